@@ -1,0 +1,59 @@
+"""Online functional principal component analysis."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from fonlinepca import engines, interop, metrics, plot, simulate
+    from fonlinepca.basis.bspline import BSplineBasis
+    from fonlinepca.curves.convert import as_curves
+    from fonlinepca.curves.folding import fold
+    from fonlinepca.curves.reading import read_curves
+    from fonlinepca.model.fpca import OnlineFPCA
+    from fonlinepca.model.loading import load
+    from fonlinepca.model.pca import OnlinePCA
+    from fonlinepca.model.selection import AlphaChoice, select_alpha
+
+__version__ = "0.1.0"
+__all__ = [
+    "AlphaChoice",
+    "BSplineBasis",
+    "OnlineFPCA",
+    "OnlinePCA",
+    "as_curves",
+    "engines",
+    "fold",
+    "interop",
+    "load",
+    "metrics",
+    "plot",
+    "read_curves",
+    "select_alpha",
+    "simulate",
+]
+
+# Names are imported on first use, so that `fonlinepca --help` does not wait for SciPy or numba.
+_HOMES = {
+    "AlphaChoice": "model.selection",
+    "BSplineBasis": "basis.bspline",
+    "OnlineFPCA": "model.fpca",
+    "OnlinePCA": "model.pca",
+    "as_curves": "curves.convert",
+    "fold": "curves.folding",
+    "load": "model.loading",
+    "read_curves": "curves.reading",
+    "select_alpha": "model.selection",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        globals()[name] = getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+        return globals()[name]
+    if name in __all__:
+        return import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

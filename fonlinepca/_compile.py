@@ -1,0 +1,18 @@
+"""The one way in which loops are compiled."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def compiled(function: Function) -> Function:
+    """Compile on first call, cache on disk, and release the GIL.
+
+    Sums may be reordered so that they vectorise. Full ``fastmath`` would assume that no value is
+    NaN, and NaN is how gaps are found.
+    """
+    options = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
+    return numba.njit(cache=True, nogil=True, **options)(function)

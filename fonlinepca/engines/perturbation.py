@@ -1,0 +1,75 @@
+"""First-order updates of a full eigendecomposition."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fonlinepca._compile import compiled
+from fonlinepca._types import Array
+from fonlinepca.engines.contract import Engine, State
+from fonlinepca.engines.deflation import deflate, recombine
+from fonlinepca.engines.rows import dot, normalise, sort_descending
+from fonlinepca.engines.spectrum import covariance_of, decompose, orthonormalised
+
+# The sum of squared angles, each vector's worst, after which orthogonality is restored.
+DRIFT = 4.0
+
+
+@dataclass(frozen=True)
+class Perturbation(Engine):
+    """Update all d eigenpairs by the large-sample approximation (Hegde and others 2006).
+
+    It is sound when a row is a small change, so it needs a pilot of many rows. The coefficients
+    cost O(d^2) a row, and turning the eigenvectors one d x d matrix product.
+    """
+
+    full_rank = True
+    takes_spread = True
+
+    def start(self, rows: Array, weights: Array, rank: int) -> State:
+        values, vectors = decompose(covariance_of(rows, weights))
+        return {"values": values, "vectors": vectors, "drift": np.zeros(1)}
+
+    def update(self, state: State, rows: Array, weights: Array) -> State:
+        done = 0
+        while done < len(rows):
+            arrays = state["values"], state["vectors"], state["drift"]
+            done += _update(*arrays, rows[done:], weights[done:])
+            # Departure from the paper, whose vectors drift apart by the square of each angle.
+            if state["drift"][0] > DRIFT:
+                state["values"], state["vectors"] = self.eigenpairs(state)
+                state["drift"][0] = 0.0
+        return state
+
+    def eigenpairs(self, state: State) -> tuple[Array, Array]:
+        return orthonormalised(state["values"], state["vectors"])
+
+
+@compiled
+def _update(values: Array, vectors: Array, drift: Array, rows: Array, weights: Array) -> int:
+    """Take rows until the vectors have drifted too far, and return how many were taken."""
+    z = np.empty(values.size)
+    for n in range(len(rows)):
+        for j in range(values.size):
+            z[j] = np.sqrt(weights[n]) * dot(vectors[j], rows[n])
+        active = deflate(values, vectors, z)
+        poles, pulls = values[active], z[active]
+        mixing = np.empty((active.size, active.size))
+        worst = 0.0
+        for j in range(active.size):
+            for i in range(active.size):
+                # Departure from the paper: a near tie turns two vectors by 45 degrees at most,
+                # as it does in the exact solution.
+                angle = pulls[j] * pulls[i] / (poles[j] - poles[i])
+                mixing[j, i] = 1.0 if i == j else min(max(angle, -1.0), 1.0)
+            worst = max(worst, dot(mixing[j], mixing[j]) - 1)
+        if active.size > 1:
+            recombine(vectors, active, mixing)
+        for j in range(values.size):
+            values[j] += z[j] * z[j] - weights[n] * values[j]
+            normalise(vectors[j])
+        sort_descending(values, vectors)
+        drift[0] += worst
+        if drift[0] > DRIFT:
+            return n + 1
+    return len(rows)

@@ -1,0 +1,40 @@
+"""Batch eigendecompositions, with which engines start and report."""
+
+import numpy as np
+
+from fonlinepca._types import Array
+
+
+def covariance_of(rows: Array, weights: Array) -> Array:
+    """``sum(w y y')`` over the rows."""
+    factor = np.sqrt(weights)[:, None] * rows
+    return factor.T @ factor
+
+
+def decompose(covariance: Array) -> tuple[Array, Array]:
+    """All eigenvalues, largest first and none negative, and the eigenvectors as rows."""
+    values, vectors = np.linalg.eigh(covariance)
+    return np.maximum(values[::-1], 0.0), np.ascontiguousarray(vectors.T[::-1])
+
+
+def batch_eigenpairs(rows: Array, weights: Array, rank: int) -> tuple[Array, Array]:
+    """The leading ``rank`` eigenpairs of ``sum(w y y')``, without forming that matrix.
+
+    Directions that the rows do not span come from a fixed seed. LAPACK's own would follow
+    rounding errors, and an engine that starts from them would not be reproducible.
+    """
+    _, singular, vectors = np.linalg.svd(np.sqrt(weights)[:, None] * rows, full_matrices=False)
+    found = min(rank, int(np.sum(singular > 1e-10 * singular[0])))
+    values = np.concatenate([singular[:found] ** 2, np.zeros(rank - found)])
+    if found == rank:
+        return values, vectors[:rank].copy()
+    spare = np.random.default_rng(0).standard_normal((rank - found, rows.shape[1]))
+    return orthonormalised(values, np.vstack([vectors[:found], spare]))
+
+
+def orthonormalised(values: Array, vectors: Array) -> tuple[Array, Array]:
+    """Sort by variance, then apply Gram-Schmidt in that order."""
+    order = np.argsort(-values, kind="stable")
+    q, r = np.linalg.qr(vectors[order].T)
+    signs = np.where(r.diagonal() < 0, -1.0, 1.0)
+    return values[order], np.ascontiguousarray((q * signs).T)
