@@ -4,6 +4,8 @@ import math
 from numbers import Integral, Real
 from typing import Any
 
+from numpy.random import Generator, RandomState, default_rng
+
 
 def whole_number(name: str, value: Any, least: int = 1) -> int:
     """Return ``value`` as an int, or refuse it."""
@@ -24,3 +26,10 @@ def real_number(
             return number
     interval = f"{ends[0]}{low:g}, {high:g}{ends[1]}"
     raise ValueError(f"{name} must be a number in {interval}; got {value!r}.")
+
+
+def seed_of(random_state: Any) -> int:
+    """One seed for a whole stream, from an int, a NumPy generator, or None for a fresh one."""
+    if random_state is None or isinstance(random_state, Generator | RandomState):
+        return int(default_rng(random_state).integers(2**31))
+    return whole_number("random_state", random_state, 0) % 2**31

@@ -1,0 +1,74 @@
+"""Choosing alpha by the loss on held-out curves, from moments of their raw coordinates alone."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fonlinepca._types import Array
+from fonlinepca.basis.smoother import Smoother
+
+RUNGS = 4  # candidates in a decade
+
+
+@dataclass(frozen=True)
+class Splits:
+    """For each split: the training covariance, and what the held-out curves look like."""
+
+    training: Array  # (splits, rank, rank)
+    held_out: Array  # (splits, rank, rank): second moments about the training mean
+    outside: Array  # (splits,): the mean squared part that the basis cannot hold
+
+
+def ladder(smoother: Smoother) -> Array:
+    """Candidates from almost no smoothing to almost straight lines."""
+    stiff = smoother.stiffness[smoother.stiffness > 0]
+    if stiff.size == 0:
+        return np.array([1e-7])
+    low, high = np.floor(np.log10(0.01 / stiff.max())), np.ceil(np.log10(1 / stiff.min()))
+    return 10 ** (np.arange(RUNGS * low, RUNGS * high + 1) / RUNGS)
+
+
+def losses(smoother: Smoother, splits: Splits, alphas: Array, n_components: int) -> Array:
+    """The mean squared distance of held-out curves from the training eigenfunctions' span.
+
+    The held-out curves are left raw: smoothing them too would always favour the largest alpha.
+    The result has shape (splits, alphas), in the domain's units.
+    """
+    to_raw = smoother.to_raw @ smoother.inverse_root * np.sqrt(smoother.length)
+    total = np.trace(splits.held_out, axis1=1, axis2=2) + splits.outside
+    result = np.empty((len(total), len(alphas)))
+    for at, alpha in enumerate(alphas):
+        smoothing = smoother.smoothing(alpha)
+        values, vectors = np.linalg.eigh(smoothing @ splits.training @ smoothing.T)
+        # A direction without variance is set by rounding errors, so it earns nothing.
+        real = values[:, -n_components:] > 1e-13 * np.abs(values[:, -1:])
+        span = to_raw @ vectors[:, :, -n_components:] * real[:, None, :]
+        gram = span.mT @ span + np.eye(n_components) * ~real[:, None, :]
+        caught = np.linalg.solve(gram, span.mT @ splits.held_out @ span)
+        result[:, at] = total - np.trace(caught, axis1=1, axis2=2)
+    return smoother.length * np.maximum(result, 0.0)
+
+
+def best(smoother: Smoother, splits: Splits, loss: Array) -> int:
+    """The first candidate whose mean ``loss`` is the least, up to rounding."""
+    rounding = 1e-11 * smoother.length * np.trace(splits.held_out.mean(axis=0))
+    return int(np.argmax(loss <= loss.min() + rounding))
+
+
+def search(
+    smoother: Smoother, splits: Splits | None, n_components: int, exhaustive: bool = False
+) -> float:
+    """The best of the ladder, found by decades and then by halving. The least, without splits."""
+    alphas = ladder(smoother)
+    if splits is None:
+        return float(alphas[0])
+    if exhaustive:
+        loss = losses(smoother, splits, alphas, n_components).mean(axis=0)
+        return float(alphas[best(smoother, splits, loss)])
+    loss, at = np.full(len(alphas), np.inf), 0
+    for step in (RUNGS, RUNGS // 2, RUNGS // 4):
+        near = range(0, len(alphas), RUNGS) if step == RUNGS else (at - step, at + step)
+        tried = [i for i in near if 0 <= i < len(alphas)]
+        loss[tried] = losses(smoother, splits, alphas[tried], n_components).mean(axis=0)
+        at = best(smoother, splits, loss)
+    return float(alphas[at])

@@ -1,0 +1,153 @@
+"""The penalised smoother for every alpha at once, and the M^1/2 map."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from fonlinepca._types import Array
+from fonlinepca.basis.contract import Basis
+
+
+def trapezoid_weights(grid: Array) -> Array:
+    half = np.diff(grid) / 2
+    return np.append(half, 0.0) + np.append(0.0, half)
+
+
+@dataclass(frozen=True, eq=False)
+class Smoother:
+    """``beta = (B'WB + alpha P)^-1 B'W x`` on the domain rescaled to [0, 1].
+
+    The ``frame`` E, Demmler and Reinsch's basis, makes ``E'B'WBE`` the identity and ``E'PE`` the
+    diagonal ``stiffness`` k. A curve's *raw coordinates* ``u = E'B'W x`` do not depend on alpha,
+    and every smoother is a scaling of them: ``beta = E (u / (1 + alpha k))``.
+
+    The frame has fewer columns than the basis has functions where the grid cannot determine them
+    all. Without a ``grid``, the Gram matrix M stands for B'WB.
+    """
+
+    basis: Basis
+    grid: Array | None
+    frame: Array
+    stiffness: Array
+
+    @classmethod
+    def on(cls, basis: Basis, grid: Array | None) -> "Smoother":
+        length, order = basis.domain[1] - basis.domain[0], basis._roughness()
+        fit = cls(basis, grid, np.empty(0), np.empty(0)).fit
+        penalty = basis.penalty(order) * length ** (2 * order - 1)
+        scale = np.trace(fit) / (np.trace(penalty) or 1.0)
+        whiten = _power(fit + scale * penalty, -0.5)
+        shares, rotation = np.linalg.eigh(whiten @ fit @ whiten)
+        kept = np.flatnonzero(shares > 1e-11)[::-1]
+        frame = whiten @ rotation[:, kept] / np.sqrt(shares[kept])
+        stiffness = np.sum(frame * (penalty @ frame), axis=0)
+        stiffness[scale * stiffness < 1e-14] = 0.0
+        return cls(basis, grid, frame, stiffness)
+
+    @property
+    def length(self) -> float:
+        return self.basis.domain[1] - self.basis.domain[0]
+
+    @property
+    def rank(self) -> int:
+        return self.frame.shape[1]
+
+    @cached_property
+    def weights(self) -> Array:
+        """W, on [0, 1]."""
+        return np.empty(0) if self.grid is None else trapezoid_weights(self.grid) / self.length
+
+    @cached_property
+    def design(self) -> sparse.csr_array:
+        assert self.grid is not None
+        return self.basis._sparse(self.grid)
+
+    @cached_property
+    def gram(self) -> Array:
+        return self.basis.gram()
+
+    @cached_property
+    def fit(self) -> Array:
+        """B'WB."""
+        return self.gram / self.length if self.grid is None else self._product(self.weights)
+
+    @cached_property
+    def noise_gain(self) -> Array:
+        """The covariance that white noise of variance 1 gives the raw coordinates."""
+        if self.grid is None:
+            return np.zeros((self.rank, self.rank))
+        return self.frame.T @ self._product(self.weights**2) @ self.frame
+
+    @cached_property
+    def slack(self) -> float:
+        """The squared residual that such noise leaves; 0 if the basis can fit any curve."""
+        if self.grid is None or len(self.grid) <= self.rank:
+            return 0.0
+        return float(self.weights.sum() - np.trace(self.noise_gain))
+
+    @cached_property
+    def to_raw(self) -> Array:
+        """From basis coefficients to raw coordinates: shape (rank, p)."""
+        return self.frame.T @ self.fit
+
+    @cached_property
+    def constant(self) -> Array:
+        """The raw coordinates of the function 1, or zeros if the basis does not hold it."""
+        design = self.basis._sparse(self.basis._quadrature()[0])
+        ones = np.ones(design.shape[0])
+        coefficients = np.ones(self.basis.n_basis)
+        if not np.allclose(design @ coefficients, 1, 0, 1e-12):
+            coefficients = np.linalg.lstsq(design.toarray(), ones)[0]
+        return self.to_raw @ coefficients * np.allclose(design @ coefficients, 1, 0, 1e-12)
+
+    @cached_property
+    def root(self) -> Array:
+        """M^1/2, which takes coefficients to the orthonormal coordinates that engines see."""
+        return _power(self.gram, 0.5)
+
+    @cached_property
+    def inverse_root(self) -> Array:
+        return _power(self.gram, -0.5)
+
+    @cached_property
+    def dense(self) -> bool:
+        """Whether the grid sees every function of the basis well enough for least squares."""
+        seen = self.inverse_root @ self.fit @ self.inverse_root * self.length
+        return self.rank == self.basis.n_basis and np.linalg.eigvalsh(seen)[0] > 0.05
+
+    def smoothing(self, alpha: float | Array) -> Array:
+        """From raw coordinates to ``M^1/2 beta``: shape (p, rank), for each alpha."""
+        return self._rooted_frame / (1 + np.multiply.outer(alpha, self.stiffness))[..., None, :]
+
+    def require(self, alpha: float, n_components: int) -> None:
+        """Refuse what this basis and grid cannot give."""
+        size = self.basis.n_basis
+        if n_components > size:
+            raise ValueError(
+                f"n_components={n_components} is more than the {size} functions of the basis. "
+                "Ask for fewer components, or use a larger basis."
+            )
+        if alpha == 0 and self.rank < size:
+            raise ValueError(
+                f"At alpha=0 the grid determines only {self.rank} of the {size} basis functions. "
+                "Use a smaller basis, or an alpha above 0."
+            )
+
+    @cached_property
+    def _rooted_frame(self) -> Array:
+        return self.root @ self.frame
+
+    def _product(self, weights: Array) -> Array:
+        return (self.design.T @ self.design.multiply(weights[:, None])).toarray()
+
+
+def _power(matrix: Array, exponent: float) -> Array:
+    values, vectors = np.linalg.eigh(matrix)
+    if not values[0] > 1e-15 * values[-1]:
+        raise ValueError(
+            "The basis functions are too nearly dependent to compute with. Use fewer of them, or "
+            "B-splines with more even knots."
+        )
+    return (vectors * values**exponent) @ vectors.T

@@ -1,0 +1,140 @@
+"""The grid dimension: its labels, and the numbers over which they are integrated."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from fonlinepca._types import Array
+
+TIME_UNITS = {
+    "days": np.timedelta64(1, "D"),
+    "hours": np.timedelta64(1, "h"),
+    "minutes": np.timedelta64(1, "m"),
+    "seconds": np.timedelta64(1, "s"),
+    "milliseconds": np.timedelta64(1, "ms"),
+    "microseconds": np.timedelta64(1, "us"),
+}
+HEADERS = "column"  # the coordinate that keeps text headers beside the numbered grid
+
+
+def time_unit(span: np.timedelta64) -> str:
+    """The largest unit of which ``span`` holds at least ten."""
+    return next((name for name, unit in TIME_UNITS.items() if span >= 10 * unit), "microseconds")
+
+
+def plain_labels(labels: Any) -> NDArray[Any]:
+    """Labels as an ndarray, with zone-aware times on their wall clock and periods as starts."""
+    if isinstance(labels, np.ndarray) and labels.dtype != object:
+        return labels
+    if np.ndim(labels) != 1:
+        return np.asarray(labels)
+    index = labels if isinstance(labels, pd.Index) else pd.Index(list(labels))
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    elif index.inferred_type == "date":
+        index = pd.DatetimeIndex(index)
+    elif index.inferred_type == "time":
+        index = pd.to_timedelta([str(time) for time in index])
+    if isinstance(index, pd.DatetimeIndex):
+        index = index.tz_localize(None)
+    return np.asarray(index.infer_objects())
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    """A named grid of numbers or times. Text headers are numbered from 1, and kept."""
+
+    name: str
+    labels: NDArray[Any]
+    unit: str = ""
+    long_name: str = ""
+    headers: NDArray[Any] | None = None
+
+    @classmethod
+    def even(cls, name: str, size: int) -> "Axis":
+        return cls(name, np.linspace(0, 1, size))
+
+    @classmethod
+    def of(cls, name: str, labels: Any, attrs: Any, headers: Any = None) -> "Axis":
+        labels = plain_labels(labels)
+        unit, long_name = str(attrs.get("units", "")), str(attrs.get("long_name", ""))
+        if labels.dtype.kind not in "fiumM":
+            labels, headers = _from_text(labels)
+        elif labels.dtype.kind in "mM":
+            unit = attrs.get("integration_unit") or time_unit(labels.max() - labels.min())
+        return cls(name, labels, unit, long_name, headers)
+
+    @cached_property
+    def points(self) -> Array:
+        """The labels as numbers."""
+        return self.locate(self.labels)
+
+    def locate(self, labels: Any) -> Array:
+        """Numbers for other labels of this kind. Dates count from the first of this grid."""
+        labels = plain_labels(labels)
+        if labels.dtype.kind in "fiu":
+            return labels.astype(float)
+        if labels.dtype.kind in "OU" and self.labels.dtype.kind in "mM":
+            parse = pd.to_datetime if self.labels.dtype.kind == "M" else pd.to_timedelta
+            labels = plain_labels(parse(labels))
+        if labels.dtype.kind == self.labels.dtype.kind == "M":
+            labels = labels - self.labels[0]
+        if labels.dtype.kind != "m" or self.unit not in TIME_UNITS:
+            raise ValueError(
+                f"Positions of type {labels.dtype} do not lie on the grid {self.name!r}, which "
+                f"holds {self.labels.dtype}. Give positions of the grid's own kind."
+            )
+        return labels / TIME_UNITS[self.unit]
+
+    def checked(self) -> "Axis":
+        """A copy that is finite and increasing."""
+        points = self.points
+        if not np.isfinite(points).all():
+            raise ValueError(f"The grid {self.name!r} has missing or infinite points. Drop them.")
+        for at in np.flatnonzero(np.diff(points) <= 0)[:1]:
+            before, after = self.labels[at], self.labels[at + 1]
+            if before == after:
+                raise ValueError(
+                    f"The grid {self.name!r} has a repeated point, {after}. Average the repeats, "
+                    "or drop all but one."
+                )
+            raise ValueError(
+                f"The grid {self.name!r} is not sorted in increasing order: {after} follows "
+                f"{before}. Sort it, for example with .sortby({self.name!r})."
+            )
+        return replace(self, labels=self.labels.copy())
+
+    def matches(self, other: "Axis") -> bool:
+        """Whether the two have the same labels in the same unit, whatever their names."""
+        mine, theirs = self.labels, other.labels
+        same = mine.dtype == theirs.dtype and mine.tobytes() == theirs.tobytes()
+        return same and self.unit == other.unit
+
+    def coords(self) -> dict[str, xr.Variable]:
+        """The coordinates that give an array this grid."""
+        unit = "integration_unit" if self.labels.dtype.kind in "mM" else "units"
+        attrs = {key: text for key, text in [(unit, self.unit), ("long_name", self.long_name)]}
+        coords = {self.name: xr.Variable(self.name, self.labels.copy(), without_blanks(attrs))}
+        if self.headers is not None:
+            coords[HEADERS if self.name != HEADERS else "header"] = xr.Variable(
+                self.name, self.headers.copy()
+            )
+        return coords
+
+
+def without_blanks(attrs: dict[str, str]) -> dict[str, str]:
+    return {key: text for key, text in attrs.items() if text}
+
+
+def _from_text(labels: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any] | None]:
+    """The numbers that the labels spell, or else 1, 2, ... with the labels as headers."""
+    text = np.array([str(label) for label in labels])
+    try:
+        return text.astype(float), None
+    except ValueError:
+        return np.arange(1, len(text) + 1), text

@@ -1,0 +1,1 @@
+"""The estimators, and what they carry: pilot, history, monitoring, storage and Dask."""

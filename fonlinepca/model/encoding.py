@@ -1,0 +1,150 @@
+"""From curves on any grid to batches in a model's raw coordinates."""
+
+from collections import deque
+from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from fonlinepca._types import Array, Indices, Mask
+from fonlinepca.basis.evidence import COUNT, LEVEL, SQUARES, Sites, gather
+from fonlinepca.basis.foreign import own
+from fonlinepca.basis.projection import Projector
+from fonlinepca.basis.smoother import Smoother
+from fonlinepca.curves.curveset import CurveSet
+from fonlinepca.model.batch import Batch
+from fonlinepca.model.space import Space
+
+SLAB_VALUES = 2**21  # values that one thread takes at a time
+COPIED_VALUES = 2**18  # the same, where they must be converted first
+MAX_THREADS = 8  # memory is the limit, and a few threads reach it
+
+Encoded = tuple[Batch, Mask | None]
+"""The curves that have an observed point, and which they are: None if all."""
+
+
+class NotFinite(ValueError):
+    """These rows hold infinite or overflowing values."""
+
+    def __init__(self, rows: Indices) -> None:
+        super().__init__(rows)
+        self.rows = rows
+
+
+class Encoder:
+    """Complete curves on a dense grid are projected. All others leave evidence, to be filled."""
+
+    __slots__ = ("_space", "_positions", "_projector", "_turn")
+
+    def __init__(self, space: Space, positions: Array | None) -> None:
+        smoother = space.smoother
+        self._space, self._positions = space, positions
+        self._projector: Projector | None = None
+        self._turn: Array | None = None
+        if positions is None and smoother.grid is not None:
+            self._projector = space.projector
+            return
+        grid = space.axis.points if positions is None else positions
+        if grid.ndim == 1 and len(grid) > 1 and not Sites.at(smoother, grid).weights.all():
+            theirs = Smoother.on(smoother.basis, grid)
+            if theirs.dense:
+                self._projector, self._turn = Projector(theirs), smoother.to_raw @ theirs.frame
+
+    def sites(self, start: int, stop: int) -> Sites:
+        positions = self._positions
+        if positions is None:
+            return self._space.sites
+        own_positions = positions[start:stop] if positions.ndim == 2 else positions
+        return Sites.at(self._space.smoother, own_positions)
+
+    def __call__(self, values: NDArray[Any], start: int, labels: NDArray[Any] | None) -> Encoded:
+        """Encode the curves from number ``start`` on."""
+        smoother = self._space.smoother
+        if self._projector is None:
+            rows = np.full((len(values), smoother.rank + 1), np.nan)
+        else:
+            rows, finite = self._projector(values)
+            if self._turn is not None:
+                rows = np.column_stack([rows[:, :-1] @ self._turn.T, rows[:, -1]])
+            if finite:
+                return Batch(rows, labels=labels), None
+
+        gappy = np.isnan(rows[:, -1])
+        incomplete = values if gappy.all() else values[gappy]
+        evidence = gather(smoother, self.sites(start, start + len(values)), incomplete)
+        sound = np.maximum(evidence[:, SQUARES] ** 0.5, np.abs(evidence[:, LEVEL])) < 1e70
+        if not sound.all():
+            raise NotFinite(start + np.flatnonzero(gappy)[~sound])
+        observed, kept = evidence[:, COUNT] > 0, np.ones(len(values), bool)
+        kept[gappy], rows[gappy] = observed, 0.0
+        batch = Batch(rows[kept], labels=None if labels is None else labels[kept])
+        if observed.any():
+            batch.gappy, batch.evidence = gappy[kept], evidence[observed]
+        return batch, None if kept.all() else kept
+
+
+def encoded(space: Space, curves: CurveSet, labelled: bool = False) -> Iterator[Encoded]:
+    """Batches of bounded size, in order. Threads encode the next while one is being used."""
+    labels = curves.labels() if labelled else None
+    if curves.expansion is not None:
+        yield Batch(_from_coefficients(space.smoother, curves), labels=labels), None
+        return
+    encoder, values = Encoder(space, space.locate(curves)), curves.values
+    step = slab_size(space, curves)
+    try:
+        if len(values) <= step:
+            yield encoder(values, 0, labels)
+        else:
+            yield from _in_threads(encoder, values, labels, step)
+    except NotFinite as error:
+        raise curves.refusal(_all_refused(values, error.rows, step)) from None
+
+
+def slab_size(space: Space, curves: CurveSet) -> int:
+    values = curves.values
+    direct = not curves.lazy and values.flags.c_contiguous and values.dtype.char in "df"
+    limit = SLAB_VALUES if direct and curves.positions is None else COPIED_VALUES
+    return max(4, limit // max(values.shape[1], 16 * space.smoother.basis.n_basis))
+
+
+def _in_threads(encoder: Encoder, values: Any, labels: Any, step: int) -> Iterator[Encoded]:
+    n_threads = min(numba.config.NUMBA_NUM_THREADS, MAX_THREADS)  # type: ignore[attr-defined]
+    waiting: deque[Future[Encoded]] = deque()
+    with ThreadPoolExecutor(n_threads) as pool:
+        for at in range(0, len(values), step):
+            part = slice(at, at + step)
+            own_labels = None if labels is None else labels[part]
+            waiting.append(pool.submit(encoder, values[part], at, own_labels))
+            if len(waiting) > 2 * n_threads:
+                yield waiting.popleft().result()
+        while waiting:
+            yield waiting.popleft().result()
+
+
+def _all_refused(values: NDArray[Any], first: Indices, step: int) -> Indices:
+    """Every curve with an infinite value; failing that, the ``first`` found too large."""
+    infinite = [np.isinf(values[at : at + step]).any(axis=1) for at in range(0, len(values), step)]
+    rows = np.flatnonzero(np.concatenate(infinite))
+    return rows if rows.size else first
+
+
+def _from_coefficients(smoother: Smoother, curves: CurveSet) -> Array:
+    """The rows of an FDataBasis, by inner products of the two bases."""
+    coefficients, theirs = curves.expansion.coefficients, own(curves.expansion.basis)
+    if not np.isfinite(coefficients).all():
+        raise ValueError("The FDataBasis has NaN or infinite coefficients. Drop those curves.")
+    if theirs == smoother.basis:
+        turn = smoother.to_raw
+    elif np.allclose(theirs.domain, smoother.basis.domain):
+        nodes, weights = smoother.basis._quadrature(theirs)
+        products = smoother.basis.design(nodes).T * weights @ theirs.design(nodes)
+        turn = smoother.to_raw @ np.linalg.solve(smoother.gram, products)
+    else:
+        raise ValueError(
+            f"The FDataBasis has the domain {theirs.domain}, but the model's is "
+            f"{smoother.basis.domain}. Evaluate it on a grid inside that, with .to_grid(points)."
+        )
+    return np.column_stack([coefficients @ turn.T, np.zeros(len(coefficients))])

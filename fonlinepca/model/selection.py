@@ -1,0 +1,88 @@
+"""Choosing alpha on pilot curves."""
+
+import warnings
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from fonlinepca._checks import real_number, seed_of, whole_number
+from fonlinepca.basis.alpha import best, ladder, losses
+from fonlinepca.curves.curveset import unlabel
+from fonlinepca.model.batch import joined
+from fonlinepca.model.encoding import encoded
+from fonlinepca.model.filling import filled_pilot
+from fonlinepca.model.space import Space
+from fonlinepca.model.splits import random_halves
+
+
+@dataclass(frozen=True, eq=False)
+class AlphaChoice:
+    """What :func:`select_alpha` found."""
+
+    alpha: float
+    """The candidate with the least mean loss."""
+    loss: xr.DataArray = field(repr=False)
+    """The held-out loss, with dimensions (split, alpha)."""
+
+
+def select_alpha(
+    pilot: Any,
+    n_components: int = 5,
+    basis: Any = None,
+    alphas: Any = None,
+    n_splits: int = 10,
+    random_state: Any = 0,
+    *,
+    dim: str | None = None,
+) -> AlphaChoice:
+    """Choose the smoothing under which one half of the pilot best explains the other.
+
+    The loss is the mean integrated squared distance between raw held-out curves and their
+    projections on the training half's eigenfunctions.
+
+    Parameters
+    ----------
+    pilot
+        At least four curves. They may have gaps.
+    n_components, basis, dim
+        As for :class:`OnlineFPCA`.
+    alphas
+        The candidates. If None, four a decade, from almost no smoothing to almost straight lines.
+        If the best of your own lies at either end, a warning says so.
+    n_splits, random_state
+        The number of random halvings, and their seed.
+
+    Examples
+    --------
+    >>> from fonlinepca import simulate
+    >>> pilot = simulate.brownian(100, 200, noise=0.3)
+    >>> select_alpha(pilot, basis=40, alphas=[1e-9, 1e-6, 1e-3])
+    AlphaChoice(alpha=1e-06)
+    """
+    n_components = whole_number("n_components", n_components)
+    curves = unlabel(pilot, dim)
+    curves.values = np.asarray(curves.values)
+    space = Space.of(curves, basis, n_components, dim)
+    smoother = space.smoother
+    candidates = ladder(smoother)
+    if alphas is not None:
+        candidates = np.unique([real_number("Each of alphas", a) for a in np.ravel(alphas)])
+        if candidates.size == 0:
+            raise ValueError("alphas is empty. Give at least one candidate, or None.")
+    smoother.require(candidates[0], n_components)
+
+    rows = filled_pilot(smoother, joined([batch for batch, _ in encoded(space, curves)]))
+    splits = random_halves(smoother, rows, whole_number("n_splits", n_splits), seed_of(random_state))
+    if splits is None:
+        raise ValueError(f"Choosing alpha takes at least 4 curves with data; got {len(rows.rows)}.")
+    loss = losses(smoother, splits, candidates, n_components)
+    at = best(smoother, splits, loss.mean(axis=0))
+    alpha = float(candidates[at])
+    if alphas is not None and len(candidates) > 1 and alpha > 0 and at in (0, len(candidates) - 1):
+        end, further = ("rough", "smaller") if at == 0 else ("smooth", "larger")
+        message = f"The best alpha, {alpha:g}, is at the {end} end of the candidates."
+        warnings.warn(f"{message} Add {further} ones, or leave alphas out.", stacklevel=2)
+    coords = {"split": np.arange(1, len(loss) + 1), "alpha": candidates}
+    return AlphaChoice(alpha, xr.DataArray(loss, coords, ("split", "alpha"), "loss"))
