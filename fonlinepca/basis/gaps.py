@@ -9,7 +9,7 @@ from fonlinepca._types import Array
 from fonlinepca.basis.evidence import Evidence
 from fonlinepca.basis.smoother import Smoother
 
-SHRINKAGE = 4.0  # the diagonal of a covariance counts as this many more curves
+SHRINKAGE = 10.0  # the diagonal of a covariance counts as this many more curves
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Prior:
         # The frame is ordered by roughness, so its diagonal is a smooth stationary process. It
         # keeps a few curves from passing for all that can happen.
         share = SHRINKAGE / (SHRINKAGE + count)
-        signal = (1 - share) * signal + share * _stationary(smoother, raw)
+        signal = (1 - share) * signal + share * _stationary(smoother, signal)
         factor = np.linalg.cholesky(signal + floor * np.eye(len(signal)))
         return cls(mean[:-1], factor, max(noise, floor))
 

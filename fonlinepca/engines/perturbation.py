@@ -69,7 +69,7 @@ def _update(values: Array, vectors: Array, drift: Array, rows: Array, weights: A
             values[j] += z[j] * z[j] - weights[n] * values[j]
             normalise(vectors[j])
         sort_descending(values, vectors)
-        drift[0] += worst
+        drift[0] += min(worst, DRIFT * 100 / values.size)  # restoring then costs O(d^2) a row
         if drift[0] > DRIFT:
             return n + 1
     return len(rows)
