@@ -23,7 +23,9 @@ class Sites:
 
     @classmethod
     def at(cls, smoother: Smoother, positions: Array) -> "Sites":
-        positions = np.atleast_2d(np.where(np.isnan(positions), smoother.basis.domain[0], positions))
+        positions = np.atleast_2d(
+            np.where(np.isnan(positions), smoother.basis.domain[0], positions)
+        )
         first, band = smoother.basis._band(positions.ravel())
         weights = np.zeros(positions.shape)
         if (grid := smoother.grid) is not None:

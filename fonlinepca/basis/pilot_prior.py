@@ -20,7 +20,9 @@ def learn_prior(smoother: Smoother, complete: Array, packed: Array) -> Prior:
     n_passes = 3
     if held.any():
         least = np.inf
-        for done, prior in enumerate(islice(_passes(smoother, complete, packed[~held]), MAX_PASSES)):
+        for done, prior in enumerate(
+            islice(_passes(smoother, complete, packed[~held]), MAX_PASSES)
+        ):
             pieces = unpacked(smoother, packed[held])
             surprise = sum(condition(smoother, prior, piece).surprise.sum() for piece in pieces)
             if surprise > least - 0.01 * held.sum():

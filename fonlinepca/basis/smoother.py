@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from fonlinepca._blas import one_thread_if_small
 from fonlinepca._types import Array
 from fonlinepca.basis.contract import Basis
 
@@ -39,7 +40,8 @@ class Smoother:
         penalty = basis.penalty(order) * length ** (2 * order - 1)
         scale = np.trace(fit) / (np.trace(penalty) or 1.0)
         whiten = _power(fit + scale * penalty, -0.5)
-        shares, rotation = np.linalg.eigh(whiten @ fit @ whiten)
+        with one_thread_if_small(len(fit)):
+            shares, rotation = np.linalg.eigh(whiten @ fit @ whiten)
         kept = np.flatnonzero(shares > 1e-11)[::-1]
         frame = whiten @ rotation[:, kept] / np.sqrt(shares[kept])
         stiffness = np.sum(frame * (penalty @ frame), axis=0)
@@ -144,7 +146,8 @@ class Smoother:
 
 
 def _power(matrix: Array, exponent: float) -> Array:
-    values, vectors = np.linalg.eigh(matrix)
+    with one_thread_if_small(len(matrix)):
+        values, vectors = np.linalg.eigh(matrix)
     if not values[0] > 1e-15 * values[-1]:
         raise ValueError(
             "The basis functions are too nearly dependent to compute with. Use fewer of them, or "

@@ -118,7 +118,7 @@ class Axis:
     def coords(self) -> dict[str, xr.Variable]:
         """The coordinates that give an array this grid."""
         unit = "integration_unit" if self.labels.dtype.kind in "mM" else "units"
-        attrs = {key: text for key, text in [(unit, self.unit), ("long_name", self.long_name)]}
+        attrs = {unit: self.unit, "long_name": self.long_name}
         coords = {self.name: xr.Variable(self.name, self.labels.copy(), without_blanks(attrs))}
         if self.headers is not None:
             coords[HEADERS if self.name != HEADERS else "header"] = xr.Variable(

@@ -48,7 +48,10 @@ class CurveSet:
             variable = xr.Variable(variable.dims, plain_labels(times).reshape(variable.shape))
         if variable.dims != dims[:-1]:
             variable = variable.set_dims(dict(zip(dims[:-1], self.shape, strict=True)))
-        return variable.values.reshape(-1)
+        labels = variable.values.reshape(-1)
+        if labels.dtype == object and (labels := plain_labels(labels)).dtype == object:
+            return np.array([str(label) for label in labels])
+        return labels
 
     def labelled(self, values: Any, dims: Any = (), coords: Any = None) -> xr.DataArray:
         """``values`` (n, ...) with the curves' own dimensions, followed by ``dims``."""

@@ -46,10 +46,9 @@ class CurveStream(Stream):
 
     checkpoints_a_doubling = 4
 
-    def learn(self, batch: Batch) -> None:
-        if len(batch.rows):
-            Stream.learn(self, batch)
-            self.label = batch.label(-1)
+    @property
+    def size(self) -> int:
+        return self.space.smoother.basis.n_basis
 
     def pooled(self) -> tuple[Array, Array]:
         """The mean and covariance of the rows: raw coordinates, then a noise variance."""
@@ -100,6 +99,10 @@ class CurveStream(Stream):
         self.moments = self.moments.scaled(1 - share) + summary.scaled(share)
         self.n_seen, self.label = self.n_seen + count, label
 
+    def _learn(self, batch: Batch) -> None:
+        super()._learn(batch)
+        self.label = batch.label(-1)
+
     def _start(self) -> None:
         smoother = self.space.smoother
         pilot = self.memo["pilot"] = filled_pilot(smoother, joined(self.pilot))
@@ -113,8 +116,10 @@ class CurveStream(Stream):
         weights, spread = pilot_weights(self.n_seen, self.forgetting), None
         if pilot.covariances is not None:
             mean_covariance = np.tensordot(weights[pilot.gappy], pilot.covariances, 1)
-            spread = self._factors(mean_covariance[None], smoother.basis.n_basis)[0]
-        self.tracker = Tracker.start(self.engine, self.rank, self._smoothed(pilot), weights, True, spread)
+            spread = self._factors(mean_covariance[None], self.size)[0]
+        self.tracker = Tracker.start(
+            self.engine, self.rank, self._smoothed(pilot), weights, True, spread
+        )
 
     def _end_pilot(self) -> None:
         super()._end_pilot()
@@ -130,7 +135,7 @@ class CurveStream(Stream):
         spread, takes_spread = None, getattr(self.engine, "takes_spread", False)
         if takes_spread and curves.gappy is not None and curves.covariances is not None:
             full_rank = getattr(self.engine, "full_rank", False)
-            kept = self.space.smoother.basis.n_basis if full_rank else self.rank
+            kept = self.size if full_rank else self.rank
             spread = Spread(curves.gappy, self._factors(curves.covariances, kept))
         weights = entry_weights(self.n_seen, len(batch), self.forgetting)
         self.tracker = self.tracker.updated(self._smoothed(curves), weights, spread)

@@ -37,7 +37,7 @@ class NotFinite(ValueError):
 class Encoder:
     """Complete curves on a dense grid are projected. All others leave evidence, to be filled."""
 
-    __slots__ = ("_space", "_positions", "_projector", "_turn")
+    __slots__ = ("_positions", "_projector", "_space", "_turn")
 
     def __init__(self, space: Space, positions: Array | None) -> None:
         smoother = space.smoother

@@ -157,7 +157,9 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[S]):
         names = ("n_components", "n_pilot", "gaps")
         pairs = {name: (self._settings[name], other._settings[name]) for name in names}
         engines = [(type(s.engine), vars(s.engine)) for s in (mine, theirs)]
-        return pairs | ({"engine": (mine.engine, theirs.engine)} if engines[0] != engines[1] else {})
+        return pairs | (
+            {"engine": (mine.engine, theirs.engine)} if engines[0] != engines[1] else {}
+        )
 
     def _learned(self, X: Any, stream: S | None) -> S:
         """``stream``, or a new one, after it has learned ``X``."""

@@ -236,7 +236,9 @@ class OnlineFPCA(OnlineEstimator[CurveStream]):
 
     def _scores(self, curves: CurveSet) -> Any:
         scorer = Scorer.of(self._fitted())
-        return chunked.scores(scorer, curves) if curves.lazy else scorer(encoded(scorer.space, curves))
+        return (
+            chunked.scores(scorer, curves) if curves.lazy else scorer(encoded(scorer.space, curves))
+        )
 
     def _compared(self, mine: CurveStream, theirs: CurveStream, other: Self) -> dict[str, Any]:
         pairs = super()._compared(mine, theirs, other)

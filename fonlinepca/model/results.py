@@ -54,7 +54,11 @@ def reconstruction(space: Space, spectrum: Spectrum, scores: Any) -> Any:
             raise ValueError(f"Scores must be for components among 1 to {count}; got {chosen}.")
         shapes = components(space, spectrum).sel(component=chosen)
         curves = xr.dot(scores, shapes, dim="component") + mean(space, spectrum)
-        return curves.rename(space.name or None).drop_attrs(deep=False).assign_attrs(value_attrs(space))
+        return (
+            curves.rename(space.name or None)
+            .drop_attrs(deep=False)
+            .assign_attrs(value_attrs(space))
+        )
     values = as_numbers(scores)
     if values.shape[-1:] != (count,):
         raise ValueError(f"Expected {count} scores a curve; got shape {values.shape}.")

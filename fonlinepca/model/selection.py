@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from fonlinepca._blas import one_thread_if_small
 from fonlinepca._checks import real_number, seed_of, whole_number
 from fonlinepca.basis.alpha import best, ladder, losses
 from fonlinepca.curves.curveset import unlabel
@@ -73,11 +74,15 @@ def select_alpha(
             raise ValueError("alphas is empty. Give at least one candidate, or None.")
     smoother.require(candidates[0], n_components)
 
-    rows = filled_pilot(smoother, joined([batch for batch, _ in encoded(space, curves)]))
-    splits = random_halves(smoother, rows, whole_number("n_splits", n_splits), seed_of(random_state))
+    with one_thread_if_small(smoother.rank):
+        rows = filled_pilot(smoother, joined([batch for batch, _ in encoded(space, curves)]))
+    splits = random_halves(
+        smoother, rows, whole_number("n_splits", n_splits), seed_of(random_state)
+    )
     if splits is None:
         raise ValueError(f"Choosing alpha takes at least 4 curves with data; got {len(rows.rows)}.")
-    loss = losses(smoother, splits, candidates, n_components)
+    with one_thread_if_small(smoother.rank):
+        loss = losses(smoother, splits, candidates, n_components)
     at = best(smoother, splits, loss.mean(axis=0))
     alpha = float(candidates[at])
     if alphas is not None and len(candidates) > 1 and alpha > 0 and at in (0, len(candidates) - 1):

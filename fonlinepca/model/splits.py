@@ -34,9 +34,7 @@ def leave_one_fold_out(smoother: Smoother, moments: Moments) -> Splits | None:
     return splits_of(smoother, ((moments.pooled(used & ~f), moments.pooled(f)) for f in folds))
 
 
-def random_halves(
-    smoother: Smoother, filled: Filled, n_splits: int, seed: int
-) -> Splits | None:
+def random_halves(smoother: Smoother, filled: Filled, n_splits: int, seed: int) -> Splits | None:
     """None for fewer than four curves."""
     count = len(filled.rows)
     if count < 4:

@@ -10,6 +10,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from fonlinepca._blas import one_thread_if_small
 from fonlinepca._types import Array
 from fonlinepca.engines.contract import Engine
 from fonlinepca.engines.ipca import IPCA
@@ -62,8 +63,17 @@ class Stream(ABC):
         return effective_count(self.n_seen, self.forgetting)
 
     def learn(self, batch: Batch) -> None:
+        count = len(batch.rows)
+        if count == 1 and batch.gappy is None and self.n_seen + 1 < self.next_stop():
+            self._absorb(batch)  # the commonest call, where every microsecond shows
+            self.n_seen += 1
+        elif count:
+            with one_thread_if_small(self.size):
+                self._learn(batch)
+
+    def _learn(self, batch: Batch) -> None:
         done = 0
-        if self.signs is None and len(batch):
+        if self.signs is None:
             done = min(len(batch), self.n_pilot - self.n_seen)
             self.pilot += (batch.cut(0, done).copy(),)
             self.n_seen += done
@@ -86,13 +96,15 @@ class Stream(ABC):
         if "settled" not in self.memo:
             twin = self.fork()
             twin.engine = IPCA()
-            twin._start()
+            with one_thread_if_small(self.size):
+                twin._start()
             self.memo["settled"] = twin
         return self.memo["settled"]
 
     def result(self) -> Spectrum:
         if "result" not in self.memo:
-            self.memo["result"] = self._signed(self.settled()._spectrum())
+            with one_thread_if_small(self.size):
+                self.memo["result"] = self._signed(self.settled()._spectrum())
         return self.memo["result"]
 
     def merged(self, other: Self) -> Self:
@@ -159,6 +171,11 @@ class Stream(ABC):
     def _shown(self, vectors: Array) -> Array:
         """The components as the user sees them."""
         return vectors
+
+    @property
+    @abstractmethod
+    def size(self) -> int:
+        """The dimension in which the engine works."""
 
     @abstractmethod
     def _start(self) -> None:

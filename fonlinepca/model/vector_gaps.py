@@ -60,7 +60,9 @@ class VectorPrior:
 
     def filled(self, rows: Array) -> Array:
         step = self.rows_at_once()
-        return np.concatenate([self.fill(rows[at : at + step])[0] for at in range(0, len(rows), step)])
+        return np.concatenate(
+            [self.fill(rows[at : at + step])[0] for at in range(0, len(rows), step)]
+        )
 
 
 def fill_pilot(rows: Array, weights: Array, rank: int, centred: bool) -> tuple[Array, Array, float]:

@@ -18,6 +18,10 @@ class VectorStream(Stream):
     centred: bool
     names: tuple[str, ...] | None = None  # of the columns
 
+    @property
+    def size(self) -> int:
+        return self.dimension
+
     def filling_prior(self) -> VectorPrior:
         """The model of the rows as it is now."""
         tracker = self.settled().tracker
@@ -51,7 +55,9 @@ class VectorStream(Stream):
 
     def _spectrum(self) -> Spectrum:
         assert self.tracker is not None
-        values, vectors = (a[: self.n_components] for a in self.tracker.eigenpairs(self.n_components))
+        values, vectors = (
+            a[: self.n_components] for a in self.tracker.eigenpairs(self.n_components)
+        )
         scale = bessel(self.n_seen, self.forgetting) if self.centred else 1.0
         return Spectrum(self.tracker.mean, scale * values, vectors, scale * self.tracker.total)
 

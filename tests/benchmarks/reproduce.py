@@ -117,7 +117,12 @@ def draw(mean, path):
             ax.plot(COUNTS, mean["raw", dimension, name], style, color=colour, label=name)
         ax.set_title(f"Simulated Brownian vectors, d = {dimension}, q = 5")
     for fraction, colour in zip(FRACTIONS, colours, strict=True):
-        by_fraction.plot(COUNTS, mean["missing", "eblup", fraction], color=colour, label=f"{fraction:.0%} missing")
+        by_fraction.plot(
+            COUNTS,
+            mean["missing", "eblup", fraction],
+            color=colour,
+            label=f"{fraction:.0%} missing",
+        )
     by_fraction.set_title("IPCA with EBLUP, d = 1000, q = 2")
     for ax in figure.axes:
         ax.set(xlabel="rows seen, n", ylabel="eigenspace error, L", ylim=(0, None))

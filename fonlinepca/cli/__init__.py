@@ -1,0 +1,126 @@
+"""The ``fonlinepca`` command. Each subcommand imports what it needs, so that help comes at once."""
+
+import sys
+import warnings
+from pathlib import Path
+from typing import Any
+
+import click
+
+from fonlinepca import __version__
+from fonlinepca.cli import options
+
+
+class Friendly(click.Group):
+    """Errors and warnings in one line each, with no traceback."""
+
+    def invoke(self, ctx: click.Context) -> Any:
+        if hasattr(sys.stdout, "reconfigure"):
+            sys.stdout.reconfigure(errors="backslashreplace")
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: click.echo(
+                f"Warning: {message}", err=True
+            )
+            try:
+                return super().invoke(ctx)
+            except BrokenPipeError:
+                raise
+            except OSError as error:
+                where = f"{error.filename}: " if error.filename else ""
+                raise click.ClickException(f"{where}{error.strerror or error}") from error
+            except (ValueError, TypeError) as error:
+                raise click.ClickException(str(error)) from error
+
+
+@click.group(cls=Friendly, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="fonlinepca")
+def main() -> None:
+    """Online functional PCA: the main shapes of variation in curves that keep arriving."""
+
+
+@main.command()
+@options.data_file
+@click.option("--out", type=options.FOLDER, help="Folder for the tables and pictures.")
+@click.option("--model", type=options.NEW_FILE, help="Model file to create, or to continue.")
+@click.option(
+    "--wait", type=click.FloatRange(0), help="Seconds to wait for another run on the model [600]."
+)
+@options.model_settings
+@options.reading
+def fit(file: Path, out: Path | None, model: Path | None, wait: float | None, **given: Any) -> None:
+    """Find the main shapes of the curves in FILE."""
+    from fonlinepca.cli import fitting, nightly
+
+    settings, reading = options.split(given)
+    if model is not None:
+        nightly.run(file, model, settings, reading, out, 600 if wait is None else wait)
+    elif wait is not None:
+        raise click.UsageError("--wait has no effect without --model.")
+    else:
+        fitting.run(file, settings, reading, out)
+
+
+@main.command()
+@click.option(
+    "--out",
+    type=options.FOLDER,
+    default="fonlinepca-demo",
+    show_default=True,
+    help="Folder for the tables and pictures.",
+)
+def demo(out: Path) -> None:
+    """Fit a simulated sensor whose shapes drift."""
+    from fonlinepca.cli import fitting
+
+    fitting.demo(out)
+
+
+@main.command()
+@options.data_file
+@options.saved_model
+@click.option("--out", type=options.FOLDER, help="Folder for scores.csv; printed if left out.")
+@options.reading
+def transform(file: Path, model: Path, out: Path | None, **given: Any) -> None:
+    """Score the curves in FILE with a saved model."""
+    from fonlinepca.cli import saved
+
+    saved.transform(file, model, options.split(given)[1], out)
+
+
+@main.command()
+@options.data_file
+@options.saved_model
+@click.option(
+    "--level",
+    type=float,
+    default=0.99,
+    show_default=True,
+    help="Share of ordinary curves that pass.",
+)
+@click.option("--out", type=options.FOLDER, help="Folder for monitor.csv and control_chart.png.")
+@options.reading
+def monitor(file: Path, model: Path, level: float, out: Path | None, **given: Any) -> None:
+    """Flag the odd curves in FILE, without learning them."""
+    from fonlinepca.cli import saved
+
+    saved.monitor(file, model, options.split(given)[1], level, out)
+
+
+@main.command()
+@options.saved_model
+@click.option("--out", type=options.FOLDER, required=True, help="Folder for the pictures.")
+@click.option("--gif", is_flag=True, help="Write evolution.gif too.")
+def plot(model: Path, out: Path, gif: bool) -> None:
+    """Draw a saved model."""
+    from fonlinepca.cli import saved
+
+    saved.draw(model, out, gif)
+
+
+@main.command()
+@options.saved_model
+def info(model: Path) -> None:
+    """Describe a saved model."""
+    from fonlinepca.cli import saved
+
+    saved.info(model)

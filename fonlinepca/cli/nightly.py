@@ -1,0 +1,115 @@
+"""``fit --model``: create a saved model or continue it, safely however often it runs."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+import xarray as xr
+from filelock import FileLock, Timeout
+
+from fonlinepca.cli.fitting import RESULTS, learn
+from fonlinepca.cli.ledger import Ledger
+from fonlinepca.cli.options import MODEL_FLAGS
+from fonlinepca.cli.outputs import print_model, refuse_overwriting, write_results
+from fonlinepca.cli.saved import load_curve_model
+from fonlinepca.cli.source import Source, contradiction, first_label
+from fonlinepca.curves.clock import Clock
+from fonlinepca.engines.registry import name_of
+from fonlinepca.model.fpca import OnlineFPCA
+
+
+def run(
+    file: Path,
+    path: Path,
+    settings: dict[str, Any],
+    reading: dict[str, Any],
+    out: Path | None,
+    wait: float,
+) -> None:
+    refuse_overwriting(out, RESULTS, file, path)
+    with _alone(path, wait):
+        model = load_curve_model(path) if path.exists() else OnlineFPCA(**settings)
+        _refuse_other_settings(model, settings)
+        notes = dict(model._notes or {})
+        source = Source.of(file, reading, notes)
+        notes["reading"] = source.options
+        if source.clock is None:
+            _learn_rows(model, source.curves, notes)
+        else:
+            _learn_periods(model, source, source.clock, notes)
+        model._notes = notes
+        if model.n_samples_seen_:
+            print_model(model)
+            if out is not None:
+                write_results(model, source.curves, out, file.name)
+        else:
+            click.echo("No curve is finished yet, so there are no results.")
+        model.save(path)
+        click.echo(f"Saved {path}")
+
+
+@contextmanager
+def _alone(path: Path, wait: float) -> Iterator[None]:
+    """The system's own lock, which ends with the process however that ends."""
+    lock = FileLock(f"{path.resolve()}.lock")
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        click.echo(f"Another run is using {path}. Waiting up to {wait:g} s.", err=True)
+        try:
+            lock.acquire(timeout=wait)
+        except Timeout:
+            raise ValueError(f"{path} is still in use. Run again later, or raise --wait.") from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def _refuse_other_settings(model: OnlineFPCA, settings: dict[str, Any]) -> None:
+    saved = model.get_params(deep=False) | {"forgetting": model.forgetting or 0}
+    if model._stream is not None:
+        saved |= {"basis": model.basis_.n_basis, "engine": name_of(model._stream.engine)}
+    for name, given in settings.items():
+        if given != saved[name]:
+            raise contradiction(MODEL_FLAGS[name], given, saved[name])
+
+
+def _learn_rows(model: OnlineFPCA, curves: xr.DataArray, notes: dict[str, Any]) -> None:
+    if curves.ndim == 1 or curves[curves.dims[0]].dtype.kind != "M":
+        click.echo(
+            "These curves have no dates, so a second run on this file would learn them again"
+        )
+        learn(model, curves)
+        return
+    ledger = Ledger(**notes.get("dates", {}))
+    new, n_known = ledger.admit_dated(curves)
+    click.echo(f"{len(new):,} new dates; {n_known:,} already learned and passed over")
+    learn(model, new)
+    notes["dates"] = asdict(ledger)
+
+
+def _learn_periods(model: OnlineFPCA, source: Source, clock: Clock, notes: dict[str, Any]) -> None:
+    ledger = Ledger(**notes["periods"]) if "periods" in notes else _ledger_from_label(model, clock)
+    empty_before = ledger.n_empty
+    new, n_known = ledger.admit(source.curves.transpose(clock.name, ...), clock, source.finished)
+    click.echo(f"{len(new):,} new {clock.name}s; {n_known:,} already learned and passed over")
+    if ledger.waiting is not None:
+        start = first_label(clock.starts(np.array([ledger.last])).astype("M8[us]"))
+        click.echo(f"The {clock.name} of {start} is unfinished, and waits for the rest")
+    learn(model, new)
+    model._started().n_skipped += (ledger.n_empty - empty_before) * int(np.prod(new.shape[1:-1]))
+    notes["clock"], notes["periods"] = asdict(clock), asdict(ledger)
+
+
+def _ledger_from_label(model: OnlineFPCA, clock: Clock) -> Ledger:
+    """A model saved from Python is taken to know every period up to its latest curve."""
+    label = None if model._stream is None else model._stream.label
+    if not isinstance(label, np.datetime64) or np.isnat(label):
+        return Ledger()
+    last = int(clock.period_starting(np.array([label], "M8[us]").astype(np.int64))[0])
+    return Ledger(np.array([[-(2**62), last]]), last, last)

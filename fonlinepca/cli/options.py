@@ -1,0 +1,98 @@
+"""The flags that several commands share. One that is left out is None."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+FOLDER = click.Path(file_okay=False, path_type=Path)
+NEW_FILE = click.Path(dir_okay=False, path_type=Path)
+OLD_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+COUNT = click.IntRange(1)
+MODEL_FLAGS = {
+    "n_components": "--components",
+    "basis": "--basis",
+    "alpha": "--alpha",
+    "engine": "--engine",
+    "forgetting": "--forgetting",
+    "n_pilot": "--pilot",
+    "record_every": "--record-every",
+    "gaps": "--gaps",
+}
+
+Decorator = Callable[[Any], Any]
+
+
+def _all_of(*decorators: Decorator) -> Decorator:
+    def apply(command: Any) -> Any:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+def _setting(name: str, kind: Any, metavar: str, text: str) -> Decorator:
+    return click.option(MODEL_FLAGS[name], name, type=kind, metavar=metavar, help=text)
+
+
+def _alpha(text: str) -> float | str:
+    if text in ("auto", "pilot"):
+        return text
+    try:
+        return float(text)
+    except ValueError:
+        raise ValueError(f"{text!r} is not a number, 'auto' or 'pilot'.") from None
+
+
+data_file = click.argument("file", type=click.Path(exists=True, path_type=Path))
+saved_model = click.option("--model", type=OLD_FILE, required=True, help="The saved model.")
+model_settings = _all_of(
+    _setting("n_components", COUNT, "N", "Number of eigenfunctions [5]."),
+    _setting("basis", COUNT, "P", "Number of cubic B-splines [by grid size]."),
+    _setting("alpha", _alpha, "A", "Smoothing: a number, auto or pilot [auto]."),
+    _setting("engine", str, "E", "Algorithm: exact, ipca, ccipca, gha, ... [exact]."),
+    _setting("forgetting", float, "F", "Follow about the last 1/F curves [all]."),
+    _setting("n_pilot", COUNT, "N", "Curves in the batch start [250]."),
+    _setting("record_every", COUNT, "N", "Curves between snapshots of the history."),
+    _setting("gaps", str, "G", "How gaps are learned: conditional or eblup [conditional]."),
+)
+reading = _all_of(
+    click.option("--time", metavar="COLS", help="Column of timestamps, or several with commas."),
+    click.option("--value", metavar="COL", help="Column of readings, or NetCDF variable."),
+    click.option("--period", metavar="LENGTH", help="One curve for each 8h, 1D, 1W, ... [1D]."),
+    click.option("--step", metavar="LENGTH", help="Grid spacing, such as 15min [from the file]."),
+    click.option("--origin", metavar="TIME", help="A time at which a period starts."),
+    click.option(
+        "--columns", metavar="COLS", help="The curve: 1-100, FIRST:LAST, 'nm_*' or names."
+    ),
+    click.option(
+        "--na-values",
+        metavar="CODE",
+        multiple=True,
+        help="Code for a missing value; may be repeated.",
+    ),
+    click.option("--curve", metavar="COL", help="Column of curve names, in a long table."),
+    click.option("--position", metavar="COL", help="Column of positions, in a long table."),
+    click.option("--dim", metavar="NAME", help="Grid dimension in NetCDF or Zarr [the last]."),
+    click.option("--dayfirst/--monthfirst", default=None, help="Whether 03/04 is April or March."),
+    click.option("--decimal", metavar="MARK", help="Decimal mark, . or , [from the file]."),
+    click.option("--delimiter", metavar="CHAR", help="Separator of cells [from the file]."),
+    click.option("--encoding", metavar="NAME", help="Encoding of the text [from the file]."),
+    click.option("--header/--no-header", default=None, help="Whether the first row is a header."),
+    click.option("--sheet", metavar="NAME", help="Excel sheet [the first]."),
+)
+
+
+def split(flags: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The model's settings and the reading options, of those that were given."""
+    given = {name: value for name, value in flags.items() if value is not None and value != ()}
+    if "na_values" in given:  # -200,0 is one code, and -200,-999 two
+        lists = (
+            code.split(",") if code.count(",-") or not code[-1:].isdigit() else [code]
+            for code in given["na_values"]
+        )
+        given["na_values"] = tuple(code for codes in lists for code in codes)
+    settings = {name: value for name, value in given.items() if name in MODEL_FLAGS}
+    return settings, {name: value for name, value in given.items() if name not in MODEL_FLAGS}

@@ -1,0 +1,109 @@
+"""What the commands print and write."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+import pandas as pd
+import xarray as xr
+
+from fonlinepca._files import replace_file
+from fonlinepca.cli.source import blocks
+from fonlinepca.engines.registry import name_of
+from fonlinepca.model.fpca import OnlineFPCA
+
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def print_model(model: Any) -> None:
+    stream = model._fitted()
+    click.echo(
+        f"{model.n_samples_seen_:,} curves used, {model.n_samples_skipped_:,} skipped as empty"
+    )
+    if isinstance(model, OnlineFPCA):
+        chosen = "" if stream.alpha_rule == "fixed" else f" ({model.alpha})"
+        basis = f"{model.basis_.n_basis} basis functions"
+        click.echo(f"alpha {model.alpha_:.3g}{chosen}, {basis}, {name_of(stream.engine)} engine")
+    click.echo(f"{'component':>9}  {'variance':>12}  {'share':>7}")
+    spectrum = stream.result()
+    for number, (variance, share) in enumerate(
+        zip(spectrum.values, spectrum.ratios, strict=True), 1
+    ):
+        click.echo(f"{number:>9}  {variance:>12.6g}  {share:>7.2%}")
+
+
+def scores_of(model: OnlineFPCA, curves: xr.DataArray) -> xr.DataArray:
+    parts = [model.transform(block) for block in blocks(curves, "Scoring")]
+    return parts[0] if len(parts) == 1 else xr.concat(parts, curves.dims[0])
+
+
+def by_component(array: xr.DataArray) -> xr.Dataset:
+    """One variable, and so one column, for each component."""
+    numbers = array["component"].values
+    return xr.Dataset({f"component{n}": array.sel(component=n, drop=True) for n in numbers})
+
+
+def as_csv(dataset: xr.Dataset) -> str:
+    """Labels, then values. Text that a spreadsheet would run as a formula gets a leading quote."""
+    dims = list(next(iter(dataset.values())).dims)
+    frame = (
+        (dataset if dims else dataset.expand_dims("curve")).to_dataframe(dims or None).reset_index()
+    )
+    frame = frame[[*(name for name in frame if name not in dataset.data_vars), *dataset.data_vars]]
+    for name in frame:
+        if not (pd.api.types.is_numeric_dtype(frame[name]) or frame[name].dtype.kind in "mM"):
+            frame[name] = frame[name].map(_as_text)
+    return frame.rename(columns=_as_text).to_csv(index=False, lineterminator="\r\n")
+
+
+def write_csv(dataset: xr.Dataset, path: Path) -> Path:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    replace_file(path, as_csv(dataset).encode())
+    return path
+
+
+def write_figure(figure: Any, path: Path, title: str = "") -> Path:
+    from matplotlib import pyplot
+
+    from fonlinepca.plot.canvas import text
+
+    if title:
+        figure.suptitle(text(title, 100), fontweight="bold")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    figure.savefig(path, dpi=110)
+    pyplot.close(figure)
+    return path
+
+
+def pictures() -> Any:
+    """The plotting module, drawing to files only."""
+    import matplotlib
+
+    matplotlib.use("agg")
+    from fonlinepca import plot
+
+    return plot
+
+
+def write_results(model: OnlineFPCA, curves: xr.DataArray, out: Path, title: str) -> None:
+    scores, plot = scores_of(model, curves), pictures()
+    announce(
+        write_csv(by_component(model.components_), out / "components.csv"),
+        write_csv(by_component(scores), out / "scores.csv"),
+        write_figure(plot.summary(model, scores), out / "summary.png", title),
+        write_figure(plot.evolution(model), out / "evolution.png", title),
+    )
+
+
+def announce(*paths: Path) -> None:
+    click.echo(f"Wrote {', '.join(path.name for path in paths)} in {paths[0].parent}")
+
+
+def refuse_overwriting(out: Path | None, names: tuple[str, ...], *inputs: Path) -> None:
+    for path in inputs:
+        if out is not None and path.resolve() in {(out / name).resolve() for name in names}:
+            raise ValueError(f"The results would overwrite {path}. Choose another --out.")
+
+
+def _as_text(cell: Any) -> Any:
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(FORMULA_STARTS) else cell

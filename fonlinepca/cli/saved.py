@@ -1,0 +1,86 @@
+"""The commands that use a saved model without changing it."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+import xarray as xr
+
+from fonlinepca.cli import outputs
+from fonlinepca.cli.source import Source, blocks, first_label
+from fonlinepca.model.fpca import OnlineFPCA
+from fonlinepca.model.loading import load
+
+MOST_LISTED = 50
+
+
+def load_curve_model(path: Path) -> OnlineFPCA:
+    model = load(path)
+    if not isinstance(model, OnlineFPCA):
+        raise ValueError(f"{path} holds an OnlinePCA of plain vectors. Open it with fp.load.")
+    return model
+
+
+def transform(file: Path, path: Path, reading: dict[str, Any], out: Path | None) -> None:
+    outputs.refuse_overwriting(out, ("scores.csv",), file, path)
+    model = load_curve_model(path)
+    curves = Source.of(file, reading, model._notes, err=out is None).curves
+    scores = outputs.by_component(outputs.scores_of(model, curves))
+    if out is None:
+        click.echo(outputs.as_csv(scores), nl=False)
+    else:
+        outputs.announce(outputs.write_csv(scores, out / "scores.csv"))
+
+
+def monitor(
+    file: Path, path: Path, reading: dict[str, Any], level: float, out: Path | None
+) -> None:
+    outputs.refuse_overwriting(out, ("monitor.csv", "control_chart.png"), file, path)
+    model = load_curve_model(path)
+    curves = Source.of(file, reading, model._notes).curves
+    parts = [model.monitor(b, level).drop_dims(curves.dims[-1]) for b in blocks(curves, "Checking")]
+    report = parts[0] if len(parts) == 1 else xr.concat(parts, curves.dims[0])
+    table = (report if report.dims else report.expand_dims("curve")).to_dataframe()
+    flagged = table[table["flag"]].drop(columns="flag")
+    empty = f"; {n:,} were empty" if (n := table["t2"].isna().sum()) else ""
+    click.echo(f"{len(flagged):,} of {len(table):,} curves flagged at level {level:g}{empty}")
+    if len(flagged):
+        click.echo(flagged.to_string(max_rows=MOST_LISTED, float_format="{:.4g}".format))
+    if out is not None:
+        chart = outputs.pictures().control_chart(report)
+        outputs.announce(
+            outputs.write_csv(report, out / "monitor.csv"),
+            outputs.write_figure(chart, out / "control_chart.png", file.name),
+        )
+
+
+def draw(path: Path, out: Path, gif: bool) -> None:
+    model, plot = load_curve_model(path), outputs.pictures()
+    figures = {"summary": plot.summary, "modes": plot.modes, "evolution": plot.evolution}
+    written = [outputs.write_figure(make(model), out / f"{n}.png") for n, make in figures.items()]
+    if gif:
+        written.append(out / "evolution.gif")
+        plot.animate(model, written[-1])
+    outputs.announce(*written)
+
+
+def info(path: Path) -> None:
+    model = load(path)
+    click.echo(f"{path}: {type(model).__name__}")
+    for name, value in model.get_params(deep=False).items():
+        click.echo(f"  {name} = {value!r}")
+    notes = model._notes or {}
+    if options := notes.get("reading"):
+        click.echo(f"Files are read with {', '.join(f'{k} = {v!r}' for k, v in options.items())}")
+    if notes.get("periods", {}).get("waiting") is not None:
+        click.echo("An unfinished period waits for the rest of its readings")
+    if not model.__sklearn_is_fitted__():
+        click.echo("It has learned nothing yet")
+        return
+    if isinstance(model, OnlineFPCA):
+        axis, label = model._fitted().space.axis, model._fitted().label
+        ends = f"from {axis.labels[0]} to {axis.labels[-1]}"
+        click.echo(f"Grid: {axis.name!r}, {len(axis.labels):,} points {ends}")
+        if label is not None:
+            click.echo(f"Latest curve: {first_label(label)}")
+    outputs.print_model(model)

@@ -1,0 +1,149 @@
+"""Where a timestamp falls: in which period, and at which point of its grid.
+
+Times are whole microseconds on the wall clock.
+"""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fonlinepca._types import Indices
+from fonlinepca.curves.axis import TIME_UNITS, Axis, time_unit
+from fonlinepca.curves.sampling import DAY, HOUR, MINUTE, infer_step, lattice, spelled
+
+MONDAY = 4 * DAY  # 5 January 1970
+PERIOD_NAMES = {MINUTE: "minute", HOUR: "hour", DAY: "day", 7 * DAY: "week"}
+
+
+@dataclass(frozen=True)
+class Clock:
+    """A period is ``length`` long, or ``months`` calendar months. A ``step`` of 0 is a month."""
+
+    length: int
+    months: int
+    origin: int  # the start of period 0
+    step: int
+    phase: int = 0  # from a period's start to its first grid point
+    shift: int = 0  # from a period's start to the first stamp that counts for that point
+
+    @classmethod
+    def of(cls, stamps: Indices, period: Any, step: Any = None, origin: Any = None) -> "Clock":
+        length, months = parse_period(period)
+        start = MONDAY if length and length % (7 * DAY) == 0 else 0
+        if origin is not None:
+            start = int(microseconds(pd.DatetimeIndex([origin]))[0])
+            if months and _first_of(_month(np.array(start))) != start:
+                raise ValueError(f"Periods of months start on the 1st; got origin={origin!r}.")
+        distinct = np.unique(stamps)
+        if step is None:
+            monthly = months and len(distinct) > 1 and np.diff(distinct).min() >= 28 * DAY
+            size = 0 if monthly else infer_step(distinct)
+        else:
+            size, step_months = parse_period(step, "step")
+            if step_months > 1 or (step_months and not months):
+                raise ValueError("A step in months must be one month, in a period of months.")
+        if size and (length or DAY) % size:
+            raise ValueError(
+                f"The sampling step, {spelled(size)}, does not divide {spelled(length or DAY)}. "
+                "Give a step (--step) or a period (--period) that fits."
+            )
+        clock = cls(length, months, start, size, *(lattice(distinct - start, size) if size else ()))
+        if clock.size < 2:
+            raise ValueError(
+                f"A period of {period} holds only one reading, and a curve needs more. Choose a "
+                "longer period (--period)."
+            )
+        return clock
+
+    @property
+    def size(self) -> int:
+        """The points of the grid: enough for the longest period."""
+        if not self.step:
+            return self.months
+        longest = np.diff(self.starts(np.arange(49))).max() if self.months else self.length
+        return int(longest // self.step)
+
+    @property
+    def name(self) -> str:
+        if self.months:
+            return {1: "month", 3: "quarter", 12: "year"}.get(self.months, "period")
+        return PERIOD_NAMES.get(self.length, "period")
+
+    @property
+    def period(self) -> str:
+        return f"{self.months}M" if self.months else spelled(self.length)
+
+    @property
+    def spacing(self) -> str:
+        return spelled(self.step) if self.step else "1M"
+
+    @property
+    def axis(self) -> Axis:
+        if not self.step:
+            return Axis("month", np.arange(1.0, self.months + 1), "months")
+        span = np.timedelta64(self.size * self.step, "us")
+        unit = "days" if self.step % DAY == 0 else time_unit(span)
+        offsets = (self.phase + self.step * np.arange(self.size)).astype("m8[us]")
+        return Axis(unit[:-1], offsets / TIME_UNITS[unit], unit)
+
+    def starts(self, periods: Indices) -> Indices:
+        if self.months:
+            return _first_of(_month(np.array(self.origin)) + self.months * periods)
+        return self.origin + self.length * periods
+
+    def period_starting(self, starts: Indices) -> Indices:
+        if self.months:
+            return (_month(starts) - _month(np.array(self.origin))) // self.months
+        return (starts - self.origin) // self.length
+
+    def place(self, stamps: Indices) -> tuple[Indices, Indices]:
+        """Each stamp's period, and its point on the grid."""
+        if not self.step:
+            return np.divmod(_month(stamps) - _month(np.array(self.origin)), self.months)
+        cells = (stamps - self.origin - self.shift) // self.step
+        if not self.months:
+            return np.divmod(cells, self.size)
+        nominal = self.origin + cells * self.step
+        periods = self.period_starting(nominal)
+        return periods, (nominal - self.starts(periods)) // self.step
+
+    def last_point(self, period: int) -> int:
+        if not self.step:
+            return self.months - 1
+        return int(np.diff(self.starts(np.array([period, period + 1])))[0] // self.step) - 1
+
+
+def parse_period(period: Any, name: str = "period") -> tuple[int, int]:
+    """A length and 0, or 0 and a number of calendar months."""
+    advice = f"{name} must be a positive length of time, such as '15min', '1D' or '1W'"
+    if isinstance(period, str):
+        if match := re.fullmatch(r"([1-9]\d*)? ?([MQY])[SE]?", period.strip()):
+            return 0, int(match[1] or 1) * {"M": 1, "Q": 3, "Y": 12}[match[2]]
+        text = re.sub(r"^(?=[a-zA-Z])(?!P)", "1", period.strip())
+        text = re.sub(r"(?<=\d)[dwHS]$", lambda unit: unit[0].swapcase(), text)
+    else:
+        text = period
+    if isinstance(period, int | float) or re.fullmatch(r"[\d.]+", str(text)):
+        raise ValueError(f"{advice}; got {period!r}, which has no unit.")
+    try:
+        length = int(pd.Timedelta(text) // pd.Timedelta(1, "us"))
+    except (ValueError, TypeError, OverflowError):
+        length = 0
+    if length <= 0:
+        raise ValueError(f"{advice}; got {period!r}.")
+    return length, 0
+
+
+def microseconds(times: pd.DatetimeIndex) -> Indices:
+    return times.tz_localize(None).to_numpy().astype("M8[us]").view(np.int64)
+
+
+def _month(stamps: Indices) -> Indices:
+    return stamps.astype("M8[us]").astype("M8[M]").astype(np.int64)
+
+
+def _first_of(months: Indices) -> Indices:
+    return np.asarray(months).astype("M8[M]").astype("M8[us]").astype(np.int64)

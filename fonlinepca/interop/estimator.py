@@ -1,0 +1,104 @@
+"""A model as scikit-fda's FPCA, and back."""
+
+import copy
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+from skfda.preprocessing.dim_reduction import FPCA
+from skfda.representation import FDataBasis
+
+from fonlinepca._types import Array
+from fonlinepca.basis.bspline import BSplineBasis
+from fonlinepca.curves.curveset import unlabel
+from fonlinepca.interop.data import to_basis
+from fonlinepca.model.encoding import encoded
+from fonlinepca.model.fpca import OnlineFPCA
+from fonlinepca.model.moments import Moments
+from fonlinepca.model.scoring import Scorer
+
+MAX_SPLINES = 300  # for components that come as values on a grid
+
+
+class ConvertedFPCA(FPCA):
+    """An FPCA in a basis that also takes curves on a grid, smoothing them as its source did."""
+
+    source_: OnlineFPCA | None = None
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        self.source_ = None
+        return super().fit(X, y)
+
+    def transform(self, X: Any, y: Any = None) -> Array:
+        if self.source_ is not None and not isinstance(X, FDataBasis):
+            stream = self.source_._fitted()
+            smoothing = stream.space.smoother.smoothing(stream.result().alpha)
+            smoother = replace(Scorer.of(stream), loadings=stream.space.coefficients(smoothing.T))
+            deviations = smoother(encoded(stream.space, unlabel(X)))
+            X = FDataBasis(self.mean_.basis, self.mean_.coefficients + deviations)
+        return super().transform(X, y)
+
+
+def to_fpca(model: OnlineFPCA) -> ConvertedFPCA:
+    stream = model._fitted()
+    space, spectrum, basis = stream.space, stream.result(), to_basis(model.basis_)
+    names = {
+        "dataset_name": space.title or None,
+        "argument_names": (space.axis.name,),
+        "coordinate_names": (space.name or None,),
+    }
+    fpca = ConvertedFPCA(stream.n_components)
+    fpca.source_ = copy.copy(model)  # the stream is never changed in place
+    fpca.mean_ = FDataBasis(basis, space.coefficients(spectrum.mean), **names)
+    fpca.components_ = FDataBasis(basis, space.coefficients(spectrum.vectors), **names)
+    fpca.explained_variance_ = spectrum.values.copy()
+    fpca.explained_variance_ratio_ = spectrum.ratios
+    fpca.singular_values_ = np.sqrt(spectrum.values * (stream.n_seen - 1))
+    fpca.n_samples_ = stream.n_seen
+    fpca._X_basis, fpca._j_matrix = basis, space.smoother.gram.copy()
+    return fpca
+
+
+def from_fpca(fpca: FPCA) -> OnlineFPCA:
+    if (source := getattr(fpca, "source_", None)) is not None:
+        return copy.copy(source)
+    if not hasattr(fpca, "components_"):
+        raise ValueError("This FPCA is not fitted yet. Call its fit first.")
+    if not fpca.centering or fpca.regularization is not None:
+        raise ValueError(
+            "An FPCA without centering or with regularization cannot be converted: its components "
+            "are not those of a covariance. Fit OnlineFPCA on the data, with alpha to smooth."
+        )
+    shapes, variances = fpca.components_, fpca.explained_variance_
+    count = round(fpca.singular_values_[0] ** 2 / variances[0]) + 1
+    basis = shapes.basis if isinstance(shapes, FDataBasis) else _through(shapes.grid_points[0])
+    model = OnlineFPCA(len(variances), basis, 0.0, n_pilot=min(count, 250)).partial_fit(fpca.mean_)
+    stream = model._fitted().settled().fork()
+    smoother, engine = stream.space.smoother, model._fitted().engine
+
+    rows = np.concatenate([batch.rows for batch, _ in encoded(stream.space, unlabel(shapes))])
+    smoothing = smoother.smoothing(0.0)
+    vectors = rows[:, :-1] @ smoothing.T
+    span = np.linalg.qr(vectors.T)[0]
+    rest = variances[0] / fpca.explained_variance_ratio_[0] - variances.sum()
+    level = np.clip(rest / max(smoother.rank - len(variances), 1), 0, 0.999 * variances[-1])
+    covariance = (vectors.T * variances) @ vectors + level * (np.eye(len(span)) - span @ span.T)
+    to_raw = np.linalg.inv(smoothing)
+    scatter = np.pad(to_raw @ covariance @ to_raw.T * (count - 1) / count, (0, 1))
+
+    stream.moments = Moments(np.ones(1), model._fitted().pooled()[0][None], scatter[None])
+    stream.engine, stream.n_seen, stream.label = engine, count, None
+    stream.pilot, stream.signs = (), vectors
+    stream.visit()
+    model._stream = stream
+    return model
+
+
+def _through(grid: Array) -> BSplineBasis:
+    """Cubic splines that interpolate any values on the grid, or nearly so on a long one."""
+    if len(grid) < 4:
+        return BSplineBasis(knots=grid, degree=1)
+    if len(grid) <= MAX_SPLINES:
+        return BSplineBasis(knots=np.delete(grid, [1, -2]))
+    inner = grid[np.linspace(2, len(grid) - 3, MAX_SPLINES - 4).astype(int)]
+    return BSplineBasis(knots=[grid[0], *inner, grid[-1]])

@@ -1,0 +1,22 @@
+"""Pictures of a model. Each takes ``ax=``, and none changes a matplotlib setting.
+
+A function with one panel returns its Axes, and one with several their Figure.
+"""
+
+from fonlinepca.plot.checks import alpha_loss, control_chart, reconstruction
+from fonlinepca.plot.drift import animate, evolution
+from fonlinepca.plot.shapes import components, mean, modes, scores, scree, summary
+
+__all__ = [
+    "alpha_loss",
+    "animate",
+    "components",
+    "control_chart",
+    "evolution",
+    "mean",
+    "modes",
+    "reconstruction",
+    "scores",
+    "scree",
+    "summary",
+]

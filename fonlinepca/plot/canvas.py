@@ -1,0 +1,128 @@
+"""What all pictures share: axes, colours, and labels that stay text."""
+
+import textwrap
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib import dates
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from fonlinepca.curves.axis import Axis as Grid
+
+# Okabe and Ito's colours, which people with any common colour blindness can tell apart.
+BLUE, VERMILION, GREEN, PURPLE = "#0072B2", "#D55E00", "#009E73", "#CC79A7"
+COLOURS = (BLUE, VERMILION, GREEN, PURPLE, "#E69F00", "#56B4E9", "#000000")
+GREY = "#767676"
+
+
+def new_figure(width: float, height: float) -> Figure:
+    from matplotlib import pyplot  # it picks a backend, so it waits until a figure is wanted
+
+    return pyplot.figure(figsize=(width, height), layout="constrained")
+
+
+def one_axes(ax: Axes | None) -> Axes:
+    return new_figure(7, 4).subplots() if ax is None else ax
+
+
+def given_axes(ax: Any, *counts: int) -> list[Axes]:
+    axes = list(np.ravel(ax))
+    if len(axes) not in counts:
+        wanted = " or ".join(map(str, sorted(set(counts))))
+        raise ValueError(f"ax must hold {wanted} Axes for this picture; got {len(axes)}.")
+    return axes
+
+
+def figure_of(ax: Axes) -> Figure:
+    figure = ax.get_figure(root=True)
+    assert figure is not None
+    return figure
+
+
+def panels(figure: Any, count: int) -> list[Axes]:
+    """``count`` panels in the rows and columns that :func:`arrangement` gives."""
+    grid = figure.add_gridspec(*arrangement(count))
+    return [figure.add_subplot(grid[at]) for at in range(count)]
+
+
+def arrangement(count: int) -> tuple[int, int]:
+    columns = 2 if count == 4 else min(count, 3)
+    return -(-count // columns), columns
+
+
+def chosen(components: Any, available: int, most: int = 6) -> list[int]:
+    """The component numbers asked for, or the first few."""
+    if components is None:
+        return list(range(1, min(available, most) + 1))
+    numbers = np.atleast_1d(components).tolist()
+    if not numbers or not set(numbers) <= set(range(1, available + 1)):
+        raise ValueError(f"components must be numbers from 1 to {available}; got {components!r}.")
+    return numbers
+
+
+def style(number: int) -> dict[str, Any]:
+    """One look for a component in every picture."""
+    lap, colour = divmod(number - 1, len(COLOURS))
+    return {"color": COLOURS[colour], "linestyle": ("-", "--", ":", "-.")[lap % 4]}
+
+
+def text(words: Any, width: int = 45) -> str:
+    """A user's words, wrapped, and kept from being read as mathematics."""
+    return textwrap.fill(str(words), width, max_lines=2).replace("$", r"\$")
+
+
+def label(coordinate: xr.DataArray) -> str:
+    """A single label, with dates as short as they can be."""
+    return pd.Index([coordinate.values[()]]).astype(str)[0]
+
+
+def caption(array: xr.DataArray, unnamed: str = "value") -> str:
+    """The name and unit of a variable or coordinate."""
+    name = str(array.attrs.get("long_name") or array.name or unnamed)
+    unit = array.attrs.get("units", "")
+    return text(f"{name} [{unit}]" if unit and unit != f"{name}s" else name)
+
+
+def along(ax: Axes, coordinate: xr.DataArray) -> Any:
+    """Label the x axis for this coordinate, and return the values to plot against."""
+    values = coordinate.values
+    ax.set_xlabel(caption(coordinate))
+    if values.dtype.kind == "m":
+        grid = Grid.of(str(coordinate.name), values, coordinate.attrs)
+        ax.set_xlabel(text(f"{grid.name} [{grid.unit}]"))
+        return grid.points
+    if values.dtype.kind == "M":
+        show_dates(ax.xaxis)
+    elif values.dtype.kind in "iu":
+        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    elif values.dtype.kind != "f":
+        shown = np.arange(0, len(values), -(-len(values) // 12))
+        ax.set_xticks(shown, [text(v, 18) for v in values[shown]], rotation=45, ha="right")
+        return np.arange(len(values))
+    return values
+
+
+def along_curves(ax: Axes, array: xr.DataArray) -> Any:
+    """The same for one value a curve. Curves indexed by several dimensions are numbered."""
+    if array.ndim == 1:
+        return along(ax, array[array.dims[0]])
+    name = f"curve, by {' and '.join(map(str, array.dims))}" if array.ndim else "curve"
+    return along(ax, xr.DataArray(np.arange(array.size), name=name))
+
+
+def show_dates(axis: Axis) -> None:
+    locator = dates.AutoDateLocator(minticks=3, maxticks=7)
+    axis.set_major_locator(locator)
+    axis.set_major_formatter(dates.ConciseDateFormatter(locator))
+
+
+def legend(ax: Axes, title: str | None = None, **look: Any) -> None:
+    """Beside the panel, where it hides no data."""
+    columns = -(-len(ax.get_legend_handles_labels()[0]) // 12)
+    place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "ncols": columns}
+    ax.legend(title=title, frameon=False, fontsize="small", title_fontsize="small", **place, **look)

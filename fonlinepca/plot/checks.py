@@ -1,0 +1,87 @@
+"""Pictures for checking: the choice of alpha, one curve's fit, and many curves' oddness."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from fonlinepca.curves.ragged import positions_name
+from fonlinepca.model.fpca import OnlineFPCA
+from fonlinepca.model.selection import AlphaChoice
+from fonlinepca.plot import canvas
+from fonlinepca.plot.canvas import BLUE, GREY, VERMILION
+
+
+def alpha_loss(choice: AlphaChoice, ax: Axes | None = None) -> Axes:
+    """The held-out loss against alpha, with its spread over the splits.
+
+    Each split is shifted to the common level first, since only its differences bear on alpha.
+    """
+    loss, alphas, ax = choice.loss.values, choice.loss["alpha"].values, canvas.one_axes(ax)
+    mean, sd = loss.mean(axis=0), (loss - loss.mean(axis=1, keepdims=True)).std(axis=0)
+    ax.fill_between(alphas, mean - sd, mean + sd, color=BLUE, alpha=0.2, lw=0, label="\u00b11 sd")
+    ax.plot(alphas, mean, ".-", color=BLUE, label="mean of splits")
+    ax.axvline(choice.alpha, color=VERMILION, linestyle="--", label=f"chosen: {choice.alpha:.2g}")
+    if alphas[0] > 0:
+        ax.set_xscale("log")
+    elif len(alphas) > 1:
+        ax.set_xscale("symlog", linthresh=alphas[1])
+    ax.set(title="Choosing the smoothing", xlabel="alpha", ylabel="held-out loss")
+    canvas.legend(ax)
+    return ax
+
+
+def reconstruction(model: OnlineFPCA, curve: Any, ax: Axes | None = None) -> Axes:
+    """One curve, its filled gaps with 95% intervals, and the model's version of it."""
+    filled = model.impute(curve)
+    if filled.size != filled.shape[-1]:
+        raise ValueError(f"Give one curve; got {dict(filled.sizes)}. Select one with .isel().")
+    fitted = np.ravel(model.inverse_transform(model.transform(curve)))
+    centre, ax = model.mean_, canvas.one_axes(ax)
+    filled = filled.squeeze()
+    places = canvas.along(ax, filled[positions_name(filled) or filled.dims[0]])
+    values, sd = filled.values, filled["sd"].values
+    ax.plot(places[sd == 0], values[sd == 0], ".", color="black", label="observed")
+    ax.plot(canvas.along(ax, centre[centre.dims[0]]), fitted, color=BLUE, label="reconstruction")
+    if (gaps := sd > 0).any():
+        look: dict[str, Any] = {"color": VERMILION, "markersize": 3, "elinewidth": 0.7}
+        ax.errorbar(
+            places[gaps], values[gaps], 1.96 * sd[gaps], fmt="o", label="filled, 95%", **look
+        )
+    labels = [f"{name} {canvas.label(c)}" for name, c in filled.coords.items() if c.ndim == 0]
+    ax.set(title=canvas.text(", ".join(labels), 60), ylabel=canvas.caption(centre))
+    canvas.legend(ax)
+    return ax
+
+
+def control_chart(report: xr.Dataset, ax: Any = None) -> Figure:
+    """What ``monitor`` gave: both statistics, their limits, and the curves beyond them.
+
+    ``ax`` holds two Axes. Given one, it shows the larger of the two ratios to the limit.
+    """
+    if not isinstance(report, xr.Dataset):
+        raise TypeError("Give the result of model.monitor(curves).")
+    axes = canvas.given_axes(canvas.new_figure(9, 5.5).subplots(2) if ax is None else ax, 1, 2)
+    charts = [
+        (report["t2"], report["t2_limit"], "Hotelling's T\u00b2"),
+        (report["spe"], report["spe_limit"], "squared prediction error"),
+    ]
+    if len(axes) == 1:
+        worst = xr.ufuncs.maximum(*(values / limit for values, limit, _ in charts))
+        charts = [(worst, xr.ones_like(worst), "statistic / limit")]
+    for panel, (statistic, limit, name) in zip(axes, charts, strict=True):
+        places = canvas.along_curves(panel, statistic)
+        values, limits = statistic.values.ravel(), limit.values.ravel()
+        beyond = values > limits
+        panel.plot(places, values, ".", color=BLUE, markersize=4, label="curve")
+        panel.plot(places, limits, "--", color=GREY, drawstyle="steps-mid", label="limit")
+        panel.plot(places[beyond], values[beyond], "^", color=VERMILION, label="flagged")
+        panel.set_ylabel(name)
+        if (values > 10 * limits).any():
+            panel.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(np.nanmedian(limits))))
+        panel.set_ylim(bottom=0)
+    axes[0].set_title(f"{int(report['flag'].sum()):,} of {report['flag'].size:,} curves flagged")
+    canvas.legend(axes[0])
+    return canvas.figure_of(axes[0])

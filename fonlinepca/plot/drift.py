@@ -1,0 +1,173 @@
+"""How a model has changed, from its history."""
+
+import os
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib import colormaps, dates
+from matplotlib.animation import FuncAnimation, PillowWriter
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import CenteredNorm, Normalize
+from matplotlib.figure import Figure
+
+from fonlinepca._checks import real_number
+from fonlinepca._types import Array
+from fonlinepca.basis.smoother import trapezoid_weights
+from fonlinepca.curves.axis import Axis
+from fonlinepca.model.fpca import OnlineFPCA
+from fonlinepca.plot import canvas
+
+
+def evolution(
+    model: OnlineFPCA, ax: Any = None, *, components: Any = None, kind: str = "lines"
+) -> Figure:
+    """Each eigenfunction through time, with the eigenvalues and the subspace's rate of turning.
+
+    Parameters
+    ----------
+    ax
+        One Axes for each component drawn, and optionally two more for eigenvalues and turning.
+    components
+        The numbers of those to draw; the first six if None.
+    kind
+        ``"lines"``, graded from early to late, or ``"heatmap"``.
+    """
+    if kind not in ("lines", "heatmap"):
+        raise ValueError(f"kind must be 'lines' or 'heatmap'; got {kind!r}.")
+    history, size = model.history_, np.size(ax)
+    available = history.sizes["component"]
+    most = 6 if ax is None else size if size <= available else size - 2
+    numbers = canvas.chosen(components, available, max(most, 1))
+    count, time = len(numbers), _time(history)
+    if ax is None:
+        rows, columns = canvas.arrangement(count)
+        figure = canvas.new_figure(max(9, 1.5 + 3.6 * columns), 2.8 * (rows + 1))
+        top, bottom = np.ravel(figure.subfigures(2, height_ratios=[rows, 1]))
+        ax = [*canvas.panels(top, count), *canvas.panels(bottom, 2)]
+    axes = canvas.given_axes(ax, count, count + 2)
+    shapes = history["eigenfunctions"].sel(component=numbers)
+    (_lines if kind == "lines" else _heat_maps)(axes[:count], shapes, time)
+    for panel, number in zip(axes, numbers, strict=False):
+        panel.set_title(f"Component {number}")
+    if len(axes) > count:
+        _eigenvalues(axes[-2], history["eigenvalues"].sel(component=numbers), time)
+        _turning(axes[-1], history["eigenfunctions"], time)
+    return canvas.figure_of(axes[0])
+
+
+class Animation(FuncAnimation):
+    """An animation that a notebook plays by itself."""
+
+    def _repr_html_(self) -> str:
+        return self.to_jshtml()
+
+
+def animate(
+    model: OnlineFPCA,
+    path: str | os.PathLike[str] | None = None,
+    ax: Axes | None = None,
+    *,
+    components: Any = None,
+    fps: float = 8,
+) -> FuncAnimation:
+    """The eigenfunctions, one snapshot a frame. It plays in a notebook; ``path`` saves a GIF."""
+    if path is not None and not os.fspath(path).lower().endswith(".gif"):
+        raise ValueError(f"path must end in .gif; got {path!r}. For video, use the result's save.")
+    history, fps = model.history_, real_number("fps", fps, ends="()")
+    numbers, panel = canvas.chosen(components, history.sizes["component"]), canvas.one_axes(ax)
+    shapes, time = history["eigenfunctions"].sel(component=numbers), _time(history)
+    grid = canvas.along(panel, shapes[shapes.dims[2]])
+    lines = [
+        panel.plot(grid, shape, label=str(number), **canvas.style(number))[0]
+        for number, shape in zip(numbers, shapes.values[0], strict=True)
+    ]
+    reach = 1.05 * np.abs(shapes.values).max()
+    panel.set(ylim=(-reach, reach), ylabel="eigenfunction")
+    canvas.legend(panel, "component")
+    moments = pd.Index(time.values).astype(str)
+
+    def show(frame: int) -> list[Any]:
+        for line, shape in zip(lines, shapes.values[frame], strict=True):
+            line.set_ydata(shape)
+        when = f", {moments[frame]}" if time.dtype.kind == "M" else ""
+        panel.set_title(f"After {history['n_seen'].values[frame]:,} curves{when}")
+        return lines
+
+    show(0)
+    animation = Animation(canvas.figure_of(panel), show, len(time), interval=1000 / fps)
+    if path is not None:
+        animation.save(os.fspath(path), PillowWriter(fps))  # type: ignore[arg-type]
+    return animation
+
+
+def _time(history: xr.Dataset) -> xr.DataArray:
+    """Dates where the curves came in order of date, and otherwise counts."""
+    labels = history["label"].values
+    if labels.dtype.kind == "M" and len(labels) > 1 and (labels[1:] > labels[:-1]).all():
+        return xr.DataArray(labels, name="date")
+    return xr.DataArray(history["n_seen"].values, name="curves seen")
+
+
+def _lines(axes: list[Axes], shapes: xr.DataArray, time: xr.DataArray) -> None:
+    dated = time.dtype.kind == "M"
+    moments = dates.date2num(time.values) if dated else time.values
+    first = moments[0] if len(moments) > 1 else 0
+    shades = ScalarMappable(Normalize(first, moments[-1]), colormaps["viridis_r"])
+    for at, panel in enumerate(axes):
+        grid = canvas.along(panel, shapes[shapes.dims[2]])
+        for shape, colour in zip(shapes.values[:, at], shades.to_rgba(moments), strict=True):
+            panel.plot(grid, shape, color=colour, linewidth=1.1)
+        panel.set_ylabel("eigenfunction")
+    bar = axes[0].figure.colorbar(shades, ax=axes, label=str(time.name), pad=0.02)
+    if dated:
+        canvas.show_dates(bar.ax.yaxis)
+
+
+def _heat_maps(axes: list[Axes], shapes: xr.DataArray, time: xr.DataArray) -> None:
+    norm = CenteredNorm(halfrange=np.abs(shapes.values).max())
+    for at, panel in enumerate(axes):
+        grid = canvas.along(panel, shapes[shapes.dims[2]])
+        look: dict[str, Any] = {"cmap": "RdBu_r", "norm": norm, "shading": "nearest"}
+        if len(time) == 1:  # a lone snapshot has no neighbour to give it a height
+            mesh = panel.pcolormesh(
+                grid, time.values + np.array([-0.25, 0.25]), shapes.values[[0, 0], at], **look
+            )
+        else:
+            mesh = panel.pcolormesh(grid, time.values, shapes.values[:, at], **look)
+        panel.set_ylabel(str(time.name))
+        if time.dtype.kind == "M":
+            canvas.show_dates(panel.yaxis)
+    axes[0].figure.colorbar(mesh, ax=axes, label="eigenfunction", pad=0.02)
+
+
+def _eigenvalues(ax: Axes, values: xr.DataArray, time: xr.DataArray) -> None:
+    moments = canvas.along(ax, time)
+    for number, row in zip(values["component"].values, values.values.T, strict=True):
+        ax.plot(moments, row, marker=".", markersize=3, label=str(number), **canvas.style(number))
+    ax.set(title="Eigenvalues", ylabel="variance")
+    if values.min() > 1e-12 * values.max():
+        ax.set_yscale("log")
+    canvas.legend(ax, "component")
+
+
+def _turning(ax: Axes, shapes: xr.DataArray, time: xr.DataArray) -> None:
+    rates = 100 * _largest_angles(shapes) / np.diff(shapes["n_seen"].values)
+    moments = canvas.along(ax, time)
+    ax.plot(moments, np.append(np.nan, rates), ".-", color="black", markersize=3)
+    ax.set(title="Turning of the subspace", ylabel="degrees per 100 curves")
+    if rates.size and 1e-6 < rates.min() < rates.max() / 30:
+        ax.set_yscale("log")
+    else:
+        ax.set_ylim(bottom=0)
+
+
+def _largest_angles(shapes: xr.DataArray) -> Array:
+    """The largest principal angle, in degrees, between each snapshot's span and the next's."""
+    grid = shapes[shapes.dims[2]]
+    weights = trapezoid_weights(Axis.of("", grid.values, grid.attrs).points)
+    spans = np.linalg.qr((shapes.values * np.sqrt(weights)).mT)[0]
+    cosines = np.linalg.svd(spans[:-1].mT @ spans[1:], compute_uv=False)
+    return np.degrees(np.arccos(np.minimum(cosines[:, -1], 1.0)))

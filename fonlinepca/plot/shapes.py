@@ -1,0 +1,111 @@
+"""What a model has found."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from fonlinepca.model.fpca import OnlineFPCA
+from fonlinepca.plot import canvas
+from fonlinepca.plot.canvas import BLUE, GREY, VERMILION
+
+
+def mean(model: OnlineFPCA, ax: Axes | None = None) -> Axes:
+    """The mean curve."""
+    curve, ax = model.mean_, canvas.one_axes(ax)
+    ax.plot(canvas.along(ax, curve[curve.dims[0]]), curve.values, color="black")
+    ax.set(title="Mean", ylabel=canvas.caption(curve))
+    return ax
+
+
+def components(model: OnlineFPCA, ax: Axes | None = None, *, components: Any = None) -> Axes:
+    """The eigenfunctions with these numbers; all if None."""
+    shapes, shares = model.components_, model.explained_variance_ratio_.values
+    numbers, ax = canvas.chosen(components, len(shapes), len(shapes)), canvas.one_axes(ax)
+    grid = canvas.along(ax, shapes[shapes.dims[1]])
+    for number in numbers:
+        label = f"{number} ({shares[number - 1]:.1%})"
+        ax.plot(grid, shapes.values[number - 1], label=label, **canvas.style(number))
+    ax.set(title="Eigenfunctions", ylabel="eigenfunction")
+    ax.grid(axis="y", alpha=0.25)
+    canvas.legend(ax, "component")
+    return ax
+
+
+def modes(model: OnlineFPCA, ax: Any = None, *, components: Any = None) -> Figure:
+    """The mean plus and minus two standard deviations of each component; the first six if None.
+
+    ``ax`` holds one Axes for each component drawn.
+    """
+    centre, shapes = model.mean_, model.components_.values
+    numbers = canvas.chosen(components, len(shapes), 6 if ax is None else np.size(ax))
+    if ax is None:
+        rows, columns = canvas.arrangement(len(numbers))
+        ax = canvas.panels(canvas.new_figure(1 + 3.6 * columns, 3 * rows), len(numbers))
+    axes = canvas.given_axes(ax, len(numbers))
+    for panel, number in zip(axes, numbers, strict=True):
+        grid = canvas.along(panel, centre[centre.dims[0]])
+        swing = 2 * np.sqrt(model.explained_variance_.values[number - 1]) * shapes[number - 1]
+        panel.plot(grid, centre.values + swing, color=VERMILION, label="+2 sd")
+        panel.plot(grid, centre.values, color="black", label="mean")
+        panel.plot(grid, centre.values - swing, "--", color=BLUE, label="\u22122 sd")
+        share = model.explained_variance_ratio_.values[number - 1]
+        panel.set(title=f"Component {number} ({share:.1%})", ylabel=canvas.caption(centre))
+    canvas.legend(axes[canvas.arrangement(len(axes))[1] - 1])
+    return canvas.figure_of(axes[0])
+
+
+def scree(model: Any, ax: Axes | None = None) -> Axes:
+    """Each component's share of variance, and the running total."""
+    shares, ax = np.asarray(model.explained_variance_ratio_), canvas.one_axes(ax)
+    numbers = np.arange(1, len(shares) + 1)
+    ax.bar(numbers, shares, color=BLUE, label="share")
+    ax.plot(numbers, np.cumsum(shares), "o-", color=GREY, markersize=4, label="cumulative")
+    ax.set(title="Scree", xlabel="component", ylabel="share of variance")
+    ax.set(xlim=(0.4, len(shares) + 0.6), ylim=(0, 1.05))
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    canvas.legend(ax)
+    return ax
+
+
+def scores(scores: Any, ax: Axes | None = None, *, components: Any = None) -> Axes:
+    """What ``transform`` gave, curve by curve; the first three components if None."""
+    if not isinstance(scores, xr.DataArray):
+        if np.ndim(scores) != 2:
+            raise TypeError("Give the scores of several curves: model.transform(curves).")
+        scores = xr.DataArray(np.asarray(scores), dims=("curve", "component"))
+    if "component" not in scores.coords:
+        scores = scores.assign_coords(component=np.arange(1, scores.sizes["component"] + 1))
+    numbers = scores["component"].values
+    numbers = numbers[:3] if components is None else canvas.chosen(components, numbers.max())
+    ax = canvas.one_axes(ax)
+    places = canvas.along_curves(ax, scores.isel(component=0))
+    size = float(np.clip(60 / np.sqrt(len(places)), 1.5, 5))
+    for number in numbers:
+        look = canvas.style(number) | {"linestyle": "none", "marker": "o", "markeredgewidth": 0}
+        values = scores.sel(component=number).values.ravel()
+        ax.plot(places, values, markersize=size, label=str(number), rasterized=True, **look)
+    ax.set(title="Scores", ylabel="score")
+    canvas.legend(ax, "component", markerscale=5 / size)
+    return ax
+
+
+def summary(model: OnlineFPCA, curve_scores: Any = None, ax: Any = None) -> Figure:
+    """The mean, the eigenfunctions, the scree and, if they are given, the scores.
+
+    ``ax`` holds three Axes, or four with scores.
+    """
+    count = 3 if curve_scores is None else 4
+    if ax is None:
+        ax = canvas.panels(canvas.new_figure(*((14, 3.8) if count == 3 else (12, 7.5))), count)
+    axes = canvas.given_axes(ax, count)
+    mean(model, axes[0])
+    components(model, axes[1])
+    scree(model, axes[2])
+    if curve_scores is not None:
+        scores(curve_scores, axes[3])
+    return canvas.figure_of(axes[0])
