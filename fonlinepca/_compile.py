@@ -16,3 +16,8 @@ def compiled(function: Function) -> Function:
     """
     options = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
     return numba.njit(cache=True, nogil=True, **options)(function)
+
+
+def inlined(function: Function) -> Function:
+    """For a few lines of an inner loop: they are compiled into each caller."""
+    return numba.njit(inline="always")(function)

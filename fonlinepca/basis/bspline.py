@@ -69,6 +69,9 @@ class BSplineBasis(Basis):
     def _roughness(self) -> int:
         return min(2, self.degree)
 
+    def _one(self) -> Array:
+        return np.ones(self.n_basis)
+
     def _band(self, t: Array) -> tuple[Indices, Array]:
         matrix = BSpline.design_matrix(self._inside(t), self._padded(), self.degree, True)
         width = self.degree + 1

@@ -1,15 +1,17 @@
 """What the rest of the package needs from a basis."""
 
 from abc import ABC, abstractmethod
+from functools import cache
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from fonlinepca._checks import whole_number
 from fonlinepca._types import Array, Indices
 
 MAX_BASIS = 1000
+
+_gauss_legendre = cache(np.polynomial.legendre.leggauss)
 
 
 class Basis(ABC):
@@ -40,7 +42,7 @@ class Basis(ABC):
         """Nodes and weights for products of functions from this basis and the others."""
         breaks, orders = zip(*(basis._pieces() for basis in (self, *others)), strict=True)
         ends = np.unique(np.concatenate(breaks))
-        nodes, weights = np.polynomial.legendre.leggauss(max(orders))
+        nodes, weights = _gauss_legendre(max(orders))
         half = np.diff(ends)[:, None] / 2
         return (ends[:-1, None] + half * (nodes + 1)).ravel(), (half * weights).ravel()
 
@@ -48,17 +50,15 @@ class Basis(ABC):
         """The derivative that the smoother penalises."""
         return 2
 
+    def _one(self) -> Array:
+        """The coefficients of the function 1, or zeros if the basis does not hold it."""
+        design = self.design(self._quadrature()[0])
+        coefficients = np.linalg.lstsq(design, np.ones(len(design)))[0]
+        return coefficients * np.allclose(design @ coefficients, 1, 0, 1e-12)
+
     def _band(self, t: Array) -> tuple[Indices, Array]:
         """For each point, the first function that is not zero, and the values from there on."""
         return np.zeros(len(t), np.int64), np.ascontiguousarray(self.design(t))
-
-    def _sparse(self, t: Array) -> sparse.csr_array:
-        """The design matrix, without its zeros."""
-        first, values = self._band(t)
-        width = values.shape[1]
-        columns = (first[:, None] + np.arange(width)).ravel()
-        entries = values.ravel(), columns, width * np.arange(len(t) + 1)
-        return sparse.csr_array(entries, shape=(len(t), self.n_basis))
 
     def _inside(self, t: Any) -> Array:
         """``t`` as a vector, with rounding errors at the ends taken back."""

@@ -78,7 +78,8 @@ def gather(smoother: Smoother, sites: Sites, values: NDArray[Any]) -> Array:
     size, width = smoother.basis.n_basis, sites.band.shape[-1]
     packed = np.zeros((len(values), 3 + size * (2 + 3 * width)))
     values = np.ascontiguousarray(values, dtype=float)
-    _gather(values, sites.first, sites.band, sites.weights, smoother.constant.any(), size, packed)
+    levelled = bool(smoother.constant.any())
+    _gather(values, sites.first, sites.band, sites.weights, levelled, size, packed)
     return packed
 
 

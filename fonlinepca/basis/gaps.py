@@ -55,7 +55,7 @@ class Posterior:
 def condition(smoother: Smoother, prior: Prior, evidence: Evidence) -> Posterior:
     start, pull, precision = _in_prior_terms(smoother, prior, evidence)
     precision = precision / prior.noise + np.eye(prior.factor.shape[1])
-    lower = np.linalg.cholesky(precision)
+    lower = np.asarray(np.linalg.cholesky(precision), dtype=float)
     inverse = _inverted(lower)
     scores = _times(inverse.mT, _times(inverse, pull)) / prior.noise
     centre = start + scores @ prior.factor.T
@@ -84,7 +84,7 @@ def filled_from(
 def fill_by_pseudoinverse(smoother: Smoother, prior: Prior, evidence: Evidence) -> Array:
     """The paper's EBLUP: the same rows for a prior of low rank, with no noise allowed for."""
     start, pull, precision = _in_prior_terms(smoother, prior, evidence)
-    scores = _times(np.linalg.pinv(precision, rcond=1e-12, hermitian=True), pull)
+    scores = (np.linalg.pinv(precision, rcond=1e-12, hermitian=True) @ pull[..., None])[..., 0]
     centre = start + scores @ prior.factor.T
     noise = _misfit(evidence, centre) / np.maximum(evidence.count - scores.shape[1], 1)
     return _rows(smoother, evidence, centre, noise)

@@ -5,11 +5,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fonlinepca._compile import compiled
+from fonlinepca._compile import compiled, inlined
 from fonlinepca._types import Array, Indices
+from fonlinepca.basis.lanes import (
+    LANES,
+    load,
+    load_some,
+    multiply_add,
+    prefetch,
+    splat,
+    store,
+    total,
+)
 from fonlinepca.basis.smoother import Smoother
 
-PAD = 16  # each function's run of weights is a multiple of this, so no loop has a scalar tail
 NATIVE = (np.dtype(np.float64), np.dtype(np.float32))
 
 
@@ -17,29 +26,62 @@ class Projector:
     """Applies B'W through its band, and then the frame."""
 
     def __init__(self, smoother: Smoother) -> None:
-        weighted = smoother.design.multiply(smoother.weights[:, None]).tocsc()
-        weighted.sort_indices()
-        counts = np.diff(weighted.indptr)  # a function is not zero on one run of points
-        starts = weighted.indices[np.minimum(weighted.indptr[:-1], weighted.nnz - 1)]
-        offsets = np.append(0, np.cumsum(-(-counts // PAD) * PAD))
-        band, owner = np.zeros(offsets[-1]), np.repeat(np.arange(len(counts)), counts)
-        band[offsets[owner] + weighted.indices - starts[owner]] = weighted.data
-        frame = np.ascontiguousarray(smoother.frame.T)
-        self._width = smoother.rank + 1
-        self._tables = (
-            *(smoother.weights, starts.astype(np.int64), offsets.astype(np.int64), band),
-            *(frame, smoother.constant, 1 / smoother.slack if smoother.slack else 0.0),
-        )
+        (first, values), size = smoother.band, smoother.basis.n_basis
+        functions = np.arange(size)
+        # Each function's run of points is widened to whole groups of lanes.
+        starts = np.searchsorted(first, functions - values.shape[1], side="right") // LANES * LANES
+        lengths = _whole_lanes(np.searchsorted(first, functions, side="right")) - starts
+        offsets = np.append(0, np.cumsum(lengths))
+        owners, points = first[:, None] + np.arange(values.shape[1]), np.arange(len(first))[:, None]
+        band = _aligned_zeros(offsets[-1])
+        band[(offsets[:-1] - starts)[owners] + points] = values * smoother.weights[:, None]
+        frame = np.zeros((size, _whole_lanes(smoother.rank)))
+        frame[:, : smoother.rank] = smoother.frame
+        noise_scale = 1 / smoother.slack if smoother.slack else 0.0
+        weights = np.append(smoother.weights, np.zeros(LANES))
+        self._size, self._width = len(first), smoother.rank + 1
+        self._tables = weights, starts, offsets, band, frame, smoother.constant, noise_scale
 
     def __call__(self, values: NDArray[Any]) -> tuple[Array, bool]:
         """Rows of raw coordinates and then a noise variance, and whether all are finite.
 
         The last entry of a row is not finite if any value of its curve is not.
         """
+        if values.shape[1] != self._size:
+            raise ValueError(f"Expected {self._size} points; got {values.shape[1]}.")
         if values.dtype not in NATIVE:
             values = values.astype(np.float64)
+        if not values.flags.c_contiguous:
+            values = _by_rows(values)
         rows = np.empty((len(values), self._width))
-        return rows, _project(np.ascontiguousarray(values), rows, *self._tables)
+        return rows, _project(values, rows, *self._tables)
+
+
+def _whole_lanes(count: Any) -> Any:
+    return -(-count // LANES) * LANES
+
+
+@compiled
+def _aligned_zeros(size: int) -> Array:
+    """Zeros that start on a cache line, so that no group of lanes straddles two."""
+    room = np.zeros(size + LANES)
+    skip = -(np.int64(room.ctypes.data) // 8) % LANES
+    return room[skip : skip + size]
+
+
+@compiled
+def _by_rows(values: NDArray[Any]) -> NDArray[Any]:
+    """A copy in C order, made a few columns at a time, which suits Fortran-ordered input."""
+    copy = np.empty(values.shape, values.dtype)
+    whole = values.shape[1] - values.shape[1] % LANES
+    for start in range(0, whole, LANES):
+        for n in range(len(values)):
+            for i in range(LANES):
+                copy[n, start + i] = values[n, start + i]
+    for i in range(whole, values.shape[1]):
+        for n in range(len(values)):
+            copy[n, i] = values[n, i]
+    return copy
 
 
 @compiled
@@ -54,24 +96,23 @@ def _project(
     constant: Array,
     noise_scale: float,
 ) -> bool:
-    """Four curves at a time share each load of a weight.
+    """Four curves at a time share each load of a weight, while the next four are fetched.
 
     Each curve's first value is taken off and put back, so that a large offset costs the residual
     no digits.
     """
-    count, rank = len(values), len(frame)
-    tile, z, u = np.zeros((4, weights.size + PAD)), np.empty((4, starts.size)), np.empty((4, rank))
-    levels, squares = np.zeros(4), np.empty(4)
-    holds_constant, finite = np.any(constant), True
+    count, rank, span = len(values), constant.size, LANES
+    for j in range(starts.size):
+        while span < offsets[j + 1] - offsets[j]:
+            span *= 2
+    ring = _aligned_zeros(4 * span)
+    z, u = np.empty((4, len(frame))), np.empty((4, frame.shape[1]))
+    levels, holds_constant, finite = np.zeros(4), np.any(constant), True
     for at in range(0, count, 4):
         for r in range(4):
-            curve = values[min(at + r, count - 1)]
-            levels[r] = curve[0] if holds_constant else 0.0
-            squares[r] = _load(curve, levels[r], weights, tile[r])
-        for j in range(starts.size):
-            _four_dots(band[offsets[j] : offsets[j + 1]], tile, starts[j], z, j)
-        for j in range(rank):
-            _four_dots(frame[j], z, 0, u, j)
+            levels[r] = values[min(at + r, count - 1), 0] if holds_constant else 0.0
+        squares = _apply_band(values, at, levels, weights, starts, offsets, band, ring, z)
+        _apply_frame(z, frame, u)
         for r in range(min(4, count - at)):
             residual = squares[r]
             for j in range(rank):
@@ -84,21 +125,75 @@ def _project(
 
 
 @compiled
-def _load(curve: NDArray[Any], level: float, weights: Array, target: Array) -> float:
-    total = 0.0
-    for i in range(weights.size):
-        target[i] = value = curve[i] - level
-        total += weights[i] * value * value
-    return total
+def _apply_band(
+    values: NDArray[Any],
+    at: int,
+    levels: Array,
+    weights: Array,
+    starts: Indices,
+    offsets: Indices,
+    band: Array,
+    ring: Array,
+    z: Array,
+) -> tuple[float, float, float, float]:
+    """Set z to B'Wx for four curves x, less their levels, and return their weighted squares.
+
+    Points are read once, as the first function that needs them comes up. They wait for the later
+    ones in ``ring``, which stays in the nearest cache.
+    """
+    size, last, wrap = values.shape[1], len(values) - 1, ring.size - 1
+    rows = at, min(at + 1, last), min(at + 2, last), min(at + 3, last)
+    sa = sb = sc = sd = splat(0.0)
+    done = 0
+    for j in range(starts.size):
+        shift = starts[j] - offsets[j]
+        while done < offsets[j + 1] + shift:
+            weight, place = load(weights, done), 4 * done & wrap
+            sa = _admit(values, rows[0], done, levels[0], weight, ring, place, sa)
+            sb = _admit(values, rows[1], done, levels[1], weight, ring, place + LANES, sb)
+            sc = _admit(values, rows[2], done, levels[2], weight, ring, place + 2 * LANES, sc)
+            sd = _admit(values, rows[3], done, levels[3], weight, ring, place + 3 * LANES, sd)
+            done += LANES
+        a = b = c = d = splat(0.0)
+        for i in range(offsets[j], offsets[j + 1], LANES):
+            weight, place = load(band, i), 4 * (shift + i) & wrap
+            a = multiply_add(weight, load(ring, place), a)
+            b = multiply_add(weight, load(ring, place + LANES), b)
+            c = multiply_add(weight, load(ring, place + 2 * LANES), c)
+            d = multiply_add(weight, load(ring, place + 3 * LANES), d)
+        z[0, j], z[1, j], z[2, j], z[3, j] = total(a), total(b), total(c), total(d)
+    return total(sa), total(sb), total(sc), total(sd)
+
+
+@inlined
+def _admit(
+    values: NDArray[Any],
+    n: int,
+    i: int,
+    level: float,
+    weight: Any,
+    ring: Array,
+    place: int,
+    sums: Any,
+) -> Any:
+    """Put curve n's points from i on in the ring, and add their weighted squares to ``sums``."""
+    size = values.shape[1]
+    x = multiply_add(load_some(values, n * size + i, size - i), splat(1.0), splat(-level))
+    store(ring, place, x)
+    prefetch(values, (n + 4) * size + i)
+    return multiply_add(multiply_add(x, x, splat(0.0)), weight, sums)
 
 
 @compiled
-def _four_dots(vector: Array, tile: Array, start: int, out: Array, column: int) -> None:
-    a, b, c, d = tile[0, start:], tile[1, start:], tile[2, start:], tile[3, start:]
-    p = q = r = s = 0.0
-    for i in range(vector.size):
-        p += vector[i] * a[i]
-        q += vector[i] * b[i]
-        r += vector[i] * c[i]
-        s += vector[i] * d[i]
-    out[0, column], out[1, column], out[2, column], out[3, column] = p, q, r, s
+def _apply_frame(z: Array, frame: Array, u: Array) -> None:
+    stride = frame.shape[1]
+    for i in range(0, stride, LANES):
+        a = b = c = d = splat(0.0)
+        for j in range(len(frame)):
+            entries = load(frame, j * stride + i)
+            a = multiply_add(entries, splat(z[0, j]), a)
+            b = multiply_add(entries, splat(z[1, j]), b)
+            c = multiply_add(entries, splat(z[2, j]), c)
+            d = multiply_add(entries, splat(z[3, j]), d)
+        for r, sums in enumerate((a, b, c, d)):
+            store(u, r * stride + i, sums)

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from fonlinepca._blas import one_thread_if_small
-from fonlinepca._types import Array
+from fonlinepca._compile import compiled
+from fonlinepca._types import Array, Indices
 from fonlinepca.basis.contract import Basis
 
 
@@ -36,7 +36,8 @@ class Smoother:
     @classmethod
     def on(cls, basis: Basis, grid: Array | None) -> "Smoother":
         length, order = basis.domain[1] - basis.domain[0], basis._roughness()
-        fit = cls(basis, grid, np.empty(0), np.empty(0)).fit
+        frameless = cls(basis, grid, np.empty(0), np.empty(0))
+        fit = frameless.fit
         penalty = basis.penalty(order) * length ** (2 * order - 1)
         scale = np.trace(fit) / (np.trace(penalty) or 1.0)
         whiten = _power(fit + scale * penalty, -0.5)
@@ -46,7 +47,9 @@ class Smoother:
         frame = whiten @ rotation[:, kept] / np.sqrt(shares[kept])
         stiffness = np.sum(frame * (penalty @ frame), axis=0)
         stiffness[scale * stiffness < 1e-14] = 0.0
-        return cls(basis, grid, frame, stiffness)
+        smoother = cls(basis, grid, frame, stiffness)
+        vars(smoother).update(vars(frameless) | vars(smoother))  # keep what is cached already
+        return smoother
 
     @property
     def length(self) -> float:
@@ -62,9 +65,10 @@ class Smoother:
         return np.empty(0) if self.grid is None else trapezoid_weights(self.grid) / self.length
 
     @cached_property
-    def design(self) -> sparse.csr_array:
+    def band(self) -> tuple[Indices, Array]:
+        """B, as each point's first function and the values from there on."""
         assert self.grid is not None
-        return self.basis._sparse(self.grid)
+        return self.basis._band(self.grid)
 
     @cached_property
     def gram(self) -> Array:
@@ -97,12 +101,7 @@ class Smoother:
     @cached_property
     def constant(self) -> Array:
         """The raw coordinates of the function 1, or zeros if the basis does not hold it."""
-        design = self.basis._sparse(self.basis._quadrature()[0])
-        ones = np.ones(design.shape[0])
-        coefficients = np.ones(self.basis.n_basis)
-        if not np.allclose(design @ coefficients, 1, 0, 1e-12):
-            coefficients = np.linalg.lstsq(design.toarray(), ones)[0]
-        return self.to_raw @ coefficients * np.allclose(design @ coefficients, 1, 0, 1e-12)
+        return self.to_raw @ self.basis._one()
 
     @cached_property
     def root(self) -> Array:
@@ -142,7 +141,18 @@ class Smoother:
         return self.root @ self.frame
 
     def _product(self, weights: Array) -> Array:
-        return (self.design.T @ self.design.multiply(weights[:, None])).toarray()
+        """B' diag(weights) B."""
+        return _banded_product(*self.band, weights, self.basis.n_basis)
+
+
+@compiled
+def _banded_product(first: Indices, values: Array, weights: Array, size: int) -> Array:
+    product = np.zeros((size, size))
+    for i in range(len(values)):
+        for j in range(values.shape[1]):
+            for k in range(values.shape[1]):
+                product[first[i] + j, first[i] + k] += weights[i] * values[i, j] * values[i, k]
+    return product
 
 
 def _power(matrix: Array, exponent: float) -> Array:

@@ -33,7 +33,7 @@ def learn(model: OnlineFPCA, curves: xr.DataArray) -> None:
     for block in blocks(curves, "Fitting"):
         model.partial_fit(block)
         missing = np.isnan(block.values)
-        partial += np.count_nonzero(missing.any(axis=-1) & ~missing.all(axis=-1))
+        partial += int(np.sum(missing.any(axis=-1) & ~missing.all(axis=-1)))
     if partial and positions_name(curves) is None:
         click.echo(f"{partial:,} curves have gaps; all their observed points count")
 

@@ -38,7 +38,9 @@ def monitor(
     outputs.refuse_overwriting(out, ("monitor.csv", "control_chart.png"), file, path)
     model = load_curve_model(path)
     curves = Source.of(file, reading, model._notes).curves
-    parts = [model.monitor(b, level).drop_dims(curves.dims[-1]) for b in blocks(curves, "Checking")]
+    parts = [
+        model.monitor(b, level).drop_dims([curves.dims[-1]]) for b in blocks(curves, "Checking")
+    ]
     report = parts[0] if len(parts) == 1 else xr.concat(parts, curves.dims[0])
     table = (report if report.dims else report.expand_dims("curve")).to_dataframe()
     flagged = table[table["flag"]].drop(columns="flag")

@@ -76,7 +76,7 @@ class CurveSet:
     def describe(self, row: int, column: int) -> str:
         """Where a value is, in the user's terms."""
         array = self.as_array()
-        places = [*np.unravel_index(row, self.shape), column] if self.shape else [column]
+        places: list[Any] = [*np.unravel_index(row, self.shape), column] if self.shape else [column]
         named = [
             f"{dim}={pd.Index(array[dim].values[[at]]).astype(str)[0]}"
             for dim, at in zip(array.dims, places, strict=True)

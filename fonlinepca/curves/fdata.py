@@ -43,7 +43,7 @@ def from_fdata(x: Any) -> xr.DataArray:
         array = array.drop_vars("curve")
     else:
         in_basis = hasattr(x, "coefficients")
-        grid = np.linspace(*domain, N_SHOWN) if in_basis else x.grid_points[0]
+        grid = np.linspace(domain[0], domain[1], N_SHOWN) if in_basis else x.grid_points[0]
         values = x(grid) if in_basis else x.data_matrix
         array = xr.DataArray(values[..., 0], {dim: grid}, ("curve", dim))
     if any(name is not None for name in x.sample_names):

@@ -51,6 +51,6 @@ class BlockIPCA(ReducedRank):
 def _absorb(factor: Array, past: float, block: Array) -> Array:
     stacked = np.concatenate([np.sqrt(past) * factor, block])
     if len(stacked) > 2 * stacked.shape[1]:
-        stacked = np.linalg.qr(stacked, mode="r")  # a long block needs no long Gram matrix
+        stacked = np.linalg.qr(stacked).R  # a long block needs no long Gram matrix
     _, mixing = np.linalg.eigh(stacked @ stacked.T)
     return mixing[:, -len(factor) :].T @ stacked

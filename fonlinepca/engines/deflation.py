@@ -11,11 +11,12 @@ EPSILON = float(np.finfo(np.float64).eps)
 
 
 @compiled
-def deflate(values: Array, vectors: Array, z: Array) -> NDArray[np.int64]:
+def deflate(values: Array, vectors: Array, z: Array, closeness: float) -> NDArray[np.int64]:
     """Return the indices of the eigenpairs that the update can move.
 
     ``values`` are in descending order. Vectors with equal values, zero among them, are rotated
-    in place until z bears on the first of them alone.
+    in place until z bears on the first of them alone. Two values also count as equal if they
+    differ by less than ``closeness`` times the product of their z.
     """
     length = np.sqrt(dot(z, z))
     tolerance = 8 * EPSILON * max(values[0], length * length)
@@ -24,18 +25,28 @@ def deflate(values: Array, vectors: Array, z: Array) -> NDArray[np.int64]:
     for j in range(z.size):
         if abs(z[j]) * length <= tolerance:
             continue
-        if count == 0 or values[active[count - 1]] - values[j] > tolerance:
-            active[count] = j
-            count += 1
-            continue
-        first = active[count - 1]
-        radius = np.hypot(z[first], z[j])
-        cos, sin = z[first] / radius, z[j] / radius
-        z[first], z[j] = radius, 0.0
-        for i in range(vectors.shape[1]):
-            a, b = vectors[first, i], vectors[j, i]
-            vectors[first, i], vectors[j, i] = cos * a + sin * b, cos * b - sin * a
+        active[count] = j
+        count += 1
+        while count > 1:
+            first, second = active[count - 2], active[count - 1]
+            gap = values[first] - values[second]
+            if gap > max(tolerance, closeness * abs(z[first] * z[second])):
+                break
+            _concentrate(values, vectors, z, first, second)
+            count -= 1
     return active[:count]
+
+
+@compiled
+def _concentrate(values: Array, vectors: Array, z: Array, first: int, second: int) -> None:
+    radius = np.hypot(z[first], z[second])
+    cos, sin = z[first] / radius, z[second] / radius
+    z[first], z[second] = radius, 0.0
+    moved = sin * sin * (values[first] - values[second])
+    values[first], values[second] = values[first] - moved, values[second] + moved
+    for i in range(vectors.shape[1]):
+        a, b = vectors[first, i], vectors[second, i]
+        vectors[first, i], vectors[second, i] = cos * a + sin * b, cos * b - sin * a
 
 
 @compiled

@@ -41,11 +41,13 @@ def _climb(
         for j in range(values.size):
             vector = vectors[j]
             score = dot(vector, rows[n])
+            new = dot(vector, residual)
             energy = max(dot(residual, residual), score * score, floor)
             pull = score * learning_rate(rate, steps[n], values[j], energy)
             for i in range(vector.size):
                 residual[i] -= score * vector[i]
                 vector[i] += pull * residual[i]
             # Departure from the paper, which averages with the learning rate. That has the
-            # data's units; the row's weight has none.
-            values[j] += weights[n] * (score * score - values[j])
+            # data's units; the row's weight has none. And only what earlier vectors leave is
+            # counted, or one that is not yet orthogonal would claim their variance.
+            values[j] += weights[n] * (new * new - values[j])

@@ -11,6 +11,7 @@ from fonlinepca.engines.deflation import deflate, recombine
 from fonlinepca.engines.rows import dot, normalise, sort_descending
 from fonlinepca.engines.spectrum import covariance_of, decompose, orthonormalised
 
+LARGEST_ANGLE = 1.0  # in radians, between neighbours
 # The sum of squared angles, each vector's worst, after which orthogonality is restored.
 DRIFT = 4.0
 
@@ -25,6 +26,7 @@ class Perturbation(Engine):
 
     full_rank = True
     takes_spread = True
+    _amplifies_rounding = True  # among close eigenvalues, so its input must agree to the last bit
 
     def start(self, rows: Array, weights: Array, rank: int) -> State:
         values, vectors = decompose(covariance_of(rows, weights))
@@ -52,16 +54,16 @@ def _update(values: Array, vectors: Array, drift: Array, rows: Array, weights: A
     for n in range(len(rows)):
         for j in range(values.size):
             z[j] = np.sqrt(weights[n]) * dot(vectors[j], rows[n])
-        active = deflate(values, vectors, z)
+        # Departure from the paper: eigenvalues too close for a first-order step are deflated like
+        # equal ones.
+        active = deflate(values, vectors, z, 1 / LARGEST_ANGLE)
         poles, pulls = values[active], z[active]
         mixing = np.empty((active.size, active.size))
         worst = 0.0
         for j in range(active.size):
             for i in range(active.size):
-                # Departure from the paper: a near tie turns two vectors by 45 degrees at most,
-                # as it does in the exact solution.
                 angle = pulls[j] * pulls[i] / (poles[j] - poles[i])
-                mixing[j, i] = 1.0 if i == j else min(max(angle, -1.0), 1.0)
+                mixing[j, i] = 1.0 if i == j else angle
             worst = max(worst, dot(mixing[j], mixing[j]) - 1)
         if active.size > 1:
             recombine(vectors, active, mixing)
@@ -69,7 +71,7 @@ def _update(values: Array, vectors: Array, drift: Array, rows: Array, weights: A
             values[j] += z[j] * z[j] - weights[n] * values[j]
             normalise(vectors[j])
         sort_descending(values, vectors)
-        drift[0] += min(worst, DRIFT * 100 / values.size)  # restoring then costs O(d^2) a row
+        drift[0] += min(worst, DRIFT * 40 / values.size)  # restoring then costs O(d^2) a row
         if drift[0] > DRIFT:
             return n + 1
     return len(rows)

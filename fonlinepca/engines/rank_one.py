@@ -11,7 +11,7 @@ from fonlinepca.engines.rows import normalise, sort_descending
 @compiled
 def rank_one_update(values: Array, vectors: Array, z: Array) -> None:
     """Add ``(z @ vectors)' (z @ vectors)`` to the matrix with these eigenpairs, in place."""
-    active = deflate(values, vectors, z)
+    active = deflate(values, vectors, z, 0.0)
     size = active.size
     if size == 0:
         return

@@ -1,6 +1,7 @@
 """A run of a stream, ready to be learned."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -35,8 +36,7 @@ class Batch:
 
     def copy(self) -> "Batch":
         """A batch that shares no memory with the user's input."""
-        parts = self.gappy, self.evidence, self.labels
-        return Batch(self.rows.copy(), *(None if part is None else part.copy() for part in parts))
+        return Batch(self.rows.copy(), copy(self.gappy), copy(self.evidence), copy(self.labels))
 
     def label(self, at: int) -> Any:
         return None if self.labels is None else self.labels[at]

@@ -44,7 +44,7 @@ class CurveStream(Stream):
     searched_at: int = 0
     label: Any = None  # of the latest curve
 
-    checkpoints_a_doubling = 4
+    checkpoints_a_doubling = 3
 
     @property
     def size(self) -> int:
@@ -128,7 +128,12 @@ class CurveStream(Stream):
     def _absorb(self, batch: Batch) -> None:
         assert self.moments is not None
         curves = filled(self.space.smoother, batch, self.prior, self.eblup)
-        self.moments = curves.added_to(self.moments, self.n_seen, self.forgetting, self.seed)
+        if self.exact or not self._bit_for_bit:
+            self.moments = curves.added_to(self.moments, self.n_seen, self.forgetting, self.seed)
+        else:
+            for at in range(len(batch)):
+                place = self.n_seen + at, self.forgetting, self.seed
+                self.moments = curves.cut(at, at + 1).added_to(self.moments, *place)
         self.label = batch.label(-1)
         if self.tracker is None:
             return
@@ -217,7 +222,8 @@ class CurveStream(Stream):
         return Moments.empty(n_folds, self.space.smoother.rank + 1)
 
     def _smoothed(self, curves: Filled) -> Array:
-        return curves.rows[:, :-1] @ self.space.smoother.smoothing(self.alpha).T
+        """Row by row, so that a row's rounding does not depend on its company."""
+        return (self.space.smoother.smoothing(self.alpha) @ curves.rows[:, :-1, None])[..., 0]
 
     def _factors(self, covariances: Array, kept: int) -> Array:
         """The ``kept`` leading directions of each covariance once smoothed, scaled, as rows."""

@@ -1,26 +1,24 @@
 """From curves on any grid to batches in a model's raw coordinates."""
 
-from collections import deque
 from collections.abc import Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from fonlinepca._blas import one_thread_if_small
 from fonlinepca._types import Array, Indices, Mask
 from fonlinepca.basis.evidence import COUNT, LEVEL, SQUARES, Sites, gather
 from fonlinepca.basis.foreign import own
-from fonlinepca.basis.projection import Projector
+from fonlinepca.basis.projection import NATIVE, Projector
 from fonlinepca.basis.smoother import Smoother
 from fonlinepca.curves.curveset import CurveSet
 from fonlinepca.model.batch import Batch
 from fonlinepca.model.space import Space
+from fonlinepca.model.threads import in_order
 
-SLAB_VALUES = 2**21  # values that one thread takes at a time
+SLAB_VALUES = 2**22  # values that one thread takes at a time
 COPIED_VALUES = 2**18  # the same, where they must be converted first
-MAX_THREADS = 8  # memory is the limit, and a few threads reach it
 
 Encoded = tuple[Batch, Mask | None]
 """The curves that have an observed point, and which they are: None if all."""
@@ -52,6 +50,10 @@ class Encoder:
             theirs = Smoother.on(smoother.basis, grid)
             if theirs.dense:
                 self._projector, self._turn = Projector(theirs), smoother.to_raw @ theirs.frame
+
+    @property
+    def rank(self) -> int:
+        return self._space.smoother.rank
 
     def sites(self, start: int, stop: int) -> Sites:
         positions = self._positions
@@ -93,35 +95,29 @@ def encoded(space: Space, curves: CurveSet, labelled: bool = False) -> Iterator[
         yield Batch(_from_coefficients(space.smoother, curves), labels=labels), None
         return
     encoder, values = Encoder(space, space.locate(curves)), curves.values
-    step = slab_size(space, curves)
     try:
-        if len(values) <= step:
+        if len(values) <= 4:
             yield encoder(values, 0, labels)
         else:
-            yield from _in_threads(encoder, values, labels, step)
+            yield from _in_slabs(encoder, values, labels, slab_size(space, curves))
     except NotFinite as error:
-        raise curves.refusal(_all_refused(values, error.rows, step)) from None
+        raise curves.refusal(_all_refused(values, error.rows, slab_size(space, curves))) from None
+
+
+def _in_slabs(encoder: Encoder, values: Any, labels: Any, step: int) -> Iterator[Encoded]:
+    def encode(at: int) -> Encoded:
+        part = slice(at, at + step)
+        return encoder(values[part], at, None if labels is None else labels[part])
+
+    with one_thread_if_small(encoder.rank):
+        yield from in_order(encode, range(0, len(values), step))
 
 
 def slab_size(space: Space, curves: CurveSet) -> int:
     values = curves.values
-    direct = not curves.lazy and values.flags.c_contiguous and values.dtype.char in "df"
+    direct = not curves.lazy and values.flags.c_contiguous and values.dtype in NATIVE
     limit = SLAB_VALUES if direct and curves.positions is None else COPIED_VALUES
     return max(4, limit // max(values.shape[1], 16 * space.smoother.basis.n_basis))
-
-
-def _in_threads(encoder: Encoder, values: Any, labels: Any, step: int) -> Iterator[Encoded]:
-    n_threads = min(numba.config.NUMBA_NUM_THREADS, MAX_THREADS)  # type: ignore[attr-defined]
-    waiting: deque[Future[Encoded]] = deque()
-    with ThreadPoolExecutor(n_threads) as pool:
-        for at in range(0, len(values), step):
-            part = slice(at, at + step)
-            own_labels = None if labels is None else labels[part]
-            waiting.append(pool.submit(encoder, values[part], at, own_labels))
-            if len(waiting) > 2 * n_threads:
-                yield waiting.popleft().result()
-        while waiting:
-            yield waiting.popleft().result()
 
 
 def _all_refused(values: NDArray[Any], first: Indices, step: int) -> Indices:

@@ -6,7 +6,7 @@ from typing import Any
 from fonlinepca.model.spectrum import Spectrum
 
 MAX_SNAPSHOTS = 256
-PILOT_SNAPSHOTS = 10
+PILOT_SNAPSHOTS = 8
 
 
 @dataclass(frozen=True, eq=False)

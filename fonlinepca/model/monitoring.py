@@ -42,7 +42,7 @@ def fitted(stream: CurveStream, values: Array, sites: Sites, weights: Array) -> 
 
 def mean_loss(stream: CurveStream, curves: CurveSet) -> float:
     """The mean integral of the squared residual."""
-    errors = [fitted(stream, *slab).error for _, *slab in slabs(stream.space, curves)]
+    errors = [fitted(stream, *slab[1:]).error for slab in slabs(stream.space, curves)]
     if all(np.isnan(error).all() for error in errors):
         raise ValueError("There is nothing to score: X holds no observed value.")
     return float(np.nanmean(np.concatenate(errors))) * stream.space.smoother.length

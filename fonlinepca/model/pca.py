@@ -69,7 +69,9 @@ class OnlinePCA(OnlineEstimator[VectorStream]):
         """Scores (n, q). Gaps are filled first, and an empty row's scores are NaN."""
         spectrum = self._fitted().result()
         scores = [(rows - spectrum.mean) @ spectrum.vectors.T for rows in self._filled(X)]
-        return np.concatenate(scores).reshape(*np.shape(X)[:-1], len(spectrum.values))
+        return (
+            scores[0][0] if len(scores[0]) == 1 and as_numbers(X).ndim == 1 else np.vstack(scores)
+        )
 
     def inverse_transform(self, X: Any) -> Array:
         """The vectors (n, d) that have these scores."""
@@ -136,7 +138,7 @@ class OnlinePCA(OnlineEstimator[VectorStream]):
                 stream.learn(Batch(slab))
                 continue
             kept = ~missing.all(axis=1)
-            gappy = missing[kept].any(axis=1)
+            gappy = np.count_nonzero(missing[kept], axis=1) > 0
             stream.n_skipped += int(np.sum(~kept))
             stream.learn(Batch(slab[kept], gappy if gappy.any() else None))
         return stream
@@ -213,7 +215,7 @@ def _names(X: Any) -> tuple[str, ...] | None:
 def _slabs(rows: NDArray[Any]) -> Iterator[Array]:
     step = max(16, SLAB_VALUES // rows.shape[1])
     for at in range(0, max(len(rows), 1), step):
-        slab = np.require(rows[at : at + step], float, "CW")
+        slab = np.require(rows[at : at + step], float, ["C", "W"])
         if np.any(np.abs(slab) > 1e70):
             row, column = np.argwhere(np.abs(slab) > 1e70)[0]
             raise ValueError(

@@ -1,6 +1,7 @@
 """A model's results, with their labels put back."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -66,7 +67,10 @@ def reconstruction(space: Space, spectrum: Spectrum, scores: Any) -> Any:
 
 
 def history(space: Space, snapshots: Sequence[Snapshot]) -> xr.Dataset:
-    spectra, grid = [snapshot.spectrum for snapshot in snapshots], space.axis.name
+    spectra, axis = [snapshot.spectrum for snapshot in snapshots], space.axis
+    if axis.name in ("eigenfunctions", "eigenvalues", "mean", "alpha", "label", "n_seen"):
+        axis = replace(axis, name=f"{axis.name}_grid")
+    grid = axis.name
     shapes = space.on_grid(np.array([spectrum.vectors for spectrum in spectra]))
     means = space.on_grid(np.array([spectrum.mean for spectrum in spectra]))
     variables = {
@@ -77,7 +81,7 @@ def history(space: Space, snapshots: Sequence[Snapshot]) -> xr.Dataset:
     }
     counts = [snapshot.n_seen for snapshot in snapshots]
     coords = {"n_seen": counts, "label": ("n_seen", _labels(snapshots))}
-    return xr.Dataset(variables, coords | numbered(shapes.shape[1]) | space.axis.coords())
+    return xr.Dataset(variables, coords | numbered(shapes.shape[1]) | axis.coords())
 
 
 def value_attrs(space: Space) -> dict[str, str]:

@@ -107,8 +107,10 @@ class Space:
 
     @cached_property
     def _design(self) -> sparse.csr_array:
-        own_grid = self.smoother.grid is not None
-        return self.smoother.design if own_grid else self.smoother.basis._sparse(self.axis.points)
+        first, values = self.sites.first[0], self.sites.band[0]
+        columns = (first[:, None] + np.arange(values.shape[1])).ravel()
+        entries = values.ravel(), columns, values.shape[1] * np.arange(len(first) + 1)
+        return sparse.csr_array(entries, shape=(len(first), self.smoother.basis.n_basis))
 
 
 def refuse_other_columns(given: Any, known: Any) -> None:

@@ -75,7 +75,7 @@ def read(path: str | os.PathLike[str]) -> tuple[str, Any]:
 def _checksum(state: Any) -> str:
     digest = hashlib.sha256()
     for part in state:
-        digest.update(np.ascontiguousarray(part, part.dtype.newbyteorder("<")))
+        digest.update(np.ascontiguousarray(part, part.dtype.newbyteorder("<")).data)
     return digest.hexdigest()
 
 

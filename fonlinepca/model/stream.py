@@ -80,13 +80,14 @@ class Stream(ABC):
             if self.n_seen == self.n_pilot:
                 self._end_pilot()
         while done < len(batch):
-            part = batch.cut(done, done + self.next_stop() - self.n_seen)
+            stop = self.next_stop()
+            part = batch.cut(done, done + stop - self.n_seen)
             if part.gappy is not None:
                 part = self._under_one_prior(part)
             self._absorb(part)
             self.n_seen += len(part)
             done += len(part)
-            if self.n_seen == self.next_stop():
+            if self.n_seen == stop:
                 self.visit()
 
     def settled(self) -> Self:
@@ -153,12 +154,19 @@ class Stream(ABC):
         """The start of ``part`` that one prior serves. A new one is made at a row with gaps."""
         assert part.gappy is not None
         first = int(np.argmax(part.gappy))
-        if self.n_seen + first >= self.prior_until:
-            if first:
-                return part.cut(0, first)
+        expired = self.n_seen + first >= self.prior_until
+        if first and (expired or self._bit_for_bit):
+            return part.cut(0, first)
+        if expired:
             life = 1 if self.eblup else max(1, int(self.effective_count) // PRIOR_LIFE)
             self.prior, self.prior_until = self._learning_prior(), self.n_seen + life
-        return part.cut(0, min(self.prior_until - self.n_seen, first + self._gaps_at_once()))
+        at_once = 1 if self._bit_for_bit else self._gaps_at_once()
+        return part.cut(0, min(self.prior_until - self.n_seen, first + at_once))
+
+    @property
+    def _bit_for_bit(self) -> bool:
+        """Whether even rounding must not depend on the cuts. That costs the block updates."""
+        return getattr(self.engine, "_amplifies_rounding", False)
 
     def _join(self, other: Self) -> None:
         if self.tracker is not None and other.tracker is not None:

@@ -48,8 +48,8 @@ class Tracker:
 
     def updated(self, rows: Array, weights: Array, spread: Spread | None = None) -> "Tracker":
         mean, deviations = self.mean.copy(), np.empty(rows.shape)
-        total = _centre(np.ascontiguousarray(rows), weights, self.centred, mean, deviations)
-        total += self.total * float(np.prod(1 - weights))
+        rows = np.ascontiguousarray(rows)
+        total = _centre(rows, weights, self.centred, mean, self.total, deviations)
         if spread is not None and getattr(self.engine, "takes_spread", False):
             deviations, weights = _in_small_steps(deviations, weights, spread)
         state = {name: array.copy() for name, array in self.state.items()}
@@ -92,12 +92,13 @@ def _checked(state: State) -> State:
 
 
 @compiled
-def _centre(rows: Array, weights: Array, centred: bool, mean: Array, deviations: Array) -> float:
+def _centre(
+    rows: Array, weights: Array, centred: bool, mean: Array, total: float, deviations: Array
+) -> float:
     """Update the mean, and give the rows y for which the covariance is ``(1 - w) C + w y y'``.
 
-    Returns what they add to the covariance's trace.
+    Returns the covariance's new trace.
     """
-    total = 0.0
     for n in range(len(rows)):
         scale, pull = (np.sqrt(1 - weights[n]), weights[n]) if centred else (1.0, 0.0)
         squares = 0.0

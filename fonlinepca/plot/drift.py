@@ -45,7 +45,7 @@ def evolution(
     if ax is None:
         rows, columns = canvas.arrangement(count)
         figure = canvas.new_figure(max(9, 1.5 + 3.6 * columns), 2.8 * (rows + 1))
-        top, bottom = np.ravel(figure.subfigures(2, height_ratios=[rows, 1]))
+        top, bottom = figure.subfigures(2, squeeze=False, height_ratios=[rows, 1])[:, 0]
         ax = [*canvas.panels(top, count), *canvas.panels(bottom, 2)]
     axes = canvas.given_axes(ax, count, count + 2)
     shapes = history["eigenfunctions"].sel(component=numbers)
@@ -158,7 +158,7 @@ def _turning(ax: Axes, shapes: xr.DataArray, time: xr.DataArray) -> None:
     moments = canvas.along(ax, time)
     ax.plot(moments, np.append(np.nan, rates), ".-", color="black", markersize=3)
     ax.set(title="Turning of the subspace", ylabel="degrees per 100 curves")
-    if rates.size and 1e-6 < rates.min() < rates.max() / 30:
+    if rates.size and 1e-6 < rates.min() < rates.max() / 10:
         ax.set_yscale("log")
     else:
         ax.set_ylim(bottom=0)

@@ -86,7 +86,11 @@ def scores(scores: Any, ax: Axes | None = None, *, components: Any = None) -> Ax
     places = canvas.along_curves(ax, scores.isel(component=0))
     size = float(np.clip(60 / np.sqrt(len(places)), 1.5, 5))
     for number in numbers:
-        look = canvas.style(number) | {"linestyle": "none", "marker": "o", "markeredgewidth": 0}
+        look: dict[str, Any] = canvas.style(number) | {
+            "linestyle": "none",
+            "marker": "o",
+            "markeredgewidth": 0,
+        }
         values = scores.sel(component=number).values.ravel()
         ax.plot(places, values, markersize=size, label=str(number), rasterized=True, **look)
     ax.set(title="Scores", ylabel="score")

@@ -33,7 +33,7 @@ def read_dataset(request: Request, zarr: bool) -> xr.DataArray:
     if zarr and not (find_spec("zarr") and find_spec("dask")):
         raise request.error("Zarr needs the Dask extra: pip install 'fonlinepca[dask]'.")
     try:
-        engine, chunks = ("zarr", {}) if zarr else ("netcdf4", None)
+        engine, chunks = ("zarr", "auto") if zarr else ("netcdf4", None)
         raw = xr.open_dataset(
             request.path, engine=engine, chunks=chunks, decode_cf=False, cache=False
         )

@@ -66,9 +66,9 @@ class NumberReader:
         spelled = pc.replace_substring(pc.if_else(plain, text, "nan"), ",", ".")
         values = spelled.cast(pa.float64()).to_numpy(zero_copy_only=False, writable=True)
         known: dict[str, float] = {}
-        for at in np.flatnonzero(np.isnan(values)):
+        for at in np.flatnonzero(np.isnan(values)).tolist():
             if cells[at] not in known:
-                known[cells[at]] = self._unusual(tidy(cells[at]), decimal, *where(int(at)))
+                known[cells[at]] = self._unusual(tidy(cells[at]), decimal, *where(at))
             values[at] = known[cells[at]]
         return values
 

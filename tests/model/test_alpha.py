@@ -1,0 +1,88 @@
+import warnings
+
+import numpy as np
+import pytest
+
+import fonlinepca as fp
+from fonlinepca.metrics import eigenspace_error
+from fonlinepca.model.moments import placement
+from tests.oracles import assert_close, assert_same_model, batch_fpca, brownian, with_gaps
+
+TRUTH = fp.simulate.brownian_eigenfunctions(5, 200)
+
+
+def test_the_loss_compares_raw_held_out_curves_with_their_projection():
+    values, grid = brownian(40, 30, 0.3).values, 3 * np.linspace(0, 1, 30) ** 1.3
+    alphas, generator = [0, 1e-5, 1], np.random.default_rng(7)
+    choice = fp.select_alpha(fp.as_curves(values, grid), 3, 10, alphas, 2, random_state=7)
+    root = np.sqrt(np.trapezoid(np.eye(30), grid))
+    assert choice.loss.dims == ("split", "alpha")
+    for losses in choice.loss.values:
+        half = generator.permutation(40) < 20
+        mean = batch_fpca(values[half], grid, 10, 0, 3)["mean"]
+        shapes = (batch_fpca(values[half], grid, 10, a, 3)["components"] for a in alphas)
+        held = ((values[~half] - mean) * root).T
+        assert_close(losses, [np.linalg.lstsq((s * root).T, held)[1].mean() for s in shapes], 1e-6)
+    assert choice.alpha == choice.loss.mean("split").idxmin()
+
+
+def test_a_pilot_of_100_noisy_curves():
+    errors = []
+    for seed in range(15):
+        pilot = brownian(100, 200, 0.3, seed)
+        model = fp.OnlineFPCA(5, 40, fp.select_alpha(pilot, 5, 40).alpha).fit(pilot)
+        errors.append(eigenspace_error(model.components_, TRUTH))
+    assert np.mean(errors) <= 0.07
+
+
+def test_auto_smooths_less_as_the_stream_grows():
+    models = [
+        fp.OnlineFPCA(5, 40, n_pilot=100).fit(brownian(20_000, 200, 0.3, s)) for s in range(5)
+    ]
+    assert np.mean([eigenspace_error(model.components_, TRUTH) for model in models]) <= 0.001
+    assert all(model.alpha_ < model.history_["alpha"].sel(n_seen=100) for model in models)
+
+
+def test_auto_gives_the_batch_result_at_the_alpha_it_reports():
+    curves = brownian(900, noise=0.5)
+    model = fp.OnlineFPCA(n_pilot=50).fit(curves)
+    assert_same_model(model, fp.OnlineFPCA(alpha=model.alpha_).fit(curves), signs=False)
+
+
+@pytest.mark.parametrize("settings", [{"alpha": "pilot"}, {"alpha": "auto", "engine": "ipca"}])
+def test_pilot_is_select_alpha_on_the_pilot(settings):
+    curves = brownian(600, noise=0.5)
+    model = fp.OnlineFPCA(n_pilot=60, **settings).fit(curves)
+    assert model.alpha_ == fp.select_alpha(curves[:60]).alpha
+
+
+def test_gaps_move_the_choice_little():
+    curves = brownian(100, 100, 0.3)
+    choices = [fp.select_alpha(pilot, basis=20).alpha for pilot in (curves, with_gaps(curves))]
+    assert abs(np.log10(choices[0] / choices[1])) <= 1
+
+
+@pytest.mark.parametrize(("alphas", "end"), [([1e-11, 1e-10], "smooth"), ([1e-2, 1e-3], "rough")])
+def test_a_choice_at_an_end_of_the_users_candidates_warns(alphas, end):
+    with pytest.warns(UserWarning, match=f"at the {end} end"):
+        fp.select_alpha(brownian(100, 200, 0.3), basis=40, alphas=alphas)
+
+
+def test_our_own_candidates_never_warn():
+    with warnings.catch_warnings(action="error"):
+        assert fp.select_alpha(brownian(50, noise=0), basis=6).alpha < 1e-5
+
+
+@pytest.mark.parametrize(
+    ("count", "settings", "message"),
+    [(3, {}, "at least 4"), (9, {"alphas": [-1]}, "Each of alphas"), (9, {"alphas": []}, "empty")],
+)
+def test_refusals(count, settings, message):
+    with pytest.raises(ValueError, match=message):
+        fp.select_alpha(brownian(count), **settings)
+
+
+@pytest.mark.parametrize("period", [5, 7, 24])
+def test_folds_do_not_alias_with_periods(period):
+    folds = placement(1000 * period, 0, 0.0, 0, 5)[2].reshape(-1, period)
+    assert all(np.bincount(column).min() > 150 for column in folds.T)

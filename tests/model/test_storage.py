@@ -1,0 +1,164 @@
+import errno
+import os
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import fonlinepca as fp
+from fonlinepca.model import storage
+from tests.oracles import ENGINES, assert_close, assert_same_model, brownian, with_gaps
+
+DAYS = pd.date_range("2024-01-01", periods=260)
+CURVES = with_gaps(brownian(260, 24)).assign_coords(curve=DAYS)
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "model.nc"
+
+
+def reopened(model, path):
+    model.save(path)
+    return fp.load(path)
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("forgetting", [None, 0.02])
+@pytest.mark.parametrize("estimator", [fp.OnlineFPCA, fp.OnlinePCA])
+def test_saving_in_the_pilot_in_a_block_and_later_changes_nothing(
+    estimator, engine, forgetting, path
+):
+    settings = {"n_components": 3, "engine": engine, "forgetting": forgetting, "n_pilot": 30}
+    model = reopened(estimator(**settings), path)
+    for part in np.split(np.arange(260), [1, 17, 30, 37, 200]):
+        model = reopened(model.partial_fit(CURVES[part]), path)
+    whole = estimator(**settings).fit(CURVES)
+    assert model.get_params() == whole.get_params()
+    assert_same_model(model, whole)
+    if estimator is fp.OnlineFPCA:
+        xr.testing.assert_allclose(model.history_, whole.history_, atol=1e-9)
+        xr.testing.assert_allclose(model.monitor(CURVES[:9]), whole.monitor(CURVES[:9]))
+
+
+def test_xarray_opens_the_file_by_itself(path):
+    model = fp.OnlineFPCA(2, engine=fp.engines.GHA(rate=2.0)).fit(CURVES)
+    model.save(path)
+    with xr.open_dataset(path) as file:
+        assert file.attrs["format_version"] == 1
+        assert "GHA(rank=None, rate=2.0" in file.attrs["settings"]
+        assert_close(file["components"], model.components_, 0)
+        assert file["n_samples_seen"] == 260
+
+
+@pytest.mark.parametrize("name", ["a/b", "mean", "θ $", " x"])
+@pytest.mark.parametrize(
+    "grid", [np.arange(24), DAYS[:24], DAYS[:24] - DAYS[0], list("abcdefghijklmnopqrstuvwx")]
+)
+def test_any_names_and_labels_survive(name, grid, path):
+    curves = fp.as_curves(CURVES.values[:9], grid, name).assign_coords(curve=list('=é\0日本語 \n"'))
+    model = fp.OnlineFPCA(2).fit(curves)
+    xr.testing.assert_identical(reopened(model, path).components_, model.components_)
+    assert (
+        fp.load(path).history_["label"].values.tolist() == model.history_["label"].values.tolist()
+    )
+
+
+def test_truncated_damaged_foreign_and_newer_files_say_which(path, monkeypatch):
+    fp.OnlineFPCA().fit(CURVES).save(path)
+    whole = path.read_bytes()
+    with xr.open_dataset(path) as file:
+        at = whole.index(file["state_floats"].values[:50].tobytes())
+    flipped = whole[:at] + bytes([whole[at] ^ 1]) + whole[at + 1 :]
+    for contents in (b"", whole[:5], whole[:500], whole[: len(whole) // 3], flipped):
+        path.write_bytes(contents)
+        with pytest.raises(ValueError, match="truncated or damaged"):
+            fp.load(path)
+    for write in (CURVES.to_netcdf, CURVES.to_pandas().to_csv, CURVES.to_pandas().to_pickle):
+        write(path)
+        with pytest.raises(ValueError, match="not a fonlinepca model"):
+            fp.load(path)
+    with monkeypatch.context() as patch:
+        patch.setattr(storage, "FORMAT_VERSION", 99)
+        fp.OnlineFPCA().save(path)
+    with pytest.raises(ValueError, match="version 99, which is newer.*Upgrade"):
+        fp.load(path)
+
+
+def test_a_file_cannot_name_code_to_run(path, monkeypatch):
+    monkeypatch.setattr(storage.Writer, "node", lambda *_: {"kind": "os.getcwd", "fields": {}})
+    fp.OnlineFPCA().save(path)
+    with pytest.raises(ValueError, match="damaged"):
+        fp.load(path)
+
+
+def test_a_full_disk_leaves_the_old_model(path, monkeypatch):
+    def full(descriptor):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    model = fp.OnlineFPCA().fit(CURVES[:20])
+    model.save(path)
+    monkeypatch.setattr(os, "fsync", full)
+    with pytest.raises(OSError, match="No space left.*unchanged"):
+        model.partial_fit(CURVES).save(path)
+    assert fp.load(path).n_samples_seen_ == 20
+    assert list(path.parent.iterdir()) == [path]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX resource limits")
+def test_a_write_that_the_system_cuts_short_leaves_the_old_model(path):
+    import resource
+
+    model, limits = fp.OnlineFPCA().fit(CURVES[:20]), resource.getrlimit(resource.RLIMIT_FSIZE)
+    model.save(path)
+    assert model.partial_fit(CURVES).n_samples_seen_ == 280
+    resource.setrlimit(resource.RLIMIT_FSIZE, (4096, limits[1]))
+    try:
+        with pytest.raises(OSError, match="Cannot write"):
+            model.save(path)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert fp.load(path).n_samples_seen_ == 20
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs links and permissions")
+def test_links_and_permissions_are_kept(path):
+    fp.OnlineFPCA().save(path)
+    path.chmod(0o640)
+    (link := path.with_name("link.nc")).symlink_to(path)
+    fp.OnlineFPCA(2).save(link)
+    assert (fp.load(path).n_components, path.stat().st_mode & 0o777) == (2, 0o640)
+
+
+KILLER = """
+import os, random, sys, time
+import fonlinepca as fp
+
+path, curves = sys.argv[1], fp.simulate.brownian(400, 200)
+models = [fp.OnlineFPCA(alpha=0).fit(curves[:count]) for count in (240, 400)]
+for model in models:
+    model.save(path)
+random.seed(0)
+for _ in range(200):
+    if (child := os.fork()) == 0:
+        while True:
+            for model in models:
+                model.save(path)
+    time.sleep(random.uniform(0, 0.12))
+    os.kill(child, int(sys.argv[2]))
+    os.waitpid(child, 0)
+    loaded = fp.load(path)
+    print([loaded.components_.identical(model.components_) for model in models].index(True))
+"""
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_killed_while_saving_200_times_leaves_the_old_model_or_the_new(path):
+    command = [sys.executable, "-c", KILLER, str(path), str(int(signal.SIGKILL))]
+    found = subprocess.run(command, check=True, capture_output=True, text=True).stdout.split()
+    assert len(found) == 200
+    assert set(found) == {"0", "1"}
