@@ -141,7 +141,7 @@ def _apply_band(
     Points are read once, as the first function that needs them comes up. They wait for the later
     ones in ``ring``, which stays in the nearest cache.
     """
-    size, last, wrap = values.shape[1], len(values) - 1, ring.size - 1
+    last, wrap = len(values) - 1, ring.size - 1
     rows = at, min(at + 1, last), min(at + 2, last), min(at + 3, last)
     sa = sb = sc = sd = splat(0.0)
     done = 0

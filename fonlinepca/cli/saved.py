@@ -61,8 +61,10 @@ def draw(path: Path, out: Path, gif: bool) -> None:
     figures = {"summary": plot.summary, "modes": plot.modes, "evolution": plot.evolution}
     written = [outputs.write_figure(make(model), out / f"{n}.png") for n, make in figures.items()]
     if gif:
+        from matplotlib.figure import Figure
+
         written.append(out / "evolution.gif")
-        plot.animate(model, written[-1])
+        plot.animate(model, written[-1], Figure((7, 4), layout="constrained").subplots())
     outputs.announce(*written)
 
 

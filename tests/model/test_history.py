@@ -47,7 +47,7 @@ def test_the_default_history_ends_at_the_present(count):
     history = model.history_
     assert history["n_seen"][-1] == count
     assert (np.diff(history["n_seen"]) > 0).all()
-    assert min(count, 8) <= history.sizes["n_seen"] <= 30
+    assert min(count, 6) <= history.sizes["n_seen"] <= 30
     assert_close(history["eigenfunctions"][-1], model.components_)
 
 

@@ -107,13 +107,14 @@ def _is_grid(table: list[list[str]], numbers: NumberReader) -> bool:
         if dated or counted or (worded and LABEL_WORDS.fullmatch(key(corner))):
             return True
     first, *others = (_steps(cells) for cells in table[:50])
+    others = [steps for steps in others if steps.size > 1]
     ordered = [(steps > 0).all() or (steps < 0).all() for steps in (first, *others)]
     if first.size == 0 or not ordered[0]:
         return False
     even = [
         steps.size > 1 and np.allclose(steps, steps[0], rtol=0.02) for steps in (first, *others)
     ]
-    if others and (not any(even[1:]) if even[0] else first.size > 4 and not any(ordered[1:])):
+    if others and (not any(even[1:]) if even[0] else first.size > 4 and np.mean(ordered[1:]) < 0.3):
         return True
     raise numbers.request.error(
         "the first row is ambiguous: its numbers may be the grid or a curve. Set "
