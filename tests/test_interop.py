@@ -132,7 +132,11 @@ def test_what_we_cannot_take_is_refused_by_name(data, message):
 
 def test_an_fpca_that_is_not_of_a_covariance_is_refused():
     with pytest.raises(ValueError, match="regularization"):
-        from_skfda(FPCA(2, regularization=skfda.misc.regularization.L2Regularization()).fit(GRID))
+        from_skfda(
+            FPCA(2, regularization=skfda.misc.regularization.L2Regularization()).fit(
+                expansion(BASES[0])
+            )
+        )
 
 
 def test_scikit_fda_is_not_imported_until_it_is_needed():

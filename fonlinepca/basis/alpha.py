@@ -12,10 +12,12 @@ RUNGS = 4  # candidates in a decade
 
 @dataclass(frozen=True)
 class Splits:
-    """For each split: the training covariance, and what the held-out curves look like."""
+    """For each split: the moments of the training curves, and of the held-out ones."""
 
     training: Array  # (splits, rank, rank)
-    held_out: Array  # (splits, rank, rank): second moments about the training mean
+    training_mean: Array  # (splits, rank)
+    held_out: Array  # (splits, rank, rank)
+    held_out_mean: Array  # (splits, rank)
     outside: Array  # (splits,): the mean squared part that the basis cannot hold
 
 
@@ -32,20 +34,22 @@ def losses(smoother: Smoother, splits: Splits, alphas: Array, n_components: int)
     """The mean squared distance of held-out curves from the training eigenfunctions' span.
 
     The held-out curves are left raw: smoothing them too would always favour the largest alpha.
+    They are centred by the smoothed training mean, so an alpha that spoils the mean pays for it.
     The result has shape (splits, alphas), in the domain's units.
     """
     to_raw = smoother.to_raw @ smoother.inverse_root * np.sqrt(smoother.length)
-    total = np.trace(splits.held_out, axis1=1, axis2=2) + splits.outside
-    result = np.empty((len(total), len(alphas)))
+    result = np.empty((len(splits.outside), len(alphas)))
     for at, alpha in enumerate(alphas):
+        bias = splits.held_out_mean - splits.training_mean / (1 + alpha * smoother.stiffness)
+        held_out = splits.held_out + bias[:, :, None] * bias[:, None, :]
         smoothing = smoother.smoothing(alpha)
         values, vectors = np.linalg.eigh(smoothing @ splits.training @ smoothing.T)
         # A direction without variance is set by rounding errors, so it earns nothing.
         real = values[:, -n_components:] > 1e-13 * np.abs(values[:, -1:])
         span = to_raw @ vectors[:, :, -n_components:] * real[:, None, :]
         gram = span.mT @ span + np.eye(n_components) * ~real[:, None, :]
-        caught = np.linalg.solve(gram, span.mT @ splits.held_out @ span)
-        result[:, at] = total - np.trace(caught, axis1=1, axis2=2)
+        caught = np.linalg.solve(gram, span.mT @ held_out @ span)
+        result[:, at] = splits.outside + np.linalg.trace(held_out) - np.linalg.trace(caught)
     return smoother.length * np.maximum(result, 0.0)
 
 

@@ -81,7 +81,7 @@ reading = _all_of(
     click.option("--delimiter", metavar="CHAR", help="Separator of cells [from the file]."),
     click.option("--encoding", metavar="NAME", help="Encoding of the text [from the file]."),
     click.option("--header/--no-header", default=None, help="Whether the first row is a header."),
-    click.option("--sheet", metavar="NAME", help="Excel sheet [the first]."),
+    click.option("--sheet", metavar="NAME", help="Excel sheet [the first with numbers]."),
 )
 
 

@@ -29,11 +29,15 @@ def time_unit(span: np.timedelta64) -> str:
 
 def plain_labels(labels: Any) -> NDArray[Any]:
     """Labels as an ndarray, with zone-aware times on their wall clock and periods as starts."""
+    if isinstance(labels, xr.DataArray):
+        labels = labels.to_index() if labels.ndim == 1 else labels.values
     if isinstance(labels, np.ndarray) and labels.dtype != object:
         return labels
-    if np.ndim(labels) != 1:
+    if np.ndim(labels) != 1 or len(labels) == 0:
         return np.asarray(labels)
     index = labels if isinstance(labels, pd.Index) else pd.Index(list(labels))
+    if isinstance(index, pd.MultiIndex):
+        return np.array([", ".join(map(str, parts)) for parts in index])
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
     elif index.inferred_type == "date":

@@ -109,6 +109,10 @@ def grid_dimension(array: xr.DataArray, dim: str | None) -> str:
         raise ValueError("Expected one curve or several; got a single number.")
     if dim is not None and dim not in dims:
         raise ValueError(f"There is no dimension {dim!r}. Set dim to one of {list(dims)}.")
+    if "component" in dims[-1:] and dim is None:
+        raise ValueError(
+            "The last dimension is 'component', which no grid is. Pass curves, not scores."
+        )
     return dim or str(dims[-1])
 
 

@@ -56,6 +56,10 @@ class CurveSet:
     def labelled(self, values: Any, dims: Any = (), coords: Any = None) -> xr.DataArray:
         """``values`` (n, ...) with the curves' own dimensions, followed by ``dims``."""
         array = self.as_array()
+        if clash := set(dims) & set(array.dims[:-1]):
+            raise ValueError(
+                f"The result needs the dimension {clash.pop()!r}. Rename the curves' own."
+            )
         kept = {name: c for name, c in array.coords.items() if array.dims[-1] not in c.dims}
         data = values.reshape(self.shape + values.shape[1:])
         return xr.DataArray(data, kept | (coords or {}), (*array.dims[:-1], *dims))

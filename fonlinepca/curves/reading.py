@@ -62,7 +62,7 @@ def read_curves(
     header
         Whether the table's first row names the columns, or gives the grid.
     sheet
-        The Excel sheet; the first if None.
+        The Excel sheet; the first with rows of numbers if None.
     progress
         Whether a long read shows a progress bar.
     """

@@ -46,6 +46,8 @@ def reconstruction(space: Space, spectrum: Spectrum, scores: Any) -> Any:
     """The curves with these scores; labelled, if they are."""
     count = len(spectrum.values)
     if isinstance(scores, xr.DataArray):
+        if "component" in scores.coords and scores["component"].ndim == 0:
+            scores = scores.expand_dims("component")
         along = "component" if "component" in scores.dims else scores.dims[-1]
         scores = scores.rename({along: "component"})
         if "component" not in scores.coords and scores.sizes["component"] == count:

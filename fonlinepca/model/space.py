@@ -1,5 +1,6 @@
 """Where a model's curves live: the grid, the basis, and the names that results carry."""
 
+import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -47,6 +48,12 @@ class Space:
         chosen = as_basis(basis, domain, size, n_components)
         if curves.positions is not None and axis.labels.dtype.kind == "f":
             axis = Axis(axis.name, np.linspace(*chosen.domain, len(axis.labels)), axis.unit)
+        if curves.axis is None and chosen.domain != (0, 1):
+            warnings.warn(
+                f"These curves have no grid, so they are taken to lie on [0, 1], but the basis has "
+                f"the domain {chosen.domain}. Give their grid with as_curves(X, grid=...).",
+                stacklevel=5,
+            )
         name = array.attrs.get("long_name", array.name)
         words = (name or "", array.attrs.get("units", ""), array.attrs.get("title", ""))
         return cls(Smoother.on(chosen, grid), axis, *map(str, words))

@@ -17,12 +17,11 @@ def splits_of(
     smoother: Smoother, pairs: Iterable[tuple[MeanAndCovariance, MeanAndCovariance]]
 ) -> Splits:
     """Each pair holds the moments of the training rows, then those of the held-out rows."""
-    training, held_out, outside = [], [], []
-    for (mean, covariance), (held_mean, held_covariance) in pairs:
-        training.append(covariance[:-1, :-1])
-        held_out.append((held_covariance + np.outer(*[held_mean - mean] * 2))[:-1, :-1])
-        outside.append(held_mean[-1] * smoother.slack)
-    return Splits(np.array(training), np.array(held_out), np.array(outside))
+    rows = ((*training, *held_out) for training, held_out in pairs)
+    mean, covariance, held_mean, held_covariance = map(np.array, zip(*rows, strict=True))
+    training = covariance[:, :-1, :-1], mean[:, :-1]
+    held_out = held_covariance[:, :-1, :-1], held_mean[:, :-1]
+    return Splits(*training, *held_out, held_mean[:, -1] * smoother.slack)
 
 
 def leave_one_fold_out(smoother: Smoother, moments: Moments) -> Splits | None:

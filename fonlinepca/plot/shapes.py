@@ -83,7 +83,11 @@ def scores(scores: Any, ax: Axes | None = None, *, components: Any = None) -> Ax
     numbers = scores["component"].values
     numbers = numbers[:3] if components is None else canvas.chosen(components, numbers.max())
     ax = canvas.one_axes(ax)
-    places = canvas.along_curves(ax, scores.isel(component=0))
+    first = scores.isel(component=0)
+    if dated := [first[dim] for dim in first.dims if first[dim].dtype.kind == "M"]:
+        places = canvas.along(ax, dated[0].broadcast_like(first)).ravel()
+    else:
+        places = canvas.along_curves(ax, first)
     size = float(np.clip(60 / np.sqrt(len(places)), 1.5, 5))
     for number in numbers:
         look: dict[str, Any] = canvas.style(number) | {

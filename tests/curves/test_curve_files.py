@@ -10,7 +10,7 @@ import fonlinepca as fp
 from fonlinepca.curves.files import arrays
 
 VALUES = np.random.default_rng(0).normal(size=(5, 6)).round(4)
-GRID, NAMES = [400, 410, 425.5, 450, 500, 600], ["=1+1", "a$b$", "007", "Zürich", "NA"]
+GRID, NAMES = [400, 410, 425.5, 450, 500, 600], ["=1+1", "a$b$", "007", "Zürich ℃", "NA"]
 NUMBERED = pd.DataFrame(VALUES, columns=GRID)
 NAMED = pd.DataFrame(VALUES).add_prefix("band_")
 DAYS = pd.date_range("2024-05-01", periods=5)
@@ -111,6 +111,17 @@ def test_bad_columns(read, columns, message):
 def test_text_among_the_numbers_is_located(read, row, column):
     with pytest.raises(ValueError, match=f"line {row + 2}.*'oops' in column 'band_{column}'"):
         read(NAMED.to_csv(index=False).replace(str(VALUES[row, column]), "oops"))
+
+
+def test_numbers_under_a_header_that_is_no_grid_point_get_a_warning(read):
+    with pytest.warns(UserWarning, match="Column 3 holds numbers, but its header '41O'"):
+        assert read(NUMBERED.to_csv().replace(",410.0", ",41O")).shape == (5, 5)
+
+
+def test_serial_dates_as_labels(read):
+    assert_array_equal(
+        read(NAMED.set_axis(range(45413, 45418)).to_csv(index_label="Date"))["Date"], DAYS
+    )
 
 
 def test_a_long_table(read):

@@ -119,11 +119,16 @@ def test_time_in_several_columns(read, parts):
 
 def test_excel_parquet_and_netcdf(tmp_path):
     with pd.ExcelWriter(tmp_path / "a.xlsx") as book:
-        TABLE[:2].to_excel(book, sheet_name="old")
+        TABLE[["note"]].to_excel(book, sheet_name="old", index=False)
         TABLE.to_excel(book, sheet_name="log", index=False, startrow=2, startcol=1)
     TABLE.set_index("time").tz_localize("Asia/Tokyo").to_parquet(tmp_path / "a.parquet")
     xr.Dataset(TABLE.set_index("time")[["température"]]).to_netcdf(tmp_path / "a.nc")
-    for name, settings in [("a.xlsx", {"sheet": "log"}), ("a.parquet", {}), ("a.nc", {})]:
+    for name, settings in [
+        ("a.xlsx", {"sheet": "log"}),
+        ("a.xlsx", {}),
+        ("a.parquet", {}),
+        ("a.nc", {}),
+    ]:
         assert_clean(fp.read_curves(tmp_path / name, "time", "température", **settings))
     with pytest.raises(ValueError, match="no sheet 'new'.*'old', 'log'"):
         fp.read_curves(tmp_path / "a.xlsx", sheet="new")
@@ -206,12 +211,13 @@ def test_a_usual_code_among_real_values_gets_none(read):
         (CLEAN.replace("998.25", "998,25"), {}, "line 4: this row has 4 cells"),
         (CLEAN.replace("03-12 06", "02-30 06"), {}, "line 7.*is not a date"),
         (CLEAN.replace("2024-03-12 06:00:00", ""), {}, "line 7.*is not a date"),
+        (CLEAN.replace("ok", "öü").encode() + b"\xe9,,", {}, "stray byte.*--encoding"),
         (bytes(range(256)) * 9, {}, "not a text file"),
         (b"PK\x03\x04 cut", {}, "not a whole Excel workbook"),
         (b"PAR1 cut", {}, "Parquet"),
         (b"CDF\x01 cut", {}, "NetCDF"),
     ],
-    ids=range(21),
+    ids=range(22),
 )
 def test_refusals_name_their_cause(read, contents, settings, message):
     with pytest.raises(ValueError, match=message):

@@ -19,10 +19,12 @@ def test_the_loss_compares_raw_held_out_curves_with_their_projection():
     assert choice.loss.dims == ("split", "alpha")
     for losses in choice.loss.values:
         half = generator.permutation(40) < 20
-        mean = batch_fpca(values[half], grid, 10, 0, 3)["mean"]
-        shapes = (batch_fpca(values[half], grid, 10, a, 3)["components"] for a in alphas)
-        held = ((values[~half] - mean) * root).T
-        assert_close(losses, [np.linalg.lstsq((s * root).T, held)[1].mean() for s in shapes], 1e-6)
+        for loss, alpha in zip(losses, alphas, strict=True):
+            batch = batch_fpca(values[half], grid, 10, alpha, 3)
+            held = ((values[~half] - batch["mean"]) * root).T
+            assert_close(
+                loss, np.linalg.lstsq((batch["components"] * root).T, held)[1].mean(), 1e-6
+            )
     assert choice.alpha == choice.loss.mean("split").idxmin()
 
 
@@ -86,3 +88,11 @@ def test_refusals(count, settings, message):
 def test_folds_do_not_alias_with_periods(period):
     folds = placement(1000 * period, 0, 0.0, 0, 5)[2].reshape(-1, period)
     assert all(np.bincount(column).min() > 150 for column in folds.T)
+
+
+def test_a_flat_first_shape_does_not_get_the_mean_smoothed_away():
+    generator, peak = np.random.default_rng(0), np.sin(np.linspace(0, 9, 48))
+    curves = peak + generator.normal(size=(500, 1)) + generator.normal(0, 0.3, (500, 48))
+    np.testing.assert_allclose(
+        fp.OnlineFPCA(1).fit(curves).mean_, peak + (curves - peak).mean(), atol=0.1
+    )

@@ -180,3 +180,24 @@ def test_repr_and_results_before_fitting():
     with pytest.raises(NotFittedError, match="Call fit"):
         model.transform(brownian())
     assert "30 curves of a pilot of 250, 20 basis functions" in repr(model.fit(brownian(30)))
+
+
+def test_coordinates_of_other_kinds():
+    curves = brownian(60)
+    model = fp.OnlineFPCA(2).fit(fp.as_curves(curves.values, curves["t"]))
+    xr.testing.assert_allclose(model.eigenfunctions(curves["t"]), model.components_)
+    first = model.inverse_transform(model.transform(curves).sel(component=1))
+    assert_close(first, model.inverse_transform(model.transform(curves.values) * [1, 0]))
+
+    stacked = xr.DataArray(curves.values.reshape(6, 10, 40), dims=("a", "b", "t")).stack(
+        z=["a", "b"]
+    )
+    assert model.transform(stacked).unstack().sizes == {"a": 6, "b": 10, "component": 2}
+    assert model.partial_fit(stacked).history_["label"][-1] == "5, 9"
+    zoned = curves.assign_coords(curve=pd.date_range("2024-01-01", periods=60, tz="Asia/Tokyo"))
+    assert model.fit(zoned).history_["label"][-1] == np.datetime64("2024-02-29")
+
+
+def test_a_bare_array_under_a_basis_with_another_domain_gets_a_warning():
+    with pytest.warns(UserWarning, match="taken to lie on"):
+        fp.OnlineFPCA(2, fp.BSplineBasis((0, 24), 8)).fit(brownian().values)

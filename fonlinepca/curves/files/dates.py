@@ -33,7 +33,8 @@ class Column:
     """A column's distinct cells, and which of them each row has."""
 
     name: str
-    cells: pd.Series
+    written: pd.Series
+    cells: pd.Series  # the same, with wide digits and odd spaces made plain
     codes: Indices
     lines: Indices
     request: Request
@@ -41,7 +42,8 @@ class Column:
     @classmethod
     def of(cls, name: str, text: Any, lines: Indices, request: Request) -> "Column":
         codes, cells = pd.factorize(text)
-        return cls(name, pd.Series(cells).str.normalize("NFKC").str.strip(), codes, lines, request)
+        written = pd.Series(cells).str.normalize("NFC").str.replace("\xa0", " ").str.strip()
+        return cls(name, written, written.str.normalize("NFKC").str.strip(), codes, lines, request)
 
     def numbers(self) -> pd.Series:
         return pd.to_numeric(self.cells.str.replace(",", "."), errors="coerce")

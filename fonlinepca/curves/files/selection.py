@@ -36,6 +36,14 @@ def split_columns(table: Table) -> tuple[list[int], list[int]]:
     data = [at for at in used if at not in labels]
     if table.has_header and not numbered:
         _warn_of_strangers([table.names[at] for at in data])
+    for at in labels[1:] if numbered else ():
+        name, cells = table.names[at], glimpses[at]
+        if cells and all(map(is_number, cells)) and not (name and LABEL_WORDS.fullmatch(key(name))):
+            warnings.warn(
+                f"Column {at + 1} holds numbers, but its header {name!r} is not a grid point, so it "
+                f"is read as a label. Mend the header, or confirm with {setting('columns')}.",
+                stacklevel=2,
+            )
     return data, labels
 
 

@@ -1,6 +1,7 @@
 """The three shapes of table: one curve a row, a timestamped series, and curves point by point."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -118,6 +119,9 @@ def _grid(table: Table, names: list[str]) -> NDArray[Any]:
 
 def _labels(column: Column) -> NDArray[Any]:
     """Whole numbers or dates if they all are, and otherwise text."""
+    if key(column.name) == "date" and column.cells.str.fullmatch(r"\d{5}(\.\d+)?|\d{8}").all():
+        with suppress(ValueError):
+            return dates(column)
     if column.cells.str.fullmatch(r"0|-?[1-9]\d{0,17}").all():
         return column.cells.to_numpy(np.int64)[column.codes]
     if all(map(TIME_LIKE.search, column.cells)):
@@ -127,4 +131,4 @@ def _labels(column: Column) -> NDArray[Any]:
             column.request.note(
                 f"{column.name!r} kept as text, because {str(error).partition(': ')[2]}"
             )
-    return np.array(column.cells.tolist(), dtype=str)[column.codes]
+    return np.array(column.written.tolist(), dtype=str)[column.codes]

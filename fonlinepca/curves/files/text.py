@@ -85,6 +85,13 @@ def _encoding(request: Request) -> str:
 
 def _code_page(request: Request, block: bytes) -> str:
     """One in which the names asked for appear; else Western, unless whole words are foreign."""
+    mended = block.decode("utf-8", "replace")
+    if len(re.findall(r"[^\x00-\x7f\ufffd]", mended)) > 2 * mended.count("\ufffd"):
+        at = mended.index("\ufffd")
+        raise request.error(
+            f"this is UTF-8 text but for a stray byte, in {mended[max(at - 12, 0) : at + 12]!r}. "
+            f"Correct it, or set {setting('encoding')} to latin-1."
+        )
     asked = f"{request.time} {request.value} {request.columns} {request.curve} {request.position}"
     words = re.findall(r"[^\x00-\x7f]+", asked.casefold())
     texts = ((name, block.decode(name, "replace").casefold()) for name in CODE_PAGES)

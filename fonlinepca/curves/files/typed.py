@@ -23,7 +23,8 @@ def excel_rows(request: Request) -> Iterator[Row]:
             raise request.error("this is not a whole Excel workbook. Save it as .xlsx.") from error
         with closing(book):
             names = [sheet.title for sheet in book.worksheets]
-            name = names[0] if request.sheet is None else request.sheet
+            with_data = (name for name in names if _holds_numbers(book[name]))
+            name = next(with_data, names[0]) if request.sheet is None else request.sheet
             if name not in names:
                 raise request.error(f"there is no sheet {name!r}. It has {listed(names)}.")
             others = f", of {listed(names)}; set {setting('sheet')} for another"
@@ -31,6 +32,11 @@ def excel_rows(request: Request) -> Iterator[Row]:
             book[name].reset_dimensions()  # some programs declare a wrong size
             for number, cells in enumerate(book[name].iter_rows(values_only=True), 1):
                 yield number, [_spelled(cell) for cell in cells]
+
+
+def _holds_numbers(sheet: Any) -> bool:
+    rows = sheet.iter_rows(max_row=200, values_only=True)
+    return sum(any(isinstance(cell, int | float) for cell in row) for row in rows) > 1
 
 
 def _spelled(cell: Any) -> str:

@@ -1,0 +1,119 @@
+"""Accuracy of smoothing, gaps, tracking and monitoring; on real data too, given their folder."""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+from report import table
+
+import fonlinepca as fp
+from fonlinepca.metrics import eigenspace_error
+
+TRUTH, SEEDS = fp.simulate.brownian_eigenfunctions(5, 200), range(50)
+# The anomaly windows of nyc_taxi.csv, as Numenta labelled them.
+WINDOWS = ["2014-10-30/2014-11-03", "2014-11-25/2014-11-29", "2014-12-23/2014-12-27"]
+WINDOWS += ["2014-12-29/2015-01-03", "2015-01-24/2015-01-29"]
+
+
+def smoothing():
+    errors = {}
+    for seed in SEEDS:
+        curves = fp.simulate.brownian(20_000, 200, 0.3, seed).values
+        for count in (100, 20_000):
+            for alpha in (0, "pilot", "auto"):
+                model = fp.OnlineFPCA(5, 40, alpha, n_pilot=100).fit(curves[:count])
+                errors.setdefault((count, alpha), []).append(
+                    eigenspace_error(model.components_, TRUTH)
+                )
+    rows = [
+        [f"{n:,}", *(f"{np.mean(errors[n, a]):.4f}" for a in (0, "pilot", "auto"))]
+        for n in (100, 20_000)
+    ]
+    table("Smoothing: L", ["curves", "`alpha=0`", '`"pilot"`', '`"auto"`'], rows)
+
+
+def runs(generator, shape, length):
+    into_run = np.arange(shape[1]) - generator.integers(0, shape[1] - length + 1, (shape[0], 1))
+    return (into_run >= 0) & (into_run < length)
+
+
+def gaps():
+    found = {}
+    for seed in SEEDS:
+        curves, generator = (
+            fp.simulate.brownian(1000, 200, 0.1, seed),
+            np.random.default_rng(99 + seed),
+        )
+        later, run = np.arange(1000)[:, None] >= 100, runs(generator, curves.shape, 60)
+        patterns = {
+            "nothing": np.zeros_like(run),
+            "80% at random, after the pilot": later & (generator.random(curves.shape) < 0.8),
+            "one run of 30%, after the pilot": later & run,
+            "one run of 30%, in the pilot too": run,
+        }
+        fifth = fp.OnlineFPCA(5, 28, 1e-7).fit(curves).explained_variance_[4]
+        for name, missing in patterns.items():
+            models = (
+                fp.OnlineFPCA(5, 28, 1e-7, n_pilot=100, gaps=g) for g in ("conditional", "eblup")
+            )
+            fitted = [model.fit(curves.where(~missing)) for model in models]
+            pairs = [
+                (eigenspace_error(m.components_, TRUTH), m.explained_variance_[4] / fifth)
+                for m in fitted
+            ]
+            found.setdefault(name, []).append(np.ravel(pairs))
+    rows = [
+        [name, *map(format, np.mean(cells, axis=0), [".4f", ".2f"] * 2)]
+        for name, cells in found.items()
+    ]
+    table("Gaps", ["missing", "L", "fifth eigenvalue", "L, EBLUP", "fifth eigenvalue, EBLUP"], rows)
+
+
+def tracking_and_monitoring():
+    model = fp.OnlineFPCA(3, forgetting=0.01, record_every=100)
+    history = model.fit(fp.simulate.drifting_sensor(6000, turn=180)).history_
+    truth = fp.simulate.drifting_shape(6000, turn=180).sel(day=history["label"])
+    products = (history["eigenfunctions"].sel(component=1) * truth).integrate("hour")
+    print(f"\nHalf a turn: the least signed inner product is {products.min():.3f}.")
+    samples = (fp.simulate.brownian(3000, 100, 0.1, seed) for seed in SEEDS)
+    flags = [
+        fp.OnlineFPCA().fit(curves[:1000]).monitor(curves[1000:])["flag"] for curves in samples
+    ]
+    print(f"In control, at level 0.99: {np.mean(flags):.2%} flagged.")
+
+
+def real_data(folder):
+    days = fp.read_curves(folder / "beijing_hourly.csv", "year,month,day,hour", "TEMP")
+    model, truth = fp.OnlineFPCA(basis=12).fit(days.sel(day=slice("2013"))), days.sel(day="2014")
+    hidden = runs(np.random.default_rng(0), truth.shape, 6)
+    filled = model.impute(truth.where(~hidden))
+    linear = [
+        np.interp(range(24), np.flatnonzero(~h), x[~h])
+        for x, h in zip(truth.values, hidden, strict=True)
+    ]
+    ours, theirs = (
+        np.sqrt(np.mean((x - truth.values)[hidden] ** 2)) for x in (filled.values, linear)
+    )
+    covered = np.mean((abs(filled - truth) < 1.96 * filled["sd"]).values[hidden])
+    print(f"Beijing: RMSE {ours:.2f}, linear interpolation {theirs:.2f}; coverage {covered:.1%}.")
+
+    days = fp.read_curves(folder / "nyc_taxi.csv", "timestamp", "value")
+    model, flagged = fp.OnlineFPCA(4).fit(days[:112]), []
+    for day in days[112:]:
+        flagged += [str(day["day"].values)[:10]] * bool(model.monitor(day)["flag"])
+        model.partial_fit(day)
+    inside = np.array([[w[:10] <= day <= w[11:] for day in flagged] for w in WINDOWS])
+    print(
+        f"Taxis: {inside.any(axis=1).sum()} windows found, {np.sum(~inside.any(axis=0))} days outside."
+    )
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, nargs="?", help="the folder of public data sets")
+    folder = parser.parse_args().folder
+    smoothing()
+    gaps()
+    tracking_and_monitoring()
+    if folder is not None:
+        real_data(folder)

@@ -1,0 +1,71 @@
+"""One small model of simulated curves for each kind of state that a file can hold.
+
+``python -m tests.saved.cases`` writes the files of a new format version. Those of a released
+version are never written again: they are what users have on their disks.
+"""
+
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from skfda.representation import FDataBasis
+from skfda.representation.basis import FourierBasis
+
+import fonlinepca as fp
+from fonlinepca.cli import nightly
+from fonlinepca.model.storage import FORMAT_VERSION
+from tests.oracles import ENGINES
+
+# A formula stands in for random numbers, whose streams NumPy may change.
+STEPS = np.sin(np.arange(480.0).reshape(60, 8) ** 2)
+COMPLETE = fp.as_curves(STEPS.cumsum(axis=1), 3.0 * np.arange(8), "hour").assign_coords(
+    curve=pd.date_range("2024-01-01", periods=60)
+)
+GAPPY = COMPLETE.where(STEPS < 0.95)
+RAGGED = fp.as_curves(
+    pd.DataFrame(
+        {
+            "curve": np.arange(480) // 8,
+            "position": np.arange(480) * 0.618034 % 1,
+            "value": COMPLETE.values.ravel(),
+        }
+    )
+)
+FOURIER = FDataBasis(FourierBasis(n_basis=3), COMPLETE.values[:, :3])
+SAVED_AT = 45
+
+curve_model = partial(fp.OnlineFPCA, n_components=2, basis=5, n_pilot=20)
+vector_model = partial(fp.OnlinePCA, n_components=2, n_pilot=20)
+CASES = {
+    **{engine: (curve_model(engine=engine), COMPLETE) for engine in ENGINES},
+    "pilot": (curve_model(n_pilot=50), GAPPY),
+    "gaps_forgetting": (curve_model(forgetting=0.05, record_every=15), GAPPY),
+    "eblup": (curve_model(gaps="eblup", engine=fp.engines.CCIPCA(amnesic=1, rank=3)), GAPPY),
+    "ragged": (curve_model(basis=fp.BSplineBasis(knots=[0, 0.3, 1]), alpha=1e-5), RAGGED),
+    "fourier": (curve_model(basis=None, alpha=0), FOURIER),
+    "vectors": (vector_model(engine="block_ipca", center=False), GAPPY.values),
+    "vectors_pilot": (vector_model(n_pilot=50), GAPPY.values),
+}
+
+
+def run_nightly(model, count):
+    """The nightly job on the first ``count`` readings."""
+    stamps = pd.date_range("2024-01-01", periods=480, freq="3h", name="time")
+    with tempfile.TemporaryDirectory() as folder:
+        log = Path(folder) / "log.csv"
+        pd.Series(COMPLETE.values.ravel(), stamps, name="load")[:count].to_csv(log)
+        new = not model.exists()
+        settings = {"n_components": 2, "basis": 5, "n_pilot": 20} if new else {}
+        nightly.run(log, model, settings, {"time": "time"} if new else {}, None, 0)
+
+
+if __name__ == "__main__":
+    target = Path(__file__).parent / f"v{FORMAT_VERSION}"
+    target.mkdir()
+    for name, (model, curves) in CASES.items():
+        model.fit(curves[:SAVED_AT]).save(target / f"{name}.nc")
+    curve_model().save(target / "unfitted.nc")
+    run_nightly(target / "nightly.nc", 8 * SAVED_AT + 3)
+    (target / "nightly.nc.lock").unlink(missing_ok=True)
