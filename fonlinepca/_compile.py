@@ -15,7 +15,10 @@ def compiled(function: Function) -> Function:
     NaN, and NaN is how gaps are found.
     """
     options = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
-    return numba.njit(cache=True, nogil=True, **options)(function)
+    try:
+        return numba.njit(cache=True, nogil=True, **options)(function)
+    except RuntimeError:  # nowhere is writable, as in a read-only container
+        return numba.njit(nogil=True, **options)(function)
 
 
 def inlined(function: Function) -> Function:

@@ -140,5 +140,6 @@ def test_an_fpca_that_is_not_of_a_covariance_is_refused():
 
 
 def test_scikit_fda_is_not_imported_until_it_is_needed():
-    script = "import fonlinepca as fp, sys; fp.OnlineFPCA, fp.interop, fp.load; print('skfda' in sys.modules)"
+    script = "import fonlinepca as fp, sys; fp.OnlineFPCA, fp.interop, fp.load; "
+    script += "print('skfda' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "False"

@@ -42,8 +42,8 @@ fp.plot.modes(model, components=[1, 2])
 # %%
 # Three numbers a day
 # -------------------
-# Three scores rebuild a day's 24 readings to about a quarter of a degree. These records are unusually
-# smooth; raw weather leaves more.
+# Three scores rebuild a day's 24 readings to about a quarter of a degree. These records are
+# unusually smooth; raw weather leaves more.
 error = model.inverse_transform(scores) - days
 print(f"root mean square error: {float((error**2).mean()) ** 0.5:.2f} °F")
 

@@ -76,9 +76,8 @@ def demo(out: Path) -> None:
 
 
 @main.command()
-@options.data_file
-@options.saved_model
-@click.option("--out", type=options.FOLDER, help="Folder for scores.csv; printed if left out.")
+@options.model_and_file
+@click.option("--out", type=options.ANY_PATH, help="Folder for scores.csv, or a .csv file.")
 @options.reading
 def transform(file: Path, model: Path, out: Path | None, **given: Any) -> None:
     """Score the curves in FILE with a saved model."""
@@ -88,8 +87,7 @@ def transform(file: Path, model: Path, out: Path | None, **given: Any) -> None:
 
 
 @main.command()
-@options.data_file
-@options.saved_model
+@options.model_and_file
 @click.option(
     "--level",
     type=float,
@@ -97,7 +95,9 @@ def transform(file: Path, model: Path, out: Path | None, **given: Any) -> None:
     show_default=True,
     help="Share of ordinary curves that pass.",
 )
-@click.option("--out", type=options.FOLDER, help="Folder for monitor.csv and control_chart.png.")
+@click.option(
+    "--out", type=options.ANY_PATH, help="Folder for the table and chart, or a .csv file."
+)
 @options.reading
 def monitor(file: Path, model: Path, level: float, out: Path | None, **given: Any) -> None:
     """Flag the odd curves in FILE, without learning them."""

@@ -1,14 +1,17 @@
 """The flags that several commands share. One that is left out is None."""
 
 from collections.abc import Callable
+from functools import wraps
 from pathlib import Path
 from typing import Any
 
 import click
 
 FOLDER = click.Path(file_okay=False, path_type=Path)
+ANY_PATH = click.Path(path_type=Path)
 NEW_FILE = click.Path(dir_okay=False, path_type=Path)
 OLD_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+OLD_PATH = click.Path(exists=True, path_type=Path)
 COUNT = click.IntRange(1)
 MODEL_FLAGS = {
     "n_components": "--components",
@@ -46,8 +49,27 @@ def _alpha(text: str) -> float | str:
         raise ValueError(f"{text!r} is not a number, 'auto' or 'pilot'.") from None
 
 
-data_file = click.argument("file", type=click.Path(exists=True, path_type=Path))
-saved_model = click.option("--model", type=OLD_FILE, required=True, help="The saved model.")
+def _with_paths(*names: str) -> Decorator:
+    """Positional paths, of which the first is the model. ``--model`` may give that instead."""
+    usage = " ".join(name.upper() for name in names)
+
+    def decorate(command: Any) -> Any:
+        @click.argument("paths", nargs=-1, type=OLD_PATH, metavar=usage)
+        @click.option("--model", type=OLD_FILE, help="The saved model, in place of MODEL.")
+        @wraps(command)
+        def call(paths: tuple[Path, ...], model: Path | None, **flags: Any) -> None:
+            paths = paths if model is None else (model, *paths)
+            if len(paths) != len(names):
+                raise click.UsageError(f"Expected {usage}; got {len(paths)} paths.")
+            command(**dict(zip(names, paths, strict=True)), **flags)
+
+        return call
+
+    return decorate
+
+
+data_file = click.argument("file", type=OLD_PATH)
+saved_model, model_and_file = _with_paths("model"), _with_paths("model", "file")
 model_settings = _all_of(
     _setting("n_components", COUNT, "N", "Number of eigenfunctions [5]."),
     _setting("basis", COUNT, "P", "Number of cubic B-splines [by grid size]."),

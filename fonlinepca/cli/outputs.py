@@ -101,7 +101,9 @@ def announce(*paths: Path) -> None:
 
 def refuse_overwriting(out: Path | None, names: tuple[str, ...], *inputs: Path) -> None:
     for path in inputs:
-        if out is not None and path.resolve() in {(out / name).resolve() for name in names}:
+        if out is not None and path.resolve() in {
+            (out / name).resolve() for name in ("", *names) if not path.is_dir()
+        }:
             raise ValueError(f"The results would overwrite {path}. Choose another --out.")
 
 

@@ -29,7 +29,7 @@ def transform(file: Path, path: Path, reading: dict[str, Any], out: Path | None)
     if out is None:
         click.echo(outputs.as_csv(scores), nl=False)
     else:
-        outputs.announce(outputs.write_csv(scores, out / "scores.csv"))
+        outputs.announce(outputs.write_csv(scores, out if _is_csv(out) else out / "scores.csv"))
 
 
 def monitor(
@@ -48,7 +48,9 @@ def monitor(
     click.echo(f"{len(flagged):,} of {len(table):,} curves flagged at level {level:g}{empty}")
     if len(flagged):
         click.echo(flagged.to_string(max_rows=MOST_LISTED, float_format="{:.4g}".format))
-    if out is not None:
+    if out is not None and _is_csv(out):
+        outputs.announce(outputs.write_csv(report, out))
+    elif out is not None:
         chart = outputs.pictures().control_chart(report)
         outputs.announce(
             outputs.write_csv(report, out / "monitor.csv"),
@@ -88,3 +90,7 @@ def info(path: Path) -> None:
         if label is not None:
             click.echo(f"Latest curve: {first_label(label)}")
     outputs.print_model(model)
+
+
+def _is_csv(out: Path) -> bool:
+    return out.suffix.lower() == ".csv" and not out.is_dir()

@@ -39,7 +39,7 @@ class Source:
         saved = (notes or {}).get("reading", {})
         _refuse_other_curves(given, saved)
         options = saved | {name: flag for name, flag in given.items() if name not in CLOCK_OPTIONS}
-        request = Request(path, **options, progress=True)
+        request = Request(path, **options, progress=True, inherited=frozenset(saved.keys() - given))
         timing = {name: given.get(name) for name in CLOCK_OPTIONS}
         refuse_idle_clock(request, **timing)
         source = cls(read(request), {})

@@ -255,9 +255,10 @@ class OnlineFPCA(OnlineEstimator[CurveStream]):
 
     def _summary(self) -> str:
         stream = self._fitted()
+        count = f"{stream.n_seen:,} curve{'s' * (stream.n_seen > 1)}"
         pilot = f" of a pilot of {stream.n_pilot:,}" if stream.in_pilot else ""
         return (
-            f"{stream.n_seen:,} curve{'s' * (stream.n_seen > 1)}{pilot}, {self.basis_.n_basis} basis functions, "
+            f"{count}{pilot}, {self.basis_.n_basis} basis functions, "
             f"{name_of(stream.engine)} engine, alpha {self.alpha_:.3g}, "
             f"{stream.result().ratios.sum():.1%} of variance"
         )

@@ -103,9 +103,8 @@ def real_data(folder):
         flagged += [str(day["day"].values)[:10]] * bool(model.monitor(day)["flag"])
         model.partial_fit(day)
     inside = np.array([[w[:10] <= day <= w[11:] for day in flagged] for w in WINDOWS])
-    print(
-        f"Taxis: {inside.any(axis=1).sum()} windows found, {np.sum(~inside.any(axis=0))} days outside."
-    )
+    found, outside = inside.any(axis=1).sum(), np.sum(~inside.any(axis=0))
+    print(f"Taxis: {found} windows found, and {outside} days flagged outside them.")
 
 
 if __name__ == "__main__":

@@ -36,7 +36,8 @@ def test_the_demo_says_that_it_is_simulated(run):
 def test_fit_prints_and_writes_what_the_library_finds(run, table, monkeypatch):
     monkeypatch.setattr(source, "BLOCK_VALUES", 200)
     printed = run(
-        f"fit {table} --components 2 --basis 6 --alpha 1e-6 --engine ipca --forgetting 0.05 --pilot 20 --out o"
+        f"fit {table} --components 2 --basis 6 --alpha 1e-6 "
+        "--engine ipca --forgetting 0.05 --pilot 20 --out o"
     )
     model = fp.OnlineFPCA(2, 6, 1e-6, "ipca", 0.05, 20).fit(CURVES)
     assert "60 curves used, 0 skipped" in printed
@@ -63,12 +64,16 @@ def test_the_commands_on_a_saved_model(run, table):
     assert "curve,component1,component2" in run("transform new.csv --model m.nc")
     run("transform new.csv --model m.nc --out o")
     assert_close(pd.read_csv("o/scores.csv", index_col=0), model.transform(odd))
+    run("transform m.nc new.csv --out s.csv")
+    assert Path("s.csv").read_bytes() == Path("o/scores.csv").read_bytes()
+    assert "would overwrite" in run("transform m.nc new.csv --out new.csv", fails=True)
+    assert "Expected MODEL FILE" in run("monitor new.csv", fails=True)
     assert "1 of 9 curves flagged" in run("monitor new.csv --model m.nc --out o")
     assert np.flatnonzero(pd.read_csv("o/monitor.csv")["flag"]).tolist() == [4]
     assert "summary.png, modes.png, evolution.png, evolution.gif" in run(
         "plot --model m.nc --out o --gif"
     )
-    assert "n_components = 2" in run("info --model m.nc")
+    assert "n_components = 2" in run("info m.nc")
     assert Path("m.nc").read_bytes() == before
 
 

@@ -132,7 +132,7 @@ def test_a_long_table(read):
 
 
 def test_excel_parquet_and_npy(tmp_path):
-    table = NUMBERED.set_axis(NAMES[1:] + ["e"])
+    table = NUMBERED.set_axis([*NAMES[1:], "e"])
     table.to_excel(tmp_path / "a.xlsx")
     table.rename(columns=str).to_parquet(tmp_path / "a.parquet")
     for name in ("a.xlsx", "a.parquet"):

@@ -24,6 +24,7 @@ class Request:
     header: bool | None = None
     sheet: str | None = None
     progress: bool = False
+    inherited: frozenset[str] = frozenset()  # settings kept from earlier files, which may not apply
     notes: list[str] = field(default_factory=list)
 
     def note(self, text: str) -> None:
@@ -36,7 +37,7 @@ class Request:
     def refuse(self, names: str, reason: str) -> None:
         """Refuse any of these settings, since it could not take effect."""
         for name in names.split():
-            if getattr(self, name) is not None:
+            if getattr(self, name) is not None and (name == "time" or name not in self.inherited):
                 raise self.error(f"{setting(name)} has no effect on {reason}. Leave it out.")
 
     def missing_codes(self) -> tuple[list[float], list[str]]:

@@ -40,8 +40,8 @@ def split_columns(table: Table) -> tuple[list[int], list[int]]:
         name, cells = table.names[at], glimpses[at]
         if cells and all(map(is_number, cells)) and not (name and LABEL_WORDS.fullmatch(key(name))):
             warnings.warn(
-                f"Column {at + 1} holds numbers, but its header {name!r} is not a grid point, so it "
-                f"is read as a label. Mend the header, or confirm with {setting('columns')}.",
+                f"Column {at + 1} holds numbers, but its header {name!r} is not a grid point, so "
+                f"it is read as a label. Mend the header, or confirm with {setting('columns')}.",
                 stacklevel=2,
             )
     return data, labels
