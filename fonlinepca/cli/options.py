@@ -46,7 +46,7 @@ def _alpha(text: str) -> float | str:
     try:
         return float(text)
     except ValueError:
-        raise ValueError(f"{text!r} is not a number, 'auto' or 'pilot'.") from None
+        raise click.BadParameter(f"{text!r} is not a number, 'auto' or 'pilot'.") from None
 
 
 def _with_paths(*names: str) -> Decorator:

@@ -80,11 +80,13 @@ def read_curves(
 def read(request: Request) -> xr.DataArray:
     """Curves, or a series if ``time`` was asked for. The format goes by contents, not by name."""
     if request.path.is_dir():
-        return read_dataset(request, zarr=True)
+        return read_dataset(request, "zarr")
     with open(request.path, "rb") as file:
         start = file.read(6)
-    if start.startswith((b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")):
-        return read_dataset(request, zarr=False)
+    if start.startswith((b"CDF\x01", b"CDF\x02")):
+        return read_dataset(request, "scipy")  # netCDF4 would read a cut-off file's rest as zeros
+    if start.startswith((b"\x89HDF", b"CDF\x05")):
+        return read_dataset(request, "netcdf4")
     if start == b"\x93NUMPY":
         return read_npy(request)
     if start.startswith(b"PAR1"):

@@ -243,7 +243,8 @@ class OnlineFPCA(OnlineEstimator[CurveStream]):
     def _compared(self, mine: CurveStream, theirs: CurveStream, other: Self) -> dict[str, Any]:
         pairs = super()._compared(mine, theirs, other)
         pairs["basis"] = self.basis_, other.basis_
-        pairs["alpha"] = self._settings["alpha"], other._settings["alpha"]
+        for name in ("alpha", "record_every"):
+            pairs[name] = self._settings[name], other._settings[name]
         if not (mine.exact or mine.in_pilot or theirs.in_pilot):
             pairs["the alpha that their pilots chose; give a number"] = mine.alpha, theirs.alpha
         return pairs | mine.space.differences(theirs.space)

@@ -159,3 +159,14 @@ def test_netcdf(tmp_path, monkeypatch, large):
     dataset.assign(dark=light).to_netcdf(tmp_path / "b.nc")
     with pytest.raises(ValueError, match="--value. to one of 'light', 'dark'"):
         fp.read_curves(tmp_path / "b.nc")
+
+
+@pytest.mark.filterwarnings("ignore:Cannot close a netcdf_file")
+@pytest.mark.parametrize("form", ["NETCDF3_CLASSIC", "NETCDF4"])
+def test_a_cut_off_netcdf_file_is_refused(tmp_path, form):
+    path = tmp_path / "a.nc"
+    fp.simulate.brownian(50).to_netcdf(path, format=form)
+    assert fp.read_curves(path).shape == (50, 100)
+    path.write_bytes(path.read_bytes()[:-2000])
+    with pytest.raises(ValueError, match="not a whole NetCDF"):
+        fp.read_curves(path)

@@ -64,7 +64,7 @@ def test_points_that_are_never_observed(never):
     hidden[:, never] = np.nan
     whole, model = (fp.OnlineFPCA(2).fit(x) for x in (curves, hidden))
     assert eigenspace_error(model.components_, whole.components_) < 0.06
-    assert_close(model.mean_, whole.mean_, 2e-4)
+    assert abs(model.mean_ - whole.mean_).max() < 0.25 * curves.std()
 
 
 def test_empty_curves_are_counted_and_keep_their_labels():

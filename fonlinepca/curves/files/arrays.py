@@ -26,18 +26,19 @@ def read_npy(request: Request) -> xr.DataArray:
     return curves if large else curves.copy(data=without_codes(curves.values, request))
 
 
-def read_dataset(request: Request, zarr: bool) -> xr.DataArray:
+def read_dataset(request: Request, engine: str) -> xr.DataArray:
     """Curves; or, if ``time`` was asked for, the series that is yet to be folded."""
+    zarr = engine == "zarr"
     kind = "Zarr" if zarr else "NetCDF"
     request.refuse(TABLE_SETTINGS, f"a {kind} file")
     if zarr and not (find_spec("zarr") and find_spec("dask")):
         raise request.error("Zarr needs the Dask extra: pip install 'fonlinepca[dask]'.")
     try:
-        engine, chunks = ("zarr", "auto") if zarr else ("netcdf4", None)
+        chunks = "auto" if zarr else None
         raw = xr.open_dataset(
             request.path, engine=engine, chunks=chunks, decode_cf=False, cache=False
         )
-    except (OSError, ValueError, KeyError) as error:
+    except (OSError, ValueError, LookupError, TypeError) as error:
         raise request.error(f"this is not a whole {kind} dataset ({error}).") from error
     name = _variable(raw, request)
     if codes := request.missing_codes()[0]:
