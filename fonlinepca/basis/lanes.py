@@ -68,10 +68,8 @@ def load_some(typing: Any, array: Any, at: Any, count: Any) -> Typed:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         pointer = _pointer(context, builder, signature, arguments)
-        stored, limits = (
-            ir.VectorType(context.get_value_type(array.dtype), LANES),
-            _splat(builder, arguments[2]),
-        )
+        stored = ir.VectorType(context.get_value_type(array.dtype), LANES)
+        limits = _splat(builder, arguments[2])
         wanted = builder.icmp_signed("<", limits.type(list(range(LANES))), limits)
         name = f"llvm.masked.load.v{LANES}f{array.dtype.bitwidth}.p0"
         value = _call(builder, name, stored, pointer, INT32(1), wanted, stored(None))

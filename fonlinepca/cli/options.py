@@ -1,5 +1,6 @@
 """The flags that several commands share. One that is left out is None."""
 
+import re
 from collections.abc import Callable
 from functools import wraps
 from pathlib import Path
@@ -110,11 +111,12 @@ reading = _all_of(
 def split(flags: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     """The model's settings and the reading options, of those that were given."""
     given = {name: value for name, value in flags.items() if value is not None and value != ()}
-    if "na_values" in given:  # -200,0 is one code, and -200,-999 two
-        lists = (
-            code.split(",") if code.count(",-") or not code[-1:].isdigit() else [code]
-            for code in given["na_values"]
-        )
-        given["na_values"] = tuple(code for codes in lists for code in codes)
+    if "na_values" in given:
+        given["na_values"] = tuple(code for text in given["na_values"] for code in _codes(text))
     settings = {name: value for name, value in given.items() if name in MODEL_FLAGS}
     return settings, {name: value for name, value in given.items() if name not in MODEL_FLAGS}
+
+
+def _codes(text: str) -> list[str]:
+    """-200,0 is one code with a decimal comma, and 999,9999 is two."""
+    return [text] if re.fullmatch(r"-?\d+,\d\d?", text) else text.split(",")

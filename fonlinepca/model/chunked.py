@@ -64,10 +64,8 @@ class Worker:
                 [(batch, _)] = self.encode(values[at - start : min(at + SLAB, high) - start], at)
                 if len(batch):
                     number, empty = at + self.ahead, Moments.empty(self.n_folds, smoother.rank + 1)
-                    moments = filled(smoother, batch, self.prior).added_to(
-                        empty, number, 0.0, self.seed
-                    )
-                    sums = moments.scaled(number + len(batch))
+                    rows = filled(smoother, batch, self.prior)
+                    sums = rows.added_to(empty, number, 0.0, self.seed).scaled(number + len(batch))
                     parts.append({stretch: Summary(sums, len(batch), int(batch.label(-1)))})
         return _joined(*parts)
 
@@ -95,10 +93,8 @@ def learn(stream: CurveStream, curves: CurveSet) -> None:
 
 def scores(scorer: Scorer, curves: CurveSet) -> Any:
     """Lazy scores (n, q)."""
-    values, worker = (
-        curves.values.rechunk({1: -1}),
-        Worker(scorer.space, scorer.space.locate(curves)),
-    )
+    values = curves.values.rechunk({1: -1})
+    worker = Worker(scorer.space, scorer.space.locate(curves))
     chunks = values.chunks[0], scorer.loadings.shape[1:]
     return values.map_blocks(_score, scorer, worker, chunks=chunks, meta=np.empty((0, 0)))
 

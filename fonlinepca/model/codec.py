@@ -79,15 +79,11 @@ class Writer:
         elif kind is BSplineBasis:
             name, parts = NAMES[kind], {"knots": value.knots, "degree": value.degree}
         elif kind in NAMES:
-            name, parts = (
-                NAMES[kind],
-                {f.name: getattr(value, f.name) for f in fields(kind) if f.init},
-            )
+            name = NAMES[kind]
+            parts = {f.name: getattr(value, f.name) for f in fields(kind) if f.init}
         elif kind.__module__.startswith("skfda.") and kind.__name__ in SKFDA_BASES:
-            name, parts = (
-                kind.__name__,
-                {key: getattr(value, key) for key in SKFDA_BASES[kind.__name__]},
-            )
+            name = kind.__name__
+            parts = {key: getattr(value, key) for key in SKFDA_BASES[kind.__name__]}
         else:
             raise ValueError(
                 f"A model that holds a {kind.__name__} cannot be saved: loading it would have to "

@@ -55,9 +55,8 @@ class VectorStream(Stream):
 
     def _spectrum(self) -> Spectrum:
         assert self.tracker is not None
-        values, vectors = (
-            a[: self.n_components] for a in self.tracker.eigenpairs(self.n_components)
-        )
+        count = self.n_components
+        values, vectors = (part[:count] for part in self.tracker.eigenpairs(count))
         scale = bessel(self.n_seen, self.forgetting) if self.centred else 1.0
         return Spectrum(self.tracker.mean, scale * values, vectors, scale * self.tracker.total)
 

@@ -82,6 +82,8 @@ def test_other_grids_in_the_header(read):
     assert_array_equal(falling, VALUES)
     with pytest.raises(ValueError, match="not sorted.*Mend the header"):
         read(NUMBERED.iloc[:, [0, 2, 1, 3]].to_csv())
+    with pytest.raises(ValueError, match="repeated point, 1"):
+        read(NAMED.set_axis([0, 1, 1, 2, 3, 4], axis=1).to_csv(index=False))
 
 
 @pytest.mark.parametrize(

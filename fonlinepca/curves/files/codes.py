@@ -17,7 +17,7 @@ def without_codes(values: NDArray[Any], request: Request) -> NDArray[Any]:
     for code in request.missing_codes()[0]:
         if count := np.count_nonzero(found := values == code):
             values = np.where(found, np.nan, values)
-            request.note(f"{count:,} values of {code:g} taken as missing")
+        request.note(f"{count:,} values of {code:g} taken as missing")
     warn_of_codes(values)
     return values
 

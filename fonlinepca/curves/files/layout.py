@@ -6,11 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fonlinepca._types import Array
 from fonlinepca.curves.files.cells import NumberReader, is_number, tidy
 from fonlinepca.curves.files.dates import TIME_LIKE
 from fonlinepca.curves.files.request import Request, setting
 from fonlinepca.curves.files.text import Row
 
+PLAIN_NUMBER = re.compile(r"[+-]?\d*[.,]?\d+([eE][+-]?\d+)?")
 LABEL_WORDS = re.compile(
     r"(|unnamed: \d+|#|no|nr|num|number|id|idx|index|row|obs|label|name|curve|sample|subject|"
     r"station|sensor|site|date|day|month|year|week|time|timestamp|.*[ _.](id|no))\.?"
@@ -39,23 +41,27 @@ def find_layout(rows: list[Row], asked: list[str], numbers: NumberReader) -> Lay
         header = max(range(len(hits)), key=lambda at: (hits[at], _filled(table[at])))
         return _noted(request, rows, header, _after_units(table, header, numbers))
 
-    extent = Counter(map(_filled, table[len(table) // 2 :])).most_common(1)[0][0]
-    full = [
-        at for at, cells in enumerate(table) if _filled(cells) > max(extent / 2, min(2, extent - 1))
-    ]
+    # Titles and notes fill few cells. Of the full rows of text above the data, the header is the
+    # one with the most distinct cells: rows of groups or units repeat themselves.
+    usual = Counter(map(_filled, table[len(table) // 2 :])).most_common(1)[0][0]
+    few = max(usual / 2, min(2, usual - 1))
+    full = [at for at, cells in enumerate(table) if _filled(cells) > few]
     first = next((at for at in full if _holds_data(table[at], numbers)), len(table))
     if above := [at for at in full if at < first and not _holds_numbers(table[at])]:
         header = max(above, key=lambda at: len(set(table[at]) - {""}))
         return _noted(request, rows, header, _after_units(table, header, numbers))
+
     first = full[0] if full else 0
-    if request.header or asked or _is_grid(table[first:], numbers):
-        return _noted(request, rows, first, _after_units(table, first, numbers))
-    while (
-        first
-        and len(table[first - 1]) == len(table[first])
-        and _holds_data(table[first - 1], numbers)
+    if (
+        request.header
+        or asked
+        or _has_corner(table[first:], numbers)
+        or _is_grid(table[first:], request)
     ):
-        first -= 1  # a curve that is mostly gaps
+        return _noted(request, rows, first, _after_units(table, first, numbers))
+    alike = [len(cells) == len(table[first]) and _holds_data(cells, numbers) for cells in table]
+    while first and alike[first - 1]:  # a curve that is mostly gaps
+        first -= 1
     return _noted(request, rows, None, first)
 
 
@@ -95,38 +101,50 @@ def _after_units(table: list[list[str]], header: int, numbers: NumberReader) -> 
     return start
 
 
-def _is_grid(table: list[list[str]], numbers: NumberReader) -> bool:
-    """Whether a first row of numbers is the grid rather than a curve."""
+def _has_corner(table: list[list[str]], numbers: NumberReader) -> bool:
+    """Whether the first cell is plainly the name of the labels below it."""
     corner, below = table[0][0], [cells[0] for cells in table[1:]]
-    if not is_number(corner) and below and all(below):
-        dated = all(map(TIME_LIKE.search, below)) and not TIME_LIKE.search(corner)
-        counted = all(cell.isdigit() for cell in below) and not (
-            corner and numbers.is_missing(corner)
-        )
-        worded = not any(map(is_number, below))
-        if dated or counted or (worded and LABEL_WORDS.fullmatch(key(corner))):
-            return True
-    first, *others = (_steps(cells) for cells in table[:50])
-    others = [steps for steps in others if steps.size > 1]
-    ordered = [(steps > 0).all() or (steps < 0).all() for steps in (first, *others)]
-    if first.size == 0 or not ordered[0]:
+    if is_number(corner) or not below or not all(below):
         return False
-    even = [
-        steps.size > 1 and np.allclose(steps, steps[0], rtol=0.02) for steps in (first, *others)
-    ]
-    if others and (not any(even[1:]) if even[0] else first.size > 4 and np.mean(ordered[1:]) < 0.3):
+    if all(map(TIME_LIKE.search, below)):
+        return not TIME_LIKE.search(corner)
+    if all(cell.isdigit() for cell in below):
+        return not corner or not numbers.is_missing(corner)
+    return not any(map(is_number, below)) and bool(LABEL_WORDS.fullmatch(key(corner)))
+
+
+def _is_grid(table: list[list[str]], request: Request) -> bool:
+    """Whether a first row of numbers is the grid rather than a curve."""
+    first, *others = (
+        [cell for cell in cells if PLAIN_NUMBER.fullmatch(cell)] for cells in table[:50]
+    )
+    others = [cells for cells in others if len(cells) > 2]
+    if len(first) < 2:
+        return False
+    if others and len(first) > 3 and np.mean(_steps(first) > 0) >= 0.6:
+        rounder = max(map(len, first)) + 2 <= min(np.median([*map(len, cells)]) for cells in others)
+        if rounder:  # a grid even if it is out of order, which the user must then hear of
+            return True
+    if not _in_order(first):
+        return False
+    if others and _even(first) and not any(map(_even, others)):
         return True
-    raise numbers.request.error(
+    if others and len(first) > 5 and np.mean([*map(_in_order, others)]) < 0.3:
+        return True
+    raise request.error(
         "the first row is ambiguous: its numbers may be the grid or a curve. Set "
         f"{setting('header')} if it is the grid, or --no-header."
     )
 
 
-def _steps(cells: list[str]) -> np.ndarray:
-    return np.diff(
-        [
-            float(c.replace(",", "."))
-            for c in cells
-            if re.fullmatch(r"[+-]?\d*[.,]?\d+([eE][+-]?\d+)?", c)
-        ]
-    )
+def _steps(cells: list[str]) -> Array:
+    return np.diff([float(cell.replace(",", ".")) for cell in cells])
+
+
+def _in_order(cells: list[str]) -> bool:
+    return bool(abs(np.sign(_steps(cells)).sum()) == len(cells) - 1)
+
+
+def _even(cells: list[str]) -> bool:
+    steps = _steps(cells)
+    return steps.size > 1 and np.allclose(steps, steps[0], rtol=0.02, atol=0)
