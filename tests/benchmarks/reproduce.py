@@ -2,6 +2,7 @@
 
 import argparse
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -71,20 +72,22 @@ def errors(model, rows, truth):
     return [eigenspace_error(np.asarray(model.partial_fit(p).components_), truth) for p in parts]
 
 
-def replicate(seed):
-    found = {}
+def replicate(dimension, seed, skip_slow):
+    (rows, truth), found = brownian(dimension, seed), {}
     with threadpool_limits(1):
-        for dimension in (10, 100, 1000):
-            rows, truth = brownian(dimension, seed)
-            for name, engine in engines(100 / dimension).items():
-                found["raw", dimension, name] = errors(fp.OnlinePCA(5, engine), rows, truth)
-            # Spline coordinates have 1 / d of the raw variance, so the paper's c is scaled by d.
-            for name, engine in engines(100).items() if dimension > 10 else ():
-                model = fp.OnlineFPCA(5, 28, 1e-7, engine)
-                found["splines", dimension, name] = errors(model, rows, truth)
+        for name, engine in engines(100 / dimension).items():
+            skipped = skip_slow and dimension == 1000 and name in ("perturbation", "secular")
+            model = fp.OnlinePCA(5, engine)
+            found["raw", dimension, name] = (
+                [np.nan] * len(COUNTS) if skipped else errors(model, rows, truth)
+            )
+        # Spline coordinates have 1 / d of the raw variance, so the paper's c is scaled by d.
+        for name, engine in engines(100).items() if dimension > 10 else ():
+            model = fp.OnlineFPCA(5, 28, 1e-7, engine)
+            found["splines", dimension, name] = errors(model, rows, truth)
         ranks = np.random.default_rng(seed).random(rows.shape).argsort(axis=1)
-        for fraction in FRACTIONS:
-            gappy = np.where(ranks < fraction * rows.shape[1], np.nan, rows)
+        for fraction in FRACTIONS if dimension == 1000 else ():
+            gappy = np.where(ranks < fraction * dimension, np.nan, rows)
             gappy[: COUNTS[0]] = rows[: COUNTS[0]]
             for gaps in ("eblup", "conditional"):
                 model = fp.OnlinePCA(2, "ipca", gaps=gaps)
@@ -100,7 +103,7 @@ def compare(title, mean, kind, dimensions, published):
             mean[kind, d, "batch"][0] if "pilot" in name else mean[kind, d, name][COUNTS.index(n)]
             for n, d in cells
         ]
-        worst = max(worst, *np.divide(ours, theirs))
+        worst = np.nanmax([worst, *np.divide(ours, theirs)])
         rows.append([name, *(f"{a:.4f} ({b:g})" for a, b in zip(ours, theirs, strict=True))])
     table(title, ["", *(f"n {n}, d {d}" for n, d in cells)], rows)
     print(f"\nThe largest ratio of ours to the published is {worst:.2f}.")
@@ -132,13 +135,19 @@ def draw(mean, path):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--replications", type=int, default=100)
+    parser.add_argument(
+        "--replications", type=int, default=100, help="five times as many for d < 1000"
+    )
+    parser.add_argument("--skip-slow", action="store_true", help="no full rank on raw d = 1000")
     parser.add_argument("--jobs", type=int, default=None)
     parser.add_argument("--figure", type=Path, default=Path("docs/figures/error_against_n.png"))
     options = parser.parse_args()
+    mean = {}
     with ProcessPoolExecutor(options.jobs) as pool:
-        runs = list(pool.map(replicate, range(options.replications)))
-    mean = {key: np.mean([run[key] for run in runs], axis=0) for key in runs[0]}
+        for dimension, factor in [(10, 5), (100, 5), (1000, 1)]:
+            task = partial(replicate, dimension, skip_slow=options.skip_slow)
+            runs = list(pool.map(task, range(factor * options.replications)))
+            mean |= {key: np.mean([run[key] for run in runs], axis=0) for key in runs[0]}
     compare("Raw vectors: ours (published)", mean, "raw", (10, 100, 1000), RAW)
     compare("28 splines: ours (published)", mean, "splines", (100, 1000), SPLINES)
     rows = [
