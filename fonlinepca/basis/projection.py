@@ -105,6 +105,8 @@ def _project(
     for j in range(starts.size):
         while span < offsets[j + 1] - offsets[j]:
             span *= 2
+    for i in range(0, min(count, 4) * values.shape[1], LANES):
+        prefetch(values, i)
     ring = _aligned_zeros(4 * span)
     z, u = np.empty((4, len(frame))), np.empty((4, frame.shape[1]))
     levels, holds_constant, finite = np.zeros(4), np.any(constant), True
@@ -180,7 +182,7 @@ def _admit(
     size = values.shape[1]
     x = multiply_add(load_some(values, n * size + i, size - i), splat(1.0), splat(-level))
     store(ring, place, x)
-    prefetch(values, (n + 4) * size + i)
+    prefetch(values, min(n + 4, len(values) - 1) * size + i)
     return multiply_add(multiply_add(x, x, splat(0.0)), weight, sums)
 
 

@@ -123,5 +123,7 @@ def axis_of(array: xr.DataArray, dim: str) -> Axis | None:
         return None
     grid, headers = variables[dim], variables.get(HEADERS) if dim != HEADERS else None
     text = headers.values.astype(str) if headers is not None and headers.dims == (dim,) else None
-    plain = isinstance(grid.dtype, np.dtype)
-    return Axis.of(dim, grid.values if plain else array.indexes[dim], grid.attrs, text)
+    index = getattr(array.xindexes.get(dim), "index", None)  # quicker than the variable's values
+    if index is None:
+        return Axis.of(dim, grid.values, grid.attrs, text)
+    return Axis.of(dim, index.values if grid.dtype.kind in "fiu" else index, grid.attrs, text)

@@ -94,12 +94,15 @@ def encoded(space: Space, curves: CurveSet, labelled: bool = False) -> Iterator[
     if curves.expansion is not None:
         yield Batch(_from_coefficients(space.smoother, curves), labels=labels), None
         return
-    encoder, values = Encoder(space, space.locate(curves)), curves.values
+    positions, values = space.locate(curves), curves.values
+    if len(values) == 1 and positions is None and space.smoother.grid is not None:
+        rows, finite = space.projector(values)
+        if finite:  # the commonest call, where every microsecond shows
+            yield Batch(rows, None, None, labels), None
+            return
+    encoder = Encoder(space, positions)
     try:
-        if len(values) <= 4:
-            yield encoder(values, 0, labels)
-        else:
-            yield from _in_slabs(encoder, values, labels, slab_size(space, curves))
+        yield from _in_slabs(encoder, values, labels, slab_size(space, curves))
     except NotFinite as error:
         raise curves.refusal(_all_refused(values, error.rows, slab_size(space, curves))) from None
 
@@ -110,7 +113,7 @@ def _in_slabs(encoder: Encoder, values: Any, labels: Any, step: int) -> Iterator
         return encoder(values[part], at, None if labels is None else labels[part])
 
     with one_thread_if_small(encoder.rank):
-        yield from in_order(encode, range(0, len(values), step))
+        yield from in_order(encode, range(0, max(len(values), 1), step))
 
 
 def slab_size(space: Space, curves: CurveSet) -> int:

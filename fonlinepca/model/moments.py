@@ -119,6 +119,8 @@ def _add_block(
     if total == 0:
         for i in range(width):
             mean[i] = rows[members[0], i]
+    if count == 1:
+        return _add_one(total, mean, scatter, rows[members[0]], weights[members[0]])
     factor, shift, weight = np.empty((count + 1, width)), np.zeros(width), 0.0
     for k in range(count):
         n = members[k]
@@ -135,4 +137,15 @@ def _add_block(
         for i in range(width):
             factor[k, i] = (factor[k, i] - shift[i]) * root
     scatter += np.dot(factor.T, factor)
+    return total + weight
+
+
+@compiled
+def _add_one(total: float, mean: Array, scatter: Array, row: Array, weight: float) -> float:
+    """The same for one row, without the cost of calling BLAS."""
+    shift, share = row - mean, weight / (total + weight)
+    for i in range(mean.size):
+        mean[i] += share * shift[i]
+        for j in range(mean.size):
+            scatter[i, j] += total * share * (shift[i] * shift[j])
     return total + weight

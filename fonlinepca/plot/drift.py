@@ -149,7 +149,7 @@ def _eigenvalues(ax: Axes, values: xr.DataArray, time: xr.DataArray) -> None:
         ax.plot(moments, row, marker=".", markersize=3, label=str(number), **canvas.style(number))
     ax.set(title="Eigenvalues", ylabel="variance")
     if values.min() > 1e-12 * values.max():
-        ax.set_yscale("log")
+        canvas.log_scale(ax)
     canvas.legend(ax, "component")
 
 
@@ -159,7 +159,7 @@ def _turning(ax: Axes, shapes: xr.DataArray, time: xr.DataArray) -> None:
     ax.plot(moments, np.append(np.nan, rates), ".-", color="black", markersize=3)
     ax.set(title="Turning of the subspace", ylabel="degrees per 100 curves")
     if rates.size and 1e-6 < rates.min() < rates.max() / 10:
-        ax.set_yscale("log")
+        canvas.log_scale(ax)
     else:
         ax.set_ylim(bottom=0)
 

@@ -67,16 +67,22 @@ def longer_stream(values):
     table("Ten times the curves", ["curves", "ms", "MB beyond the input"], rows)
 
 
+def single_update(curves):
+    model = fp.OnlineFPCA(N_COMPONENTS, N_BASIS, ALPHA).fit(curves[:1000])
+    singles = list(curves[1000:3000])
+    return seconds(lambda: [model.partial_fit(curve) for curve in singles]) / len(singles)
+
+
 def one_at_a_time(curves):
-    peer = one_row_incremental_pca(curves.values)
-    rows = [["`IncrementalPCA(10)`", f"{peer * 1e6:.0f}", "1"]]
-    for name, source in [("ndarray", curves.values), ("DataArray", curves)]:
-        model, singles = (
-            fp.OnlineFPCA(N_COMPONENTS, N_BASIS, ALPHA).fit(source[:1000]),
-            list(source[:2000]),
-        )
-        time = seconds(lambda m=model, s=singles: [m.partial_fit(curve) for curve in s]) / 2000
-        rows.append([f"fonlinepca, {name}", f"{time * 1e6:.1f}", f"{peer / time:.0f}"])
+    contenders = {
+        "`IncrementalPCA(10)`": lambda: one_row_incremental_pca(curves.values),
+        "fonlinepca, ndarray": lambda: single_update(curves.values),
+        "fonlinepca, DataArray": lambda: single_update(curves),
+    }
+    times = np.min([[run() for run in contenders.values()] for _ in range(ROUNDS)], axis=0)
+    rows = [
+        [n, f"{t * 1e6:.1f}", f"{times[0] / t:.0f}"] for n, t in zip(contenders, times, strict=True)
+    ]
     table("`partial_fit` of one curve", ["", "µs", "times as fast"], rows)
 
 
