@@ -1,5 +1,6 @@
 """What the commands print and write."""
 
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -70,7 +71,11 @@ def write_figure(figure: Any, path: Path, title: str = "") -> Path:
     if title:
         figure.suptitle(text(title, 100), fontweight="bold")
     path.parent.mkdir(parents=True, exist_ok=True)
-    figure.savefig(path, dpi=110)
+    with warnings.catch_warnings(record=True) as caught:
+        figure.savefig(path, dpi=110)
+    lacking = f"The font lacks some characters of the labels, which show as boxes in {path.name}."
+    for message in {lacking if "Glyph" in str(w.message) else str(w.message) for w in caught}:
+        warnings.warn(message, stacklevel=1)
     pyplot.close(figure)
     return path
 

@@ -37,7 +37,7 @@ class Clock:
             start = int(microseconds(pd.DatetimeIndex([origin]))[0])
             if months and _first_of(_month(np.array(start))) != start:
                 raise ValueError(f"Periods of months start on the 1st; got origin={origin!r}.")
-        distinct = np.unique(stamps)
+        distinct = np.sort(pd.unique(stamps))
         if step is None:
             monthly = months and len(distinct) > 1 and np.diff(distinct).min() >= 28 * DAY
             size = 0 if monthly else infer_step(distinct)

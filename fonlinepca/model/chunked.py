@@ -19,6 +19,7 @@ from fonlinepca.model.space import Space
 
 FAN_IN = 8  # summaries joined by one task
 AT_ONCE = 4  # chunks encoded together where order matters
+GROWTH = 3  # of the stream in one round of the tree, where there are gaps
 SLAB = 2048  # curves whose gaps a worker holds at a time
 
 
@@ -79,13 +80,7 @@ def learn(stream: CurveStream, curves: CurveSet) -> None:
         if in_order:
             _feed(stream, worker, values, 0, labels)
         else:
-            done = 0
-            while stream.in_pilot and done < len(values):
-                stop = done + max(stream.n_pilot - stream.n_seen, done)
-                _feed(stream, worker, values[done:stop], done, labels)
-                done = stop
-            if done < len(values):
-                _reduce(stream, worker, values, done, labels)
+            _pilot_then_tree(stream, worker, values, labels)
     except NotFinite as error:
         raise curves.refusal(error.rows) from None
     stream.n_skipped += len(values) - (stream.n_seen - before)
@@ -114,16 +109,33 @@ def _chunks(values: Any, start: int) -> list[tuple[Any, int]]:
     return list(zip(values.to_delayed().ravel(), starts.tolist(), strict=True))
 
 
-def _feed(stream: CurveStream, worker: Worker, values: Any, start: int, labels: Any) -> None:
+def _pilot_then_tree(stream: CurveStream, worker: Worker, values: Any, labels: Any) -> None:
+    """A prior learned from gaps is poor at first, so then the tree runs in rounds that renew it."""
+    done, had_gaps, ends = 0, stream.prior is not None, np.cumsum(values.chunks[0])
+    while stream.in_pilot and done < len(values):
+        stop = done + max(stream.n_pilot - stream.n_seen, done)
+        had_gaps |= _feed(stream, worker, values[done:stop], done, labels)
+        done = stop
+    while done < len(values):
+        goal = min(done + (GROWTH - 1) * stream.n_seen, len(values)) if had_gaps else len(values)
+        stop = int(ends[np.searchsorted(ends, goal)])
+        _reduce(stream, worker, values[:stop], done, labels)
+        done = stop
+
+
+def _feed(stream: CurveStream, worker: Worker, values: Any, start: int, labels: Any) -> bool:
+    """Learn the chunks in order, and tell whether any curve had gaps."""
     import dask
 
     chunks, encode = _chunks(values, start), dask.delayed(Worker.encode)
-    shared = dask.delayed(worker, traverse=False)
+    shared, had_gaps = dask.delayed(worker, traverse=False), False
     for at in range(0, len(chunks), AT_ONCE):
         for batches in dask.compute(*(encode(shared, *c) for c in chunks[at : at + AT_ONCE])):
             for batch, _ in batches:
                 batch.labels = None if labels is None else labels[batch.labels]
                 stream.learn(batch)
+                had_gaps |= batch.gappy is not None
+    return had_gaps
 
 
 def _reduce(stream: CurveStream, worker: Worker, values: Any, start: int, labels: Any) -> None:

@@ -69,7 +69,7 @@ def scaling():
 
 
 def with_gaps():
-    """The tree fills gaps from the pilot's prior, which a sequential fit keeps renewing."""
+    """The tree renews its prior for gaps less often than a sequential fit."""
     rows, truth = [], fp.simulate.brownian_eigenfunctions(5, 200)
     for kind in ("80% at random", "one run of 30%"):
         found = []

@@ -42,7 +42,10 @@ class Column:
     @classmethod
     def of(cls, name: str, text: Any, lines: Indices, request: Request) -> "Column":
         codes, cells = pd.factorize(text)
-        written = pd.Series(cells).str.normalize("NFC").str.replace("\xa0", " ").str.strip()
+        written = pd.Series(cells).str.strip()
+        if written.str.isascii().all():
+            return cls(name, written, written, codes, lines, request)
+        written = written.str.normalize("NFC").str.replace("\xa0", " ").str.strip()
         return cls(name, written, written.str.normalize("NFKC").str.strip(), codes, lines, request)
 
     def numbers(self) -> pd.Series:

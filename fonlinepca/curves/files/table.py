@@ -17,6 +17,7 @@ from fonlinepca.curves.files.text import Row
 
 LOOK_AT = 200  # rows from which the layout is found
 CHUNK_CELLS = 2**18
+CHUNK_ROWS = 2000  # more would outlive the young generations of the garbage collector
 FOOTER = re.compile(r"(grand |sub)?totals?\b.*|sum|mean|average|avg|min|max|median", re.I)
 NOT_A_ROW = re.compile(r"```\w*|sep=.?", re.I)
 
@@ -73,7 +74,10 @@ class Table:
         """The ``numeric`` columns as a matrix, and the ``textual`` ones."""
         blocks, lines = [], []
         texts: list[list[pd.Series]] = [[] for _ in textual]
-        rows, size = self._body(max(numeric + textual) + 1), max(1, CHUNK_CELLS // len(self.names))
+        rows, size = (
+            self._body(max(numeric + textual) + 1),
+            max(1, min(CHUNK_CELLS // len(self.names), CHUNK_ROWS)),
+        )
         while chunk := list(islice(rows, size)):
             blocks.append(self._numbers(chunk, numeric))
             lines.append(np.array([line for line, _ in chunk]))
