@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 from tqdm import tqdm
 
-from fonlinepca.curves.clock import Clock, microseconds, parse_period
+from fonlinepca.curves.clock import Clock, parse_origin, parse_period
 from fonlinepca.curves.files.layout import key
 from fonlinepca.curves.files.request import Request
 from fonlinepca.curves.folding import Readings
@@ -119,6 +119,6 @@ def _refuse_other_clock(timing: dict[str, Any], clock: Clock) -> None:
     if timing["step"] and parse_period(timing["step"], "step")[0] != clock.step:
         raise contradiction("--step", timing["step"], clock.spacing)
     if timing["origin"]:
-        origin = microseconds(pd.DatetimeIndex([timing["origin"]]))
+        origin = np.array([parse_origin(timing["origin"])])
         if clock.starts(clock.period_starting(origin)) != origin:
             raise contradiction("--origin", timing["origin"], "periods that start at other times")

@@ -34,7 +34,7 @@ class Clock:
         length, months = parse_period(period)
         start = MONDAY if length and length % (7 * DAY) == 0 else 0
         if origin is not None:
-            start = int(microseconds(pd.DatetimeIndex([origin]))[0])
+            start = parse_origin(origin)
             if months and _first_of(_month(np.array(start))) != start:
                 raise ValueError(f"Periods of months start on the 1st; got origin={origin!r}.")
         distinct = np.sort(pd.unique(stamps))
@@ -135,6 +135,16 @@ def parse_period(period: Any, name: str = "period") -> tuple[int, int]:
     if length <= 0:
         raise ValueError(f"{advice}; got {period!r}.")
     return length, 0
+
+
+def parse_origin(origin: Any) -> int:
+    try:
+        start = pd.NaT if isinstance(origin, int | float) else pd.Timestamp(origin)
+    except (ValueError, TypeError):
+        start = pd.NaT
+    if start is pd.NaT:
+        raise ValueError(f"origin must be a time, such as '2024-01-01 06:00'; got {origin!r}.")
+    return int(microseconds(pd.DatetimeIndex([start]))[0])
 
 
 def microseconds(times: pd.DatetimeIndex) -> Indices:

@@ -127,6 +127,7 @@ def test_an_ambiguous_step_is_settled_by_an_argument():
         (hourly(count=1), {}, "Give step"),
         (hourly(count=0), {}, "empty"),
         (hourly(), {"period": "daily"}, "period must be a positive length of time"),
+        (hourly(), {"origin": "dawn"}, "origin must be a time"),
         (hourly(), {"period": 24}, "no unit"),
         (hourly().reset_index(drop=True), {}, "timestamps"),
         (pd.Series([1, 2], pd.to_datetime(["2024", None])), {}, "no timestamp"),
