@@ -69,9 +69,6 @@ class Evidence:
         matrices = products.reshape(len(packed), 3, smoother.rank, smoother.rank)
         return cls(*packed[:, :3].T, *pulls.swapaxes(0, 1), *matrices.swapaxes(0, 1))
 
-    def __getitem__(self, which: Any) -> "Evidence":
-        return Evidence(*(part[which] for part in vars(self).values()))
-
 
 def gather(smoother: Smoother, sites: Sites, values: NDArray[Any]) -> Array:
     """One packed row for each curve: the sums of :class:`Evidence`, banded, in the basis."""

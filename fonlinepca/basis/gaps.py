@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fonlinepca._compile import compiled
 from fonlinepca._types import Array
@@ -84,7 +85,7 @@ def filled_from(
 def fill_by_pseudoinverse(smoother: Smoother, prior: Prior, evidence: Evidence) -> Array:
     """The paper's EBLUP: the same rows for a prior of low rank, with no noise allowed for."""
     start, pull, precision = _in_prior_terms(smoother, prior, evidence)
-    scores = (np.linalg.pinv(precision, rcond=1e-12, hermitian=True) @ pull[..., None])[..., 0]
+    scores = _times(np.linalg.pinv(precision, rcond=1e-12, hermitian=True), pull)
     centre = start + scores @ prior.factor.T
     noise = _misfit(evidence, centre) / np.maximum(evidence.count - scores.shape[1], 1)
     return _rows(smoother, evidence, centre, noise)
@@ -107,7 +108,7 @@ def _rows(smoother: Smoother, evidence: Evidence, centre: Array, noise: Array) -
     return np.column_stack([raw + np.outer(evidence.level, smoother.constant), noise])
 
 
-def _times(matrices: Array, vectors: Array) -> Array:
+def _times(matrices: NDArray[np.floating], vectors: Array) -> Array:
     return (matrices @ vectors[..., None])[..., 0]
 
 

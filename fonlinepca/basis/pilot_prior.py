@@ -6,7 +6,7 @@ from itertools import islice
 import numpy as np
 
 from fonlinepca._types import Array
-from fonlinepca.basis.evidence import COUNT, Evidence
+from fonlinepca.basis.evidence import COUNT, LEVEL, Evidence
 from fonlinepca.basis.gaps import Prior, condition, filled_from
 from fonlinepca.basis.smoother import Smoother
 
@@ -66,7 +66,7 @@ def _rough_prior(smoother: Smoother, complete: Array, packed: Array) -> Prior:
     """A smooth pooled mean, and variances that fall with frequency as Brownian motion's do."""
     decay = 1 / np.sqrt(1 + smoother.stiffness / 10)
     decay /= decay.sum()
-    origin = packed[0, 1] * smoother.constant
+    origin = packed[0, LEVEL] * smoother.constant
     shifted = complete[:, :-1] - origin
     typical = packed[:, COUNT].mean()  # the points that a complete curve counts for here
     seen = typical * len(complete) * np.eye(smoother.rank)

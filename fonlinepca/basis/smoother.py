@@ -118,9 +118,9 @@ class Smoother:
         seen = self.inverse_root @ self.fit @ self.inverse_root * self.length
         return self.rank == self.basis.n_basis and np.linalg.eigvalsh(seen)[0] > 0.05
 
-    def smoothing(self, alpha: float | Array) -> Array:
-        """From raw coordinates to ``M^1/2 beta``: shape (p, rank), for each alpha."""
-        return self._rooted_frame / (1 + np.multiply.outer(alpha, self.stiffness))[..., None, :]
+    def smoothing(self, alpha: float) -> Array:
+        """From raw coordinates to ``M^1/2 beta``: shape (p, rank)."""
+        return self._rooted_frame / (1 + alpha * self.stiffness)
 
     def require(self, alpha: float, n_components: int) -> None:
         """Refuse what this basis and grid cannot give."""

@@ -16,7 +16,8 @@ from fonlinepca.cli.ledger import Ledger
 from fonlinepca.cli.options import MODEL_FLAGS
 from fonlinepca.cli.outputs import print_model, refuse_overwriting, write_results
 from fonlinepca.cli.saved import load_curve_model
-from fonlinepca.cli.source import Source, contradiction, first_label
+from fonlinepca.cli.source import Source, contradiction
+from fonlinepca.curves.axis import label_text
 from fonlinepca.curves.clock import Clock
 from fonlinepca.engines.registry import name_of
 from fonlinepca.model.fpca import OnlineFPCA
@@ -99,7 +100,7 @@ def _learn_periods(model: OnlineFPCA, source: Source, clock: Clock, notes: dict[
     new, n_known = ledger.admit(source.curves.transpose(clock.name, ...), clock, source.finished)
     click.echo(f"{len(new):,} new {clock.name}s; {n_known:,} already learned and passed over")
     if ledger.waiting is not None:
-        start = first_label(clock.starts(np.array([ledger.last])).astype("M8[us]"))
+        start = label_text(clock.starts(np.array([ledger.last])).astype("M8[us]")[0])
         click.echo(f"The {clock.name} of {start} is unfinished, and waits for the rest")
     learn(model, new)
     model._started().n_skipped += (ledger.n_empty - empty_before) * int(np.prod(new.shape[1:-1]))

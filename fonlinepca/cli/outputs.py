@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from fonlinepca._files import replace_file
-from fonlinepca.cli.source import blocks
+from fonlinepca.cli.source import blockwise
 from fonlinepca.engines.registry import name_of
 from fonlinepca.model.fpca import OnlineFPCA
 
@@ -31,11 +31,6 @@ def print_model(model: Any) -> None:
         zip(spectrum.values, spectrum.ratios, strict=True), 1
     ):
         click.echo(f"{number:>9}  {variance:>12.6g}  {share:>7.2%}")
-
-
-def scores_of(model: OnlineFPCA, curves: xr.DataArray) -> xr.DataArray:
-    parts = [model.transform(block) for block in blocks(curves, "Scoring")]
-    return parts[0] if len(parts) == 1 else xr.concat(parts, curves.dims[0])
 
 
 def by_component(array: xr.DataArray) -> xr.Dataset:
@@ -91,7 +86,7 @@ def pictures() -> Any:
 
 
 def write_results(model: OnlineFPCA, curves: xr.DataArray, out: Path, title: str) -> None:
-    scores, plot = scores_of(model, curves), pictures()
+    scores, plot = blockwise(model.transform, curves, "Scoring"), pictures()
     announce(
         write_csv(by_component(model.components_), out / "components.csv"),
         write_csv(by_component(scores), out / "scores.csv"),

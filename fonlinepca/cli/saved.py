@@ -4,10 +4,10 @@ from pathlib import Path
 from typing import Any
 
 import click
-import xarray as xr
 
 from fonlinepca.cli import outputs
-from fonlinepca.cli.source import Source, blocks, first_label
+from fonlinepca.cli.source import Source, blockwise
+from fonlinepca.curves.axis import label_text
 from fonlinepca.model.fpca import OnlineFPCA
 from fonlinepca.model.loading import load
 
@@ -25,7 +25,7 @@ def transform(file: Path, path: Path, reading: dict[str, Any], out: Path | None)
     outputs.refuse_overwriting(out, ("scores.csv",), file, path)
     model = load_curve_model(path)
     curves = Source.of(file, reading, model._notes, err=out is None).curves
-    scores = outputs.by_component(outputs.scores_of(model, curves))
+    scores = outputs.by_component(blockwise(model.transform, curves, "Scoring"))
     if out is None:
         click.echo(outputs.as_csv(scores), nl=False)
     else:
@@ -38,10 +38,8 @@ def monitor(
     outputs.refuse_overwriting(out, ("monitor.csv", "control_chart.png"), file, path)
     model = load_curve_model(path)
     curves = Source.of(file, reading, model._notes).curves
-    parts = [
-        model.monitor(b, level).drop_dims([curves.dims[-1]]) for b in blocks(curves, "Checking")
-    ]
-    report = parts[0] if len(parts) == 1 else xr.concat(parts, curves.dims[0])
+    grid = curves.dims[-1:]
+    report = blockwise(lambda b: model.monitor(b, level).drop_dims(grid), curves, "Checking")
     table = (report if report.dims else report.expand_dims("curve")).to_dataframe()
     flagged = table[table["flag"]].drop(columns="flag")
     empty = f"; {n:,} were empty" if (n := table["t2"].isna().sum()) else ""
@@ -88,7 +86,7 @@ def info(path: Path) -> None:
         ends = f"from {axis.labels[0]} to {axis.labels[-1]}"
         click.echo(f"Grid: {axis.name!r}, {len(axis.labels):,} points {ends}")
         if label is not None:
-            click.echo(f"Latest curve: {first_label(label)}")
+            click.echo(f"Latest curve: {label_text(label)}")
     outputs.print_model(model)
 
 

@@ -1,16 +1,16 @@
 """A data file as the commands read it, with what a saved model remembers of earlier files."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import click
 import numpy as np
-import pandas as pd
 import xarray as xr
 from tqdm import tqdm
 
+from fonlinepca.curves.axis import label_text
 from fonlinepca.curves.clock import Clock, parse_origin, parse_period
 from fonlinepca.curves.files.layout import key
 from fonlinepca.curves.files.request import Request
@@ -74,7 +74,7 @@ class Source:
         binned = clock.step and not clock.shift
         self.finished = not binned and point[0] == clock.last_point(period[0])
         attrs = self.curves.attrs
-        start = first_label(self.curves[clock.name])
+        start = label_text(self.curves[clock.name].values[0])
         request.note(f"one curve a {clock.name} from {start}, in steps of {clock.spacing}")
         if attrs["n_moved"]:
             request.note(
@@ -82,10 +82,6 @@ class Source:
             )
         if attrs["n_repeated"]:
             request.note(f"{attrs['n_repeated']:,} repeated readings averaged")
-
-
-def first_label(labels: Any) -> str:
-    return pd.Index(np.atleast_1d(labels)[:1]).astype(str)[0]
 
 
 def blocks(curves: xr.DataArray, task: str) -> Iterator[xr.DataArray]:
@@ -98,6 +94,12 @@ def blocks(curves: xr.DataArray, task: str) -> Iterator[xr.DataArray]:
         for at in range(0, len(curves), step):
             yield curves[at : at + step].compute()
             bar.update(min(step, len(curves) - at))
+
+
+def blockwise(apply: Callable[[xr.DataArray], Any], curves: xr.DataArray, task: str) -> Any:
+    """``apply(curves)``, a block at a time."""
+    parts = [apply(block) for block in blocks(curves, task)]
+    return parts[0] if len(parts) == 1 else xr.concat(parts, curves.dims[0])
 
 
 def contradiction(flag: str, given: Any, saved: Any) -> ValueError:

@@ -49,6 +49,11 @@ def plain_labels(labels: Any) -> NDArray[Any]:
     return np.asarray(index.infer_objects())
 
 
+def label_text(label: Any) -> str:
+    """A single label as text, with a date as short as it can be."""
+    return pd.Index([label]).astype(str)[0]
+
+
 @dataclass(frozen=True, eq=False)
 class Axis:
     """A named grid of numbers or times. Text headers are numbered from 1, and kept."""

@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from fonlinepca._types import Indices
-from fonlinepca.curves.axis import Axis, plain_labels
+from fonlinepca.curves.axis import Axis, label_text, plain_labels
 from fonlinepca.curves.convert import axis_of, grid_dimension, labelled
 from fonlinepca.curves.fdata import N_SHOWN, is_fdata
 from fonlinepca.curves.numbers import as_numbers
@@ -82,7 +82,7 @@ class CurveSet:
         array = self.as_array()
         places: list[Any] = [*np.unravel_index(row, self.shape), column] if self.shape else [column]
         named = [
-            f"{dim}={pd.Index(array[dim].values[[at]]).astype(str)[0]}"
+            f"{dim}={label_text(array[dim].values[at])}"
             for dim, at in zip(array.dims, places, strict=True)
         ]
         return ", ".join([*named[:-1], f"at {named[-1]}"])

@@ -17,7 +17,7 @@ def is_fdata(x: Any) -> bool:
 
 
 def refuse_multivariate(x: Any) -> None:
-    """Refuse a data object or a basis that is not one channel over an interval."""
+    """Refuse a data object that is not one channel over an interval."""
     kind = type(x).__name__
     if x.dim_domain != 1:
         raise ValueError(

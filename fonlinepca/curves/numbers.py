@@ -7,6 +7,8 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.sparse import issparse
 
+LARGEST = 1e70  # a value whose fourth power, which monitoring needs, is still finite
+
 
 def as_numbers(x: Any) -> NDArray[Any]:
     """An ndarray of floats or integers. It is ``x`` itself where that is one already."""

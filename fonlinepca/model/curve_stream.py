@@ -128,7 +128,7 @@ class CurveStream(Stream):
     def _absorb(self, batch: Batch) -> None:
         assert self.moments is not None
         curves = filled(self.space.smoother, batch, self.prior, self.eblup)
-        if self.exact or not self._bit_for_bit:
+        if not self._bit_for_bit:
             self.moments = curves.added_to(self.moments, self.n_seen, self.forgetting, self.seed)
         else:
             for at in range(len(batch)):

@@ -13,6 +13,7 @@ from fonlinepca.basis.foreign import own
 from fonlinepca.basis.projection import NATIVE, Projector
 from fonlinepca.basis.smoother import Smoother
 from fonlinepca.curves.curveset import CurveSet
+from fonlinepca.curves.numbers import LARGEST
 from fonlinepca.model.batch import Batch
 from fonlinepca.model.space import Space
 from fonlinepca.model.threads import in_order
@@ -77,7 +78,7 @@ class Encoder:
         gappy = np.isnan(rows[:, -1])
         incomplete = values if gappy.all() else values[gappy]
         evidence = gather(smoother, self.sites(start, start + len(values)), incomplete)
-        sound = np.maximum(evidence[:, SQUARES] ** 0.5, np.abs(evidence[:, LEVEL])) < 1e70
+        sound = np.maximum(evidence[:, SQUARES] ** 0.5, np.abs(evidence[:, LEVEL])) < LARGEST
         if not sound.all():
             raise NotFinite(start + np.flatnonzero(gappy)[~sound])
         observed, kept = evidence[:, COUNT] > 0, np.ones(len(values), bool)
@@ -118,7 +119,7 @@ def _in_slabs(encoder: Encoder, values: Any, labels: Any, step: int) -> Iterator
 
 def slab_size(space: Space, curves: CurveSet) -> int:
     values = curves.values
-    direct = not curves.lazy and values.flags.c_contiguous and values.dtype in NATIVE
+    direct = values.flags.c_contiguous and values.dtype in NATIVE
     limit = SLAB_VALUES if direct and curves.positions is None else COPIED_VALUES
     return max(4, limit // max(values.shape[1], 16 * space.smoother.basis.n_basis))
 

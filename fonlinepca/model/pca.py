@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from fonlinepca._checks import whole_number
 from fonlinepca._types import Array, Mask
-from fonlinepca.curves.numbers import as_numbers
+from fonlinepca.curves.numbers import LARGEST, as_numbers
 from fonlinepca.engines.registry import name_of
 from fonlinepca.model.batch import Batch
 from fonlinepca.model.estimator import OnlineEstimator
@@ -67,11 +67,9 @@ class OnlinePCA(OnlineEstimator[VectorStream]):
 
     def transform(self, X: Any) -> Array:
         """Scores (n, q). Gaps are filled first, and an empty row's scores are NaN."""
-        spectrum = self._fitted().result()
-        scores = [(rows - spectrum.mean) @ spectrum.vectors.T for rows in self._filled(X)]
-        return (
-            scores[0][0] if len(scores[0]) == 1 and as_numbers(X).ndim == 1 else np.vstack(scores)
-        )
+        spectrum, slabs = self._fitted().result(), self._filled(X)
+        scores = np.vstack([(rows - spectrum.mean) @ spectrum.vectors.T for _, rows in slabs])
+        return scores[0] if len(scores) == 1 and as_numbers(X).ndim == 1 else scores
 
     def inverse_transform(self, X: Any) -> Array:
         """The vectors (n, d) that have these scores."""
@@ -87,7 +85,7 @@ class OnlinePCA(OnlineEstimator[VectorStream]):
         """
         stream, distances = self._fitted(), []
         spectrum = stream.result()
-        for raw, rows in zip(_slabs(self._rows(X, stream)), self._filled(X), strict=True):
+        for raw, rows in self._filled(X):
             observed, centred = ~np.isnan(raw), rows - spectrum.mean
             residuals = centred - centred @ spectrum.vectors.T @ spectrum.vectors
             counts, squares = observed.sum(axis=1), np.sum(residuals**2, axis=1, where=observed)
@@ -175,15 +173,17 @@ class OnlinePCA(OnlineEstimator[VectorStream]):
             refuse_other_columns(names, stream.names)
         return rows
 
-    def _filled(self, X: Any) -> Iterator[Array]:
+    def _filled(self, X: Any) -> Iterator[tuple[Array, Array]]:
+        """Each slab of rows, and the same with its gaps filled."""
         stream, prior = self._fitted(), None
-        for slab in _slabs(self._rows(X, stream)):
-            if (missing := _missing(slab)) is not None:
-                prior, slab = prior or stream.filling_prior(), slab.copy()
+        for raw in _slabs(self._rows(X, stream)):
+            slab = raw
+            if (missing := _missing(raw)) is not None:
+                prior, slab = prior or stream.filling_prior(), raw.copy()
                 gappy = missing.any(axis=1)
-                slab[gappy] = prior.filled(slab[gappy])
+                slab[gappy] = prior.filled(raw[gappy])
                 slab[missing.all(axis=1)] = np.nan
-            yield slab
+            yield raw, slab
 
     def _compared(self, mine: VectorStream, theirs: VectorStream, other: Self) -> dict[str, Any]:
         return super()._compared(mine, theirs, other) | {
@@ -216,8 +216,8 @@ def _slabs(rows: NDArray[Any]) -> Iterator[Array]:
     step = max(16, SLAB_VALUES // rows.shape[1])
     for at in range(0, max(len(rows), 1), step):
         slab = np.require(rows[at : at + step], float, ["C", "W"])
-        if np.any(np.abs(slab) > 1e70):
-            row, column = np.argwhere(np.abs(slab) > 1e70)[0]
+        if np.any(np.abs(slab) > LARGEST):
+            row, column = np.argwhere(np.abs(slab) > LARGEST)[0]
             raise ValueError(
                 f"X holds infinite or overflowing values (first: {slab[row, column]} in row "
                 f"{at + row}, column {column}). Replace them with NaN to have them treated as "

@@ -8,6 +8,7 @@ from fonlinepca._types import Array
 from fonlinepca.basis.evidence import Sites
 from fonlinepca.basis.smoother import trapezoid_weights
 from fonlinepca.curves.curveset import CurveSet
+from fonlinepca.curves.numbers import LARGEST
 from fonlinepca.model.space import Space
 
 SLAB_VALUES = 2**19
@@ -28,8 +29,8 @@ def slabs(space: Space, curves: CurveSet) -> Iterator[tuple[slice, Array, Sites,
     for at in range(0, count, step):
         part = slice(at, at + step)
         slab = np.array(values[part], dtype=float)
-        if np.any(np.abs(slab) > 1e70):
-            raise curves.refusal(np.flatnonzero(np.any(np.abs(values) > 1e70, axis=1)))
+        if np.any(np.abs(slab) > LARGEST):
+            raise curves.refusal(np.flatnonzero(np.any(np.abs(values) > LARGEST, axis=1)))
         if positions is not None and not shared:
             sites = Sites.at(space.smoother, positions[part])
         yield part, slab, sites, weights

@@ -4,7 +4,6 @@ import textwrap
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from matplotlib import dates
 from matplotlib.axes import Axes
@@ -76,14 +75,9 @@ def text(words: Any, width: int = 45) -> str:
     return textwrap.fill(str(words), width, max_lines=2).replace("$", r"\$")
 
 
-def label(coordinate: xr.DataArray) -> str:
-    """A single label, with dates as short as they can be."""
-    return pd.Index([coordinate.values[()]]).astype(str)[0]
-
-
-def caption(array: xr.DataArray, unnamed: str = "value") -> str:
+def caption(array: xr.DataArray) -> str:
     """The name and unit of a variable or coordinate."""
-    name = str(array.attrs.get("long_name") or array.name or unnamed)
+    name = str(array.attrs.get("long_name") or array.name or "value")
     unit = array.attrs.get("units", "")
     return text(f"{name} [{unit}]" if unit and unit != f"{name}s" else name)
 

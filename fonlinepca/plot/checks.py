@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from fonlinepca.curves.axis import label_text
 from fonlinepca.curves.ragged import positions_name
 from fonlinepca.model.fpca import OnlineFPCA
 from fonlinepca.model.selection import AlphaChoice
@@ -50,7 +51,9 @@ def reconstruction(model: OnlineFPCA, curve: Any, ax: Axes | None = None) -> Axe
         ax.errorbar(
             places[gaps], values[gaps], 1.96 * sd[gaps], fmt="o", label="filled, 95%", **look
         )
-    labels = [f"{name} {canvas.label(c)}" for name, c in filled.coords.items() if c.ndim == 0]
+    labels = [
+        f"{name} {label_text(c.values[()])}" for name, c in filled.coords.items() if c.ndim == 0
+    ]
     ax.set(title=canvas.text(", ".join(labels), 60), ylabel=canvas.caption(centre))
     canvas.legend(ax)
     return ax

@@ -44,7 +44,7 @@ class NumberReader:
         if request.decimal not in (None, ".", ","):
             raise request.error(f"{setting('decimal')} must be '.' or ','.")
         self.request, self.decimal = request, request.decimal
-        self.codes, texts = request.missing_codes()
+        _, texts = request.missing_codes()
         self.missing = {*MISSING, *(text.casefold() for text in texts)}
 
     def is_missing(self, cell: str) -> bool:
