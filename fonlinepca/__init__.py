@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from fonlinepca.basis.bspline import BSplineBasis
     from fonlinepca.curves.convert import as_curves
     from fonlinepca.curves.folding import fold
-    from fonlinepca.curves.reading import read_curves
+    from fonlinepca.files.reading import read_curves
     from fonlinepca.model.fpca import OnlineFPCA
     from fonlinepca.model.loading import load
     from fonlinepca.model.pca import OnlinePCA
@@ -41,7 +41,7 @@ _HOMES = {
     "as_curves": "curves.convert",
     "fold": "curves.folding",
     "load": "model.loading",
-    "read_curves": "curves.reading",
+    "read_curves": "files.reading",
     "select_alpha": "model.selection",
 }
 

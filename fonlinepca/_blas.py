@@ -7,36 +7,31 @@ eigendecomposition a hundred times slower.
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from functools import cache
 
 from threadpoolctl import ThreadpoolController
 
 SMALL = 256
 
-
-class _Limit:
-    """The limit is the whole process's, so the last thread to leave is the one to lift it."""
-
-    lock = threading.Lock()
-    holders = 0
-    libraries: Any = None
-    limiter: Any = None
+_limiting = threading.Lock()
 
 
 @contextmanager
 def one_thread_if_small(size: int) -> Iterator[None]:
-    if size > SMALL:
+    """Only the thread that set a limit can lift it, so one thread at a time sets one.
+
+    Others work under that limit while it lasts.
+    """
+    if size > SMALL or not _limiting.acquire(blocking=False):
         yield
         return
-    with _Limit.lock:
-        if _Limit.holders == 0:
-            _Limit.libraries = _Limit.libraries or ThreadpoolController().select(user_api="blas")
-            _Limit.limiter = _Limit.libraries.limit(limits=1)
-        _Limit.holders += 1
     try:
-        yield
+        with _libraries().limit(limits=1):
+            yield
     finally:
-        with _Limit.lock:
-            _Limit.holders -= 1
-            if _Limit.holders == 0:
-                _Limit.limiter.restore_original_limits()
+        _limiting.release()
+
+
+@cache
+def _libraries() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")

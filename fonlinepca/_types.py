@@ -1,4 +1,6 @@
-"""The array types that every layer shares."""
+"""The types that every layer shares."""
+
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,3 +8,12 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.int64]
+
+Labels = NDArray[np.generic]
+"""Numbers, times or text."""
+
+Label = np.generic | None
+"""One of them; None for a curve that came without."""
+
+Saved = dict[str, Any]
+"""A piece of a saved model: arrays, plain values, lists and more of these, each under its name."""

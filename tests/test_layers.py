@@ -1,20 +1,25 @@
 """Imports run one way."""
 
 import ast
+import re
 from graphlib import TopologicalSorter
 from pathlib import Path
+
+import pytest
 
 import fonlinepca
 
 ROOT = Path(fonlinepca.__file__).parent
-CORE = {"basis", "curves", "engines"}
+LAYERS = ["curves", "basis", "engines", "gaps", "stream", "results", "storage", "model"]
 MAY_IMPORT = {
-    **{layer: set() for layer in (*CORE, "simulate")},
-    "metrics": CORE,
-    "model": CORE,
-    "interop": CORE | {"model"},
-    "plot": CORE | {"model"},
-    "cli": CORE | {"model", "plot", "simulate"},
+    **{layer: set(LAYERS[:at]) for at, layer in enumerate(LAYERS)},
+    "engines": set(),
+    "simulate": set(),
+    "files": {"curves"},
+    "metrics": {"curves", "basis"},
+    "interop": set(LAYERS),
+    "plot": set(LAYERS),
+    "cli": {*LAYERS, "files", "plot", "simulate"},
 }
 
 
@@ -46,3 +51,21 @@ def test_each_layer_imports_only_those_below_it():
 
 def test_there_is_no_cycle():
     assert len(list(TopologicalSorter(GRAPH).static_order())) == len(MODULES)
+
+
+def test_every_folder_is_a_layer():
+    assert {path.parent.name for path in ROOT.glob("*/__init__.py")} <= set(MAY_IMPORT)
+
+
+def test_the_course_of_a_stream_names_no_part():
+    assert not any(".parts." in name for name in GRAPH["fonlinepca.stream.course"])
+
+
+@pytest.mark.parametrize("layer", ["cli", "plot", "interop"])
+def test_the_outer_layers_use_no_private_attribute(layer):
+    theirs = {"_X_basis", "_j_matrix"}  # scikit-fda's FPCA cannot be built without these
+    for path in (ROOT / layer).glob("*.py"):
+        tree = ast.parse(path.read_text(encoding="utf-8"))
+        used = {node.attr for node in ast.walk(tree) if isinstance(node, ast.Attribute)}
+        own = {node.name for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)}
+        assert not {name for name in used - own - theirs if re.match("_[^_]", name)}, path

@@ -1,1 +1,1 @@
-"""From values on a grid to coordinates in a basis: smoothing, choosing alpha, and gaps."""
+"""From values on a grid to coordinates in a basis: splines, smoothing, and choosing alpha."""

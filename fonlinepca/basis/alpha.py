@@ -1,24 +1,12 @@
 """Choosing alpha by the loss on held-out curves, from moments of their raw coordinates alone."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from fonlinepca._types import Array
 from fonlinepca.basis.smoother import Smoother
+from fonlinepca.basis.splits import Splits
 
 RUNGS = 4  # candidates in a decade
-
-
-@dataclass(frozen=True)
-class Splits:
-    """For each split: the moments of the training curves, and of the held-out ones."""
-
-    training: Array  # (splits, rank, rank)
-    training_mean: Array  # (splits, rank)
-    held_out: Array  # (splits, rank, rank)
-    held_out_mean: Array  # (splits, rank)
-    outside: Array  # (splits,): the mean squared part that the basis cannot hold
 
 
 def ladder(smoother: Smoother) -> Array:

@@ -60,3 +60,8 @@ def own(basis: Any) -> Basis:
     if hasattr(basis, "knots") and basis.order > 1:
         return BSplineBasis(degree=basis.order - 1, knots=basis.knots)
     return ForeignBasis(basis)
+
+
+def public(basis: Basis) -> Any:
+    """The object that a user would have given for this basis."""
+    return basis.inner if isinstance(basis, ForeignBasis) else basis

@@ -37,15 +37,15 @@ class Projector:
         band[(offsets[:-1] - starts)[owners] + points] = values * smoother.weights[:, None]
         frame = np.zeros((size, _whole_lanes(smoother.rank)))
         frame[:, : smoother.rank] = smoother.frame
-        noise_scale = 1 / smoother.slack if smoother.slack else 0.0
+        noise_scale = 1 / smoother.residual_gain if smoother.residual_gain else 0.0
         weights = np.append(smoother.weights, np.zeros(LANES))
-        self._size, self._width = len(first), smoother.rank + 1
+        self._size, self._rank = len(first), smoother.rank
         self._tables = weights, starts, offsets, band, frame, smoother.constant, noise_scale
 
-    def __call__(self, values: NDArray[Any]) -> tuple[Array, bool]:
-        """Rows of raw coordinates and then a noise variance, and whether all are finite.
+    def __call__(self, values: NDArray[Any]) -> tuple[Array, Array, bool]:
+        """Each curve's raw coordinates and noise variance, and whether all are finite.
 
-        The last entry of a row is not finite if any value of its curve is not.
+        The noise variance is NaN if any value of its curve is not finite.
         """
         if values.shape[1] != self._size:
             raise ValueError(f"Expected {self._size} points; got {values.shape[1]}.")
@@ -53,8 +53,8 @@ class Projector:
             values = values.astype(np.float64)
         if not values.flags.c_contiguous:
             values = _by_rows(values)
-        rows = np.empty((len(values), self._width))
-        return rows, _project(values, rows, *self._tables)
+        rows, noise = np.empty((len(values), self._rank)), np.empty(len(values))
+        return rows, noise, _project(values, rows, noise, *self._tables)
 
 
 def _whole_lanes(count: Any) -> Any:
@@ -88,6 +88,7 @@ def _by_rows(values: NDArray[Any]) -> NDArray[Any]:
 def _project(
     values: NDArray[Any],
     rows: Array,
+    noise: Array,
     weights: Array,
     starts: Indices,
     offsets: Indices,
@@ -121,7 +122,7 @@ def _project(
                 residual -= u[r, j] * u[r, j]
                 rows[at + r, j] = u[r, j] + levels[r] * constant[j]
             sound = squares[r] + levels[r] * levels[r] < 1e150
-            rows[at + r, rank] = max(residual, 0.0) * noise_scale if sound else np.nan
+            noise[at + r] = max(residual, 0.0) * noise_scale if sound else np.nan
             finite &= sound
     return finite
 

@@ -67,8 +67,7 @@ class Smoother:
     @cached_property
     def band(self) -> tuple[Indices, Array]:
         """B, as each point's first function and the values from there on."""
-        assert self.grid is not None
-        return self.basis._band(self.grid)
+        return self.basis._band(np.empty(0) if self.grid is None else self.grid)
 
     @cached_property
     def gram(self) -> Array:
@@ -87,7 +86,7 @@ class Smoother:
         return self.frame.T @ self._product(self.weights**2) @ self.frame
 
     @cached_property
-    def slack(self) -> float:
+    def residual_gain(self) -> float:
         """The squared residual that such noise leaves; 0 if the basis can fit any curve."""
         if self.grid is None or len(self.grid) <= self.rank:
             return 0.0
@@ -122,7 +121,7 @@ class Smoother:
         """From raw coordinates to ``M^1/2 beta``: shape (p, rank)."""
         return self._rooted_frame / (1 + alpha * self.stiffness)
 
-    def require(self, alpha: float, n_components: int) -> None:
+    def require(self, alpha: float | str, n_components: int) -> None:
         """Refuse what this basis and grid cannot give."""
         size = self.basis.n_basis
         if n_components > size:

@@ -53,7 +53,7 @@ class Ledger:
     def admit(self, curves: xr.DataArray, clock: Clock, finished: bool) -> tuple[xr.DataArray, int]:
         """Of folded curves, period first, those to learn now; and how many are passed over."""
         if self.waiting is not None:
-            curves = self._with_waiting(curves, clock)
+            curves = self._with(self.waiting, curves, clock)
         given = clock.period_starting(_stamps(curves))
         known, observed = self.holds(given), _observed(curves)
         latest = int(given[-1])
@@ -69,20 +69,19 @@ class Ledger:
         self.add(given[~known & observed])
         return curves[~known & observed], int(known.sum())
 
-    def _with_waiting(self, curves: xr.DataArray, clock: Clock) -> xr.DataArray:
+    def _with(self, waiting: Array, curves: xr.DataArray, clock: Clock) -> xr.DataArray:
         """With the readings kept from earlier files, unless this file ends before their period."""
-        assert self.waiting is not None
         start = clock.starts(np.array([self.last])).astype("M8[us]")
         if start[0] > curves[clock.name].values[-1]:
             return curves
-        if self.waiting.shape != curves.shape[1:]:
+        if waiting.shape != curves.shape[1:]:
             raise ValueError(
-                f"Each period has shape {curves.shape[1:]} in this file, but {self.waiting.shape} "
+                f"Each period has shape {curves.shape[1:]} in this file, but {waiting.shape} "
                 "in the model. Give the same sensors in every file."
             )
         curves = curves.reindex({clock.name: np.union1d(curves[clock.name].values, start)})
         row = curves.values[np.searchsorted(curves[clock.name].values, start[0])]
-        row[:] = np.where(np.isnan(row), self.waiting, row)
+        row[:] = np.where(np.isnan(row), waiting, row)
         return curves
 
 

@@ -21,6 +21,7 @@ from fonlinepca.curves.axis import label_text
 from fonlinepca.curves.clock import Clock
 from fonlinepca.engines.registry import name_of
 from fonlinepca.model.fpca import OnlineFPCA
+from fonlinepca.results.fit import CurveFit
 
 
 def run(
@@ -35,14 +36,13 @@ def run(
     with _alone(path, wait):
         model = load_curve_model(path) if path.exists() else OnlineFPCA(**settings)
         _refuse_other_settings(model, settings)
-        notes = dict(model._notes or {})
+        notes = model.notes
         source = Source.of(file, reading, notes)
         notes["reading"] = source.options
         if source.clock is None:
             _learn_rows(model, source.curves, notes)
         else:
             _learn_periods(model, source, source.clock, notes)
-        model._notes = notes
         if model.n_samples_seen_:
             print_model(model)
             if out is not None:
@@ -71,10 +71,14 @@ def _alone(path: Path, wait: float) -> Iterator[None]:
         lock.release()
 
 
+def _fit_of(model: OnlineFPCA) -> CurveFit | None:
+    return model.present(may_be_empty=True) if hasattr(model, "n_samples_seen_") else None
+
+
 def _refuse_other_settings(model: OnlineFPCA, settings: dict[str, Any]) -> None:
     saved = model.get_params(deep=False) | {"forgetting": model.forgetting or 0}
-    if model._stream is not None:
-        saved |= {"basis": model.basis_.n_basis, "engine": name_of(model._stream.engine)}
+    if (fit := _fit_of(model)) is not None:
+        saved |= {"basis": fit.space.dimension, "engine": name_of(fit.plan.engine)}
     for name, given in settings.items():
         if given != saved[name]:
             raise contradiction(MODEL_FLAGS[name], given, saved[name])
@@ -86,12 +90,13 @@ def _learn_rows(model: OnlineFPCA, curves: xr.DataArray, notes: dict[str, Any]) 
             "These curves have no dates, so a second run on this file would learn them again"
         )
         learn(model, curves)
+        model.annotate(notes)
         return
     ledger = Ledger(**notes.get("dates", {}))
     new, n_known = ledger.admit_dated(curves)
     click.echo(f"{len(new):,} new dates; {n_known:,} already learned and passed over")
     learn(model, new)
-    notes["dates"] = asdict(ledger)
+    model.annotate(notes | {"dates": asdict(ledger)})
 
 
 def _learn_periods(model: OnlineFPCA, source: Source, clock: Clock, notes: dict[str, Any]) -> None:
@@ -103,13 +108,13 @@ def _learn_periods(model: OnlineFPCA, source: Source, clock: Clock, notes: dict[
         start = label_text(clock.starts(np.array([ledger.last])).astype("M8[us]")[0])
         click.echo(f"The {clock.name} of {start} is unfinished, and waits for the rest")
     learn(model, new)
-    model._started().n_skipped += (ledger.n_empty - empty_before) * int(np.prod(new.shape[1:-1]))
-    notes["clock"], notes["periods"] = asdict(clock), asdict(ledger)
+    n_empty = (ledger.n_empty - empty_before) * int(np.prod(new.shape[1:-1]))
+    model.annotate(notes | {"clock": asdict(clock), "periods": asdict(ledger)}, n_empty)
 
 
 def _ledger_from_label(model: OnlineFPCA, clock: Clock) -> Ledger:
     """A model saved from Python is taken to know every period up to its latest curve."""
-    label = None if model._stream is None else model._stream.label
+    label = None if (fit := _fit_of(model)) is None else fit.label
     if not isinstance(label, np.datetime64) or np.isnat(label):
         return Ledger()
     last = int(clock.period_starting(np.array([label], "M8[us]").astype(np.int64))[0])

@@ -12,21 +12,20 @@ from fonlinepca._files import replace_file
 from fonlinepca.cli.source import blockwise
 from fonlinepca.engines.registry import name_of
 from fonlinepca.model.fpca import OnlineFPCA
+from fonlinepca.model.pca import OnlinePCA
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
-def print_model(model: Any) -> None:
-    stream = model._fitted()
-    click.echo(
-        f"{model.n_samples_seen_:,} curves used, {model.n_samples_skipped_:,} skipped as empty"
-    )
+def print_model(model: OnlineFPCA | OnlinePCA) -> None:
+    fit = model.present()
+    spectrum = fit.spectrum
+    click.echo(f"{fit.n_seen:,} curves used, {fit.n_skipped:,} skipped as empty")
     if isinstance(model, OnlineFPCA):
-        chosen = "" if stream.alpha_rule == "fixed" else f" ({model.alpha})"
-        basis = f"{model.basis_.n_basis} basis functions"
-        click.echo(f"alpha {model.alpha_:.3g}{chosen}, {basis}, {name_of(stream.engine)} engine")
+        chosen = f" ({model.alpha})" if isinstance(model.alpha, str) else ""
+        basis, engine = f"{fit.space.dimension} basis functions", name_of(fit.plan.engine)
+        click.echo(f"alpha {spectrum.alpha:.3g}{chosen}, {basis}, {engine} engine")
     click.echo(f"{'component':>9}  {'variance':>12}  {'share':>7}")
-    spectrum = stream.result()
     for number, (variance, share) in enumerate(
         zip(spectrum.values, spectrum.ratios, strict=True), 1
     ):

@@ -24,7 +24,7 @@ def load_curve_model(path: Path) -> OnlineFPCA:
 def transform(file: Path, path: Path, reading: dict[str, Any], out: Path | None) -> None:
     outputs.refuse_overwriting(out, ("scores.csv",), file, path)
     model = load_curve_model(path)
-    curves = Source.of(file, reading, model._notes, err=out is None).curves
+    curves = Source.of(file, reading, model.notes, err=out is None).curves
     scores = outputs.by_component(blockwise(model.transform, curves, "Scoring"))
     if out is None:
         click.echo(outputs.as_csv(scores), nl=False)
@@ -37,7 +37,7 @@ def monitor(
 ) -> None:
     outputs.refuse_overwriting(out, ("monitor.csv", "control_chart.png"), file, path)
     model = load_curve_model(path)
-    curves = Source.of(file, reading, model._notes).curves
+    curves = Source.of(file, reading, model.notes).curves
     grid = curves.dims[-1:]
     report = blockwise(lambda b: model.monitor(b, level).drop_dims(grid), curves, "Checking")
     table = (report if report.dims else report.expand_dims("curve")).to_dataframe()
@@ -73,16 +73,17 @@ def info(path: Path) -> None:
     click.echo(f"{path}: {type(model).__name__}")
     for name, value in model.get_params(deep=False).items():
         click.echo(f"  {name} = {value!r}")
-    notes = model._notes or {}
+    notes = model.notes
     if options := notes.get("reading"):
         click.echo(f"Files are read with {', '.join(f'{k} = {v!r}' for k, v in options.items())}")
     if notes.get("periods", {}).get("waiting") is not None:
         click.echo("An unfinished period waits for the rest of its readings")
-    if not model.__sklearn_is_fitted__():
+    if not getattr(model, "n_samples_seen_", 0):
         click.echo("It has learned nothing yet")
         return
     if isinstance(model, OnlineFPCA):
-        axis, label = model._fitted().space.axis, model._fitted().label
+        fit = model.present()
+        axis, label = fit.space.axis, fit.label
         ends = f"from {axis.labels[0]} to {axis.labels[-1]}"
         click.echo(f"Grid: {axis.name!r}, {len(axis.labels):,} points {ends}")
         if label is not None:

@@ -10,13 +10,14 @@ import numpy as np
 import xarray as xr
 from tqdm import tqdm
 
+from fonlinepca._types import Saved
 from fonlinepca.curves.axis import label_text
 from fonlinepca.curves.clock import Clock, parse_origin, parse_period
-from fonlinepca.curves.files.layout import key
-from fonlinepca.curves.files.request import Request
 from fonlinepca.curves.folding import Readings
 from fonlinepca.curves.ragged import positions_name
-from fonlinepca.curves.reading import read, refuse_idle_clock
+from fonlinepca.files.layout import key
+from fonlinepca.files.reading import read, refuse_idle_clock
+from fonlinepca.files.request import Request
 
 BLOCK_VALUES = 2**23
 CLOCK_OPTIONS = ("period", "step", "origin")
@@ -33,7 +34,7 @@ class Source:
 
     @classmethod
     def of(
-        cls, path: Path, given: dict[str, Any], notes: Any = None, err: bool = False
+        cls, path: Path, given: dict[str, Any], notes: Saved | None = None, err: bool = False
     ) -> "Source":
         """Read the file, and say how. ``notes`` are a saved model's."""
         saved = (notes or {}).get("reading", {})
@@ -59,7 +60,7 @@ class Source:
             click.echo(f"  {note}", err=err)
         return source
 
-    def _fold(self, timing: dict[str, Any], saved: Any, request: Request) -> None:
+    def _fold(self, timing: dict[str, Any], saved: Saved | None, request: Request) -> None:
         readings = Readings.of(self.curves)
         if saved is None:
             clock = Clock.of(

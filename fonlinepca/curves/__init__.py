@@ -1,1 +1,1 @@
-"""What a set of curves is, how a series is folded into one, and how files are read."""
+"""What a set of curves is, and how a series is folded into one."""

@@ -8,6 +8,7 @@ import xarray as xr
 
 from fonlinepca.curves.axis import HEADERS, Axis, plain_labels
 from fonlinepca.curves.fdata import from_fdata, is_fdata
+from fonlinepca.curves.lazy import lazy_numbers
 from fonlinepca.curves.numbers import as_numbers
 from fonlinepca.curves.ragged import from_long_table, positions_name
 
@@ -57,7 +58,9 @@ def as_curves(
     array = labelled(x, dim)
     dim = grid_dimension(array, dim)
     array = array.transpose(..., dim)
-    if array.dtype.kind not in "fiu":
+    if array.chunks is not None:
+        array = array.copy(data=lazy_numbers(array.data))
+    elif array.dtype.kind not in "fiu":
         array = array.copy(data=as_numbers(array.values))
     if positions_name(array) is not None:
         if grid is not None:
@@ -96,7 +99,7 @@ def labelled(x: Any, dim: str | None) -> xr.DataArray:
         dims = str(x.index.name or "curve"), str(dim or x.columns.name or "t")
         coords = {dims[0]: plain_labels(x.index), dims[1]: plain_labels(x.columns)}
         return xr.DataArray(as_numbers(x), coords, dims)
-    values = x if hasattr(x, "dask") else as_numbers(x)
+    values = lazy_numbers(x) if hasattr(x, "dask") else as_numbers(x)
     if values.ndim == 0:
         raise ValueError(f"Expected one curve or several; got the single number {x!r}.")
     lead = ["curve"] if values.ndim == 2 else [f"dim_{i}" for i in range(values.ndim - 1)]

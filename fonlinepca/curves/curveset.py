@@ -1,6 +1,6 @@
 """Labels come off here on the way in, and go back on here on the way out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,10 +8,11 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from fonlinepca._types import Indices
+from fonlinepca._types import Indices, Labels
 from fonlinepca.curves.axis import Axis, label_text, plain_labels
 from fonlinepca.curves.convert import axis_of, grid_dimension, labelled
 from fonlinepca.curves.fdata import N_SHOWN, is_fdata
+from fonlinepca.curves.lazy import lazy_matrix
 from fonlinepca.curves.numbers import as_numbers
 from fonlinepca.curves.ragged import positions_name
 
@@ -31,7 +32,11 @@ class CurveSet:
     def lazy(self) -> bool:
         return not isinstance(self.values, np.ndarray)
 
-    def labels(self) -> NDArray[Any] | None:
+    def loaded(self) -> "CurveSet":
+        """These curves in memory."""
+        return replace(self, values=np.asarray(self.values)) if self.lazy else self
+
+    def labels(self) -> Labels | None:
         """One label a curve: its date if it has one, or else its innermost coordinate."""
         if self.array is None:
             return None
@@ -116,7 +121,7 @@ def unlabel(x: Any, dim: str | None = None, usual: str | None = None) -> CurveSe
     if dim != dims[-1]:
         array = array.transpose(..., dim)
     data = array.data
-    values = _matrix(data if hasattr(data, "dask") else as_numbers(data))
+    values = lazy_matrix(data) if hasattr(data, "dask") else _matrix(as_numbers(data))
     if not has_labels:
         return CurveSet(values, data.shape[:-1])
     if own is None:
@@ -129,7 +134,7 @@ def unlabel(x: Any, dim: str | None = None, usual: str | None = None) -> CurveSe
     return CurveSet(np.asarray(values), data.shape[:-1], array, axis, positions)
 
 
-def _matrix(values: Any) -> Any:
+def _matrix(values: NDArray[Any]) -> NDArray[Any]:
     if values.ndim == 2:
         return values
     return values[None] if values.ndim == 1 else values.reshape(-1, values.shape[-1])

@@ -14,6 +14,8 @@ def as_numbers(x: Any) -> NDArray[Any]:
     """An ndarray of floats or integers. It is ``x`` itself where that is one already."""
     if type(x) is np.ndarray and x.dtype.kind in "fiu":
         return x
+    if hasattr(x, "dask") and hasattr(x, "numblocks"):
+        x = x.compute()  # np.asarray would drop its mask
     if issparse(x):
         raise TypeError("Sparse input is not supported. Convert it with .toarray().")
     if isinstance(x, np.ma.MaskedArray):

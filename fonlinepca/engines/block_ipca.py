@@ -8,7 +8,7 @@ from fonlinepca._checks import whole_number
 from fonlinepca._types import Array
 from fonlinepca.engines.blocks import absorb_full_blocks, empty_block, with_unfinished_block
 from fonlinepca.engines.contract import ReducedRank, State
-from fonlinepca.engines.spectrum import batch_eigenpairs
+from fonlinepca.engines.eigenpairs import batch_eigenpairs
 
 
 @dataclass(frozen=True, kw_only=True)

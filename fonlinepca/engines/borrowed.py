@@ -10,7 +10,7 @@ from sklearn.base import clone
 from fonlinepca._types import Array
 from fonlinepca.engines.blocks import absorb_full_blocks, empty_block, with_unfinished_block
 from fonlinepca.engines.contract import Engine, State
-from fonlinepca.engines.spectrum import orthonormalised
+from fonlinepca.engines.eigenpairs import orthonormalised
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from fonlinepca._checks import whole_number
 from fonlinepca._types import Array
-from fonlinepca.engines.spectrum import batch_eigenpairs, orthonormalised
+from fonlinepca.engines.eigenpairs import batch_eigenpairs, orthonormalised
 
 State = dict[str, NDArray[Any]]
 """All that an engine has learned, as named arrays."""

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from fonlinepca._types import Array
 from fonlinepca.engines.contract import Engine, State
-from fonlinepca.engines.spectrum import covariance_of, decompose
+from fonlinepca.engines.eigenpairs import covariance_of, decompose
 from fonlinepca.engines.weights import final_weights
 
 

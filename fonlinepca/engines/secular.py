@@ -7,9 +7,9 @@ import numpy as np
 from fonlinepca._compile import compiled
 from fonlinepca._types import Array
 from fonlinepca.engines.contract import Engine, State
+from fonlinepca.engines.eigenpairs import covariance_of, decompose
 from fonlinepca.engines.rank_one import rank_one_update
 from fonlinepca.engines.rows import dot
-from fonlinepca.engines.spectrum import covariance_of, decompose
 
 
 @dataclass(frozen=True)

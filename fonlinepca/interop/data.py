@@ -10,21 +10,21 @@ from skfda.representation.basis import BSplineBasis as TheirSplines
 
 from fonlinepca.basis.bspline import BSplineBasis
 from fonlinepca.basis.contract import Basis
-from fonlinepca.basis.foreign import ForeignBasis
+from fonlinepca.basis.foreign import public
+from fonlinepca.curves.axis import Axis
 from fonlinepca.curves.curveset import unlabel
 
 
 def to_basis(basis: Basis) -> Any:
-    if isinstance(basis, ForeignBasis):
-        return basis.inner
-    assert isinstance(basis, BSplineBasis)
+    if not isinstance(basis, BSplineBasis):
+        return public(basis)
     return TheirSplines(basis.domain, order=basis.degree + 1, knots=basis.knots.tolist())
 
 
 def to_fdata(array: xr.DataArray) -> Any:
     curves = unlabel(array)
-    axis, values = curves.axis, np.array(curves.values, dtype=float)
-    assert axis is not None
+    values = np.array(curves.values, dtype=float)
+    axis = curves.axis or Axis.even(str(array.dims[-1]), values.shape[1])
     names = {
         "domain_range": array[axis.name].attrs.get("domain", tuple(axis.points[[0, -1]])),
         "dataset_name": array.attrs.get("title"),

@@ -1,7 +1,6 @@
 """A model as scikit-fda's FPCA, and back."""
 
 import copy
-from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -10,12 +9,14 @@ from skfda.representation import FDataBasis
 
 from fonlinepca._types import Array
 from fonlinepca.basis.bspline import BSplineBasis
+from fonlinepca.basis.moments import Pooled
 from fonlinepca.curves.curveset import unlabel
 from fonlinepca.interop.data import to_basis
-from fonlinepca.model.encoding import encoded
 from fonlinepca.model.fpca import OnlineFPCA
-from fonlinepca.model.moments import Moments
-from fonlinepca.model.scoring import Scorer
+from fonlinepca.results.scores import scores
+from fonlinepca.storage.schema import Contents
+from fonlinepca.stream.curves import resumed
+from fonlinepca.stream.encoding import encoded
 
 MAX_SPLINES = 300  # for components that come as values on a grid
 
@@ -31,30 +32,30 @@ class ConvertedFPCA(FPCA):
 
     def transform(self, X: Any, y: Any = None) -> Array:
         if self.source_ is not None and not isinstance(X, FDataBasis):
-            stream = self.source_._fitted()
-            smoothing = stream.space.smoother.smoothing(stream.result().alpha)
-            smoother = replace(Scorer.of(stream), loadings=stream.space.coefficients(smoothing.T))
-            deviations = smoother(encoded(stream.space, unlabel(X)))
+            fit = self.source_.present()
+            smoothing = fit.space.smoother.smoothing(fit.spectrum.alpha)
+            deviations = scores(fit, unlabel(X), fit.space.coefficients(smoothing.T))
             X = FDataBasis(self.mean_.basis, self.mean_.coefficients + deviations)
         return super().transform(X, y)
 
 
 def to_fpca(model: OnlineFPCA) -> ConvertedFPCA:
-    stream = model._fitted()
-    space, spectrum, basis = stream.space, stream.result(), to_basis(model.basis_)
+    source = copy.copy(model)  # which later learning leaves as it is
+    fit = source.present()
+    space, spectrum, basis = fit.space, fit.spectrum, to_basis(fit.space.smoother.basis)
     names = {
         "dataset_name": space.title or None,
         "argument_names": (space.axis.name,),
         "coordinate_names": (space.name or None,),
     }
-    fpca = ConvertedFPCA(stream.n_components)
-    fpca.source_ = copy.copy(model)  # the stream is never changed in place
+    fpca = ConvertedFPCA(len(spectrum.values))
+    fpca.source_ = source
     fpca.mean_ = FDataBasis(basis, space.coefficients(spectrum.mean), **names)
     fpca.components_ = FDataBasis(basis, space.coefficients(spectrum.vectors), **names)
     fpca.explained_variance_ = spectrum.values.copy()
     fpca.explained_variance_ratio_ = spectrum.ratios
-    fpca.singular_values_ = np.sqrt(spectrum.values * (stream.n_seen - 1))
-    fpca.n_samples_ = stream.n_seen
+    fpca.singular_values_ = np.sqrt(spectrum.values * (fit.n_seen - 1))
+    fpca.n_samples_ = fit.n_seen
     fpca._X_basis, fpca._j_matrix = basis, space.smoother.gram.copy()
     return fpca
 
@@ -73,25 +74,22 @@ def from_fpca(fpca: FPCA) -> OnlineFPCA:
     count = round(fpca.singular_values_[0] ** 2 / variances[0]) + 1
     basis = shapes.basis if isinstance(shapes, FDataBasis) else _through(shapes.grid_points[0])
     model = OnlineFPCA(len(variances), basis, 0.0, n_pilot=min(count, 250)).partial_fit(fpca.mean_)
-    stream = model._fitted().settled().fork()
-    smoother, engine = stream.space.smoother, model._fitted().engine
+    fit = model.present()
+    smoother = fit.space.smoother
 
-    rows = np.concatenate([batch.rows for batch, _ in encoded(stream.space, unlabel(shapes))])
+    rows = np.concatenate([batch.rows for batch, _ in encoded(fit.space, unlabel(shapes))])
     smoothing = smoother.smoothing(0.0)
-    vectors = rows[:, :-1] @ smoothing.T
+    vectors = rows @ smoothing.T
     span = np.linalg.qr(vectors.T)[0]
     rest = variances[0] / fpca.explained_variance_ratio_[0] - variances.sum()
     level = np.clip(rest / max(smoother.rank - len(variances), 1), 0, 0.999 * variances[-1])
     covariance = (vectors.T * variances) @ vectors + level * (np.eye(len(span)) - span @ span.T)
     to_raw = np.linalg.inv(smoothing)
-    scatter = np.pad(to_raw @ covariance @ to_raw.T * (count - 1) / count, (0, 1))
+    covariance = to_raw @ covariance @ to_raw.T * (count - 1) / count
 
-    stream.moments = Moments(np.ones(1), model._fitted().pooled()[0][None], scatter[None])
-    stream.engine, stream.n_seen, stream.label = engine, count, None
-    stream.pilot, stream.signs = (), vectors
-    stream.visit()
-    model._stream = stream
-    return model
+    past = Pooled(fit.moments.mean, covariance, fit.moments.noise)
+    stream = resumed(fit.plan, fit.space, past, count, vectors)
+    return OnlineFPCA.holding(Contents(model.get_params(), stream))
 
 
 def _through(grid: Array) -> BSplineBasis:

@@ -1,1 +1,1 @@
-"""The estimators, and what they carry: pilot, history, monitoring, storage and Dask."""
+"""The two estimators, which wire the other layers together."""

@@ -1,47 +1,68 @@
-"""What the two estimators share: settings, counts, merging and saving."""
+"""What the two estimators share: settings, counts, merging, saving and threads."""
 
 import os
+import threading
+from dataclasses import dataclass, replace
+from functools import cache
 from operator import attrgetter
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 from sklearn.base import BaseEstimator, TransformerMixin, clone
 from sklearn.exceptions import NotFittedError
 
 from fonlinepca._checks import real_number, whole_number
+from fonlinepca._types import Saved
 from fonlinepca.engines.borrowed import Borrowed
 from fonlinepca.engines.registry import name_of, resolve, tracked_rank
-from fonlinepca.model.stream import Stream
+from fonlinepca.results.fit import Fit
+from fonlinepca.storage import pickles1, schema
+from fonlinepca.storage.schema import Contents
+from fonlinepca.stream.course import Kind, Stream
+from fonlinepca.stream.plan import Plan
 
-S = TypeVar("S", bound=Stream)
+F = TypeVar("F", bound=Fit[Any])
+Differences = dict[str, tuple[Any, Any]]
+"""What two models must agree in to be merged: for each thing, the one's and the other's."""
 
 
-class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[S]):
+@dataclass(slots=True)
+class Moment(Generic[F]):
+    """All that a model holds besides its parameters. It is replaced whole, in one assignment."""
+
+    fit: F
+    settings: dict[str, Any]  # as they were when the stream began
+    notes: Saved
+
+
+class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
+    """Calls that learn take turns. Others wait for nothing: each reads one :class:`Moment`."""
+
     n_components: int
     forgetting: float | None
     n_pilot: int
     gaps: str
 
-    _read_settings: ClassVar["attrgetter[Any]"]
-    _stream: S | None = None
-    _settings: dict[str, Any]  # as they were when the stream began
-    _notes: Any = None  # what the command line keeps with a model
+    KIND: ClassVar[Kind[Any]]  #: :meta private:
+    _fit_type: type[F]
+    _moment: Moment[F] | None = None
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Start afresh and learn ``X``. ``y`` is ignored."""
-        stream = self._learned(X, None)
-        if stream.n_seen == 0:
-            raise ValueError("There is nothing to fit: X holds no observed value. Check the input.")
-        self._stream, self._settings, self._notes = stream, self.get_params(deep=False), None
+        with self._turn():
+            stream = self._learned(X, None)
+            if stream.n_seen == 0:
+                raise ValueError(
+                    "There is nothing to fit: X holds no observed value. Check the input."
+                )
+            self._moment = Moment(self._fit_type(stream), self.get_params(deep=False), {})
         return self
 
     def partial_fit(self, X: Any, y: Any = None) -> Self:
         """Learn one more, or many more. If this raises, the model is as it was."""
-        if self._stream is None:
-            self._stream, self._settings = self._learned(X, None), self.get_params(deep=False)
-        else:
-            self._refuse_new_settings()
-            self._stream = self._learned(X, self._stream.fork())
+        with self._turn():
+            self._adopt(self._learned(X, self._fork()))
         return self
 
     def merge(self, other: Self) -> Self:
@@ -52,24 +73,25 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[S]):
         if type(other) is not type(self):
             raise TypeError(f"Only another {type(self).__name__} can be merged; got {other!r:.80}.")
         mine, theirs = self._started(), other._started()
-        if mine.forgetting or theirs.forgetting:
+        if mine.fit.plan.forgetting or theirs.fit.plan.forgetting:
             raise ValueError(
                 "Models with forgetting cannot be merged: weights depend on the order of all rows, "
                 "which shards do not have. Feed one model in order instead."
             )
-        if isinstance(mine.engine, Borrowed):
+        if isinstance(engine := mine.fit.plan.engine, Borrowed):
             raise ValueError(
-                f"Models with {name_of(mine.engine)} as their engine cannot be merged: it has no "
+                f"Models with {name_of(engine)} as their engine cannot be merged: it has no "
                 "way to join two states. Use engine='block_ipca'."
             )
-        for name, (ours, others) in self._compared(mine, theirs, other).items():
+        for name, (ours, others) in self._compared(mine, theirs).items():
             if ours != others:
                 raise ValueError(
                     f"The models differ in {name}: {ours!r:.100} and {others!r:.100}. Fit every "
                     "shard with the same."
                 )
-        joint = clone(self).set_params(**self._settings)
-        joint._stream, joint._settings = mine.merged(theirs), dict(self._settings)
+        joint = clone(self).set_params(**mine.settings)
+        stream = mine.fit.stream.merged(theirs.fit.stream)
+        joint._moment = Moment(self._fit_type(stream), mine.settings, {})
         return joint
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -77,33 +99,76 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[S]):
 
         The file is replaced in one step, so a crash leaves the old model or the new one.
         """
-        from fonlinepca.model.storage import write  # NetCDF is slow to import
+        from fonlinepca.storage.netcdf import write  # NetCDF is slow to import
 
-        if self._stream is not None:
-            self._refuse_new_settings()
-        contents = {"settings": self.get_params(deep=False), "stream": self._stream}
-        results = self._results() if self.__sklearn_is_fitted__() else {}
-        write(path, type(self).__name__, contents | {"notes": self._notes}, results)
+        moment, results = self._moment, {}
+        if moment is not None:
+            self._refuse_new_settings(moment)
+            results = self._results(moment.fit) if moment.fit.n_seen else {}
+        write(path, type(self).__name__, self._contents(moment).saved(), results)
 
     @property
     def n_samples_seen_(self) -> int:
         """The number learned so far."""
-        return self._started().n_seen
+        return self._started().fit.n_seen
 
     @property
     def n_samples_skipped_(self) -> int:
         """The number passed over because they had no observed value."""
-        return self._started().n_skipped
+        return self._started().fit.n_skipped
 
-    def get_feature_names_out(self, input_features: Any = None) -> Any:
+    def get_feature_names_out(self, input_features: Any = None) -> NDArray[Any]:
         """``component1``, ``component2``, ... for scikit-learn's ``set_output``."""
         if input_features is not None and len(input_features) != self.n_features_in_:
             raise ValueError(f"input_features should have length equal to {self.n_features_in_}.")
-        numbers = range(1, self._fitted().n_components + 1)
+        numbers = range(1, self.present().plan.n_components + 1)
         return np.array([f"component{number}" for number in numbers], dtype=object)
 
+    # The next four are for the package's other layers, and are left out of the API reference.
+
+    def present(self, may_be_empty: bool = False) -> F:
+        """The :class:`Fit` of this moment, which later learning leaves as it is.
+
+        :meta private:
+        """
+        fit = self._started().fit
+        if fit.n_seen == 0 and not may_be_empty:
+            raise NotFittedError(
+                f"This {type(self).__name__} has not seen an observed value yet. Give it more data."
+            )
+        return fit
+
+    @property
+    def notes(self) -> Saved:
+        """What the command line keeps with this model.
+
+        :meta private:
+        """
+        return {} if self._moment is None else dict(self._moment.notes)
+
+    def annotate(self, notes: Saved, n_skipped: int = 0) -> None:
+        """Replace the notes, and count ``n_skipped`` more empty curves.
+
+        :meta private:
+        """
+        with self._turn():
+            moment = self._started()
+            stream = moment.fit.stream.fork()
+            stream.n_skipped += n_skipped
+            self._moment = replace(moment, fit=self._fit_type(stream), notes=notes)
+
+    @classmethod
+    def holding(cls, contents: Contents[Any]) -> Self:
+        """A model with these contents.
+
+        :meta private:
+        """
+        model = cls(**contents.settings)
+        model._hold(contents)
+        return model
+
     def __sklearn_is_fitted__(self) -> bool:
-        return self._stream is not None and self._stream.n_seen > 0
+        return (moment := self._moment) is not None and moment.fit.n_seen > 0
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -112,62 +177,111 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[S]):
 
     def __repr__(self, N_CHAR_MAX: int = 700) -> str:
         settings = super().__repr__(N_CHAR_MAX)
-        return f"{settings} <{self._summary()}>" if self.__sklearn_is_fitted__() else settings
+        if not self.__sklearn_is_fitted__():
+            return settings
+        return f"{settings} <{self._summary(self.present())}>"
 
-    def _started(self) -> S:
-        if self._stream is None:
+    def __copy__(self) -> Self:
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        vars(twin).pop("_lock", None)
+        return twin
+
+    def __getstate__(self) -> Saved:
+        attributes = vars(self).copy()
+        attributes.pop("_lock", None)
+        contents = self._contents(attributes.pop("_moment", None)).saved()
+        return attributes | {"_format_version": schema.FORMAT_VERSION, "_contents": contents}
+
+    def __setstate__(self, state: Saved) -> None:
+        attributes = dict(state)
+        version = attributes.pop("_format_version", 1)
+        schema.refuse_newer("This pickle", version)
+        if version == 1:
+            attributes, saved = pickles1.unpacked(attributes, self._get_param_names())
+        else:
+            saved = attributes.pop("_contents")
+        vars(self).update(attributes)
+        self._hold(Contents.restored(self.KIND, saved, version))
+
+    def _turn(self) -> "threading.RLock":
+        """Made on first use, since scikit-learn wants a constructor that only stores."""
+        return vars(self).get("_lock") or vars(self).setdefault("_lock", threading.RLock())
+
+    def _fork(self) -> Stream[Any] | None:
+        """The stream to learn on, if there is one yet."""
+        if self._moment is None:
+            return None
+        self._refuse_new_settings(self._moment)
+        return self._moment.fit.stream.fork()
+
+    def _adopt(self, stream: Stream[Any]) -> None:
+        if (before := self._moment) is None:
+            self._moment = Moment(self._fit_type(stream), self.get_params(deep=False), {})
+        else:
+            self._moment = Moment(self._fit_type(stream), before.settings, before.notes)
+
+    def _hold(self, contents: Contents[Any]) -> None:
+        if contents.stream is not None:
+            settings = self.get_params(deep=False) | contents.settings
+            self._moment = Moment(self._fit_type(contents.stream), settings, contents.notes)
+
+    def _contents(self, moment: Moment[F] | None) -> Contents[Any]:
+        if moment is None:
+            return Contents(self.get_params(deep=False))
+        return Contents(moment.settings, moment.fit.stream, moment.notes)
+
+    def _started(self) -> Moment[F]:
+        if (moment := self._moment) is None:
             raise NotFittedError(
                 f"This {type(self).__name__} is not fitted yet. Call fit or partial_fit first."
             )
-        return self._stream
+        return moment
 
-    def _fitted(self) -> S:
-        if self._started().n_seen == 0:
-            raise NotFittedError(
-                f"This {type(self).__name__} has not seen an observed value yet. Give it more data."
-            )
-        return self._started()
-
-    def _refuse_new_settings(self) -> None:
-        if self._read_settings(self) != tuple(self._settings.values()):
-            changed = [name for name, old in self._settings.items() if getattr(self, name) != old]
+    def _refuse_new_settings(self, moment: Moment[F]) -> None:
+        if _reader(type(self))(self) != tuple(moment.settings.values()):  # type: ignore[arg-type]
+            changed = [name for name, old in moment.settings.items() if getattr(self, name) != old]
             raise ValueError(
                 f"{', '.join(changed)} changed after the stream began, and cannot take effect in "
                 "it. Restore the setting, or call fit to start afresh."
             )
 
-    def _course(self, engine: Any, dimension: int) -> dict[str, Any]:
+    def _plan(self, engine: Any, dimension: int) -> Plan:
         """The checked settings that every stream takes."""
         forgetting = 0.0 if self.forgetting is None else self.forgetting
         forgetting = real_number("forgetting", forgetting, 0, 1)
         if self.gaps not in ("conditional", "eblup"):
             raise ValueError(f"gaps must be 'conditional' or 'eblup'; got {self.gaps!r}.")
         engine = resolve(engine, dimension, forgetting)
-        return {
-            "n_components": int(self.n_components),
-            "engine": engine,
-            "rank": tracked_rank(engine, int(self.n_components), dimension),
-            "forgetting": forgetting,
-            "n_pilot": whole_number("n_pilot", self.n_pilot),
-            "eblup": self.gaps == "eblup",
-        }
-
-    def _compared(self, mine: S, theirs: S, other: Self) -> dict[str, tuple[Any, Any]]:
-        """What two models must agree in to be merged."""
-        names = ("n_components", "n_pilot", "gaps")
-        pairs = {name: (self._settings[name], other._settings[name]) for name in names}
-        engines = [(type(s.engine), vars(s.engine)) for s in (mine, theirs)]
-        return pairs | (
-            {"engine": (mine.engine, theirs.engine)} if engines[0] != engines[1] else {}
+        return Plan(
+            n_components=int(self.n_components),
+            engine=engine,
+            rank=tracked_rank(engine, int(self.n_components), dimension),
+            forgetting=forgetting,
+            n_pilot=whole_number("n_pilot", self.n_pilot),
+            eblup=self.gaps == "eblup",
         )
 
-    def _learned(self, X: Any, stream: S | None) -> S:
+    def _compared(self, mine: Moment[F], theirs: Moment[F]) -> Differences:
+        names = ("n_components", "n_pilot", "gaps")
+        pairs = {name: (mine.settings[name], theirs.settings[name]) for name in names}
+        ours, others = mine.fit.plan.engine, theirs.fit.plan.engine
+        alike = type(ours) is type(others) and vars(ours) == vars(others)
+        return pairs | ({} if alike else {"engine": (ours, others)})
+
+    def _learned(self, X: Any, stream: Stream[Any] | None) -> Stream[Any]:
         """``stream``, or a new one, after it has learned ``X``."""
         raise NotImplementedError
 
-    def _results(self) -> dict[str, Any]:
+    def _results(self, fit: F) -> Saved:
         """What a saved file shows to those who open it with xarray."""
         raise NotImplementedError
 
-    def _summary(self) -> str:
+    def _summary(self, fit: F) -> str:
         raise NotImplementedError
+
+
+@cache
+def _reader(estimator: Any) -> "attrgetter[Any]":
+    """Gives a model's parameters in their order, far sooner than ``get_params``."""
+    return attrgetter(*estimator._get_param_names())

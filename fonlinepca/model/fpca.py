@@ -1,27 +1,27 @@
 """Online functional PCA."""
 
-from operator import attrgetter
-from typing import Any, Self
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from fonlinepca._checks import real_number, seed_of, whole_number
+from fonlinepca._types import Saved
 from fonlinepca.basis.contract import Basis
+from fonlinepca.basis.space import Space
 from fonlinepca.curves.curveset import CurveSet, unlabel
-from fonlinepca.engines.exact import Exact
 from fonlinepca.engines.registry import name_of
-from fonlinepca.model import chunked, monitoring, results
-from fonlinepca.model.curve_stream import CurveStream
-from fonlinepca.model.encoding import encoded
-from fonlinepca.model.estimator import OnlineEstimator
-from fonlinepca.model.history import History
-from fonlinepca.model.imputation import impute
-from fonlinepca.model.scoring import Scorer
-from fonlinepca.model.space import Space
+from fonlinepca.model.estimator import Differences, Moment, OnlineEstimator
+from fonlinepca.results import labelled, monitoring
+from fonlinepca.results.fit import CurveFit
+from fonlinepca.results.imputation import impute
+from fonlinepca.results.scores import scores
+from fonlinepca.stream.course import Stream
+from fonlinepca.stream.curves import CURVES, learn
 
 
-class OnlineFPCA(OnlineEstimator[CurveStream]):
+class OnlineFPCA(OnlineEstimator[CurveFit]):
     """The main shapes of variation in a stream of curves, kept current in constant memory.
 
     Curves are anything that :func:`as_curves` takes, and NaN marks a gap. A complete curve of d
@@ -64,10 +64,8 @@ class OnlineFPCA(OnlineEstimator[CurveStream]):
     Frozen({'curve': 1000, 'component': 3})
     """
 
-    _read_settings = attrgetter(
-        *("alpha", "basis", "dim", "engine", "forgetting", "gaps"),
-        *("n_components", "n_pilot", "random_state", "record_every"),
-    )
+    KIND = CURVES  #: :meta private:
+    _fit_type = CurveFit
 
     def __init__(
         self,
@@ -100,26 +98,24 @@ class OnlineFPCA(OnlineEstimator[CurveStream]):
         A DataArray gives a DataArray, lazy if it is, with ``component`` in place of the grid.
         Anything else gives an ndarray. An empty curve's scores are NaN.
         """
-        stream = self._fitted()
-        curves = self._unlabel(X, stream)
-        scores = self._scores(curves)
+        fit = self.present()
+        curves, count = self._unlabel(X, fit.space), fit.plan.n_components
+        found = scores(fit, curves)
         if not isinstance(X, xr.DataArray):
-            return np.asarray(scores).reshape(*curves.shape, stream.n_components)
-        numbers = results.numbered(stream.n_components)
-        return curves.labelled(scores, ["component"], numbers).rename("score")
+            return np.asarray(found).reshape(*curves.shape, count)
+        return curves.labelled(found, ["component"], labelled.numbered(count)).rename("score")
 
     def inverse_transform(self, X: Any) -> Any:
         """The curves, on the model's grid, that have the scores ``X``."""
-        stream = self._fitted()
-        return results.reconstruction(stream.space, stream.result(), X)
+        return labelled.reconstruction(self.present(), X)
 
     def score(self, X: Any, y: Any = None) -> float:
         """Minus the mean integrated squared distance of the raw curves from the model's span.
 
         Higher is better, and scores of different alphas and bases can be compared.
         """
-        stream = self._fitted()
-        return -monitoring.mean_loss(stream, self._unlabel(X, stream))
+        fit = self.present()
+        return -monitoring.mean_loss(fit, self._unlabel(X, fit.space))
 
     def impute(self, X: Any) -> xr.DataArray:
         """The curves with each gap filled by its conditional expectation.
@@ -127,8 +123,8 @@ class OnlineFPCA(OnlineEstimator[CurveStream]):
         Observed values are untouched. The coordinate ``sd`` holds the standard deviation of each
         filled value, noise included, and 0 for the others.
         """
-        stream = self._fitted()
-        return impute(stream, self._unlabel(X, stream))
+        fit = self.present()
+        return impute(fit, self._unlabel(X, fit.space))
 
     def monitor(self, X: Any, level: float = 0.99) -> xr.Dataset:
         """Check curves against what the stream has taught, without learning them.
@@ -137,52 +133,48 @@ class OnlineFPCA(OnlineEstimator[CurveStream]):
         limits ``t2_limit`` and ``spe_limit``, ``flag`` where either is passed, and ``residual``
         at each point. About ``1 - level`` of ordinary curves are flagged.
         """
-        stream, level = self._fitted(), real_number("level", level, 0, 1, ends="()")
-        curves = self._unlabel(X, stream)
-        curves.values = np.asarray(curves.values)
-        return monitoring.monitor(stream, curves, self._scores(curves), level)
+        fit, level = self.present(), real_number("level", level, 0, 1, ends="()")
+        curves = self._unlabel(X, fit.space).loaded()
+        return monitoring.monitor(fit, curves, scores(fit, curves), level)
 
     def eigenfunctions(self, t: Any, derivative: int = 0) -> xr.DataArray:
         """The eigenfunctions, or their derivatives, anywhere in the domain."""
-        stream = self._fitted()
-        return results.eigenfunctions(stream.space, stream.result(), t, derivative)
+        return labelled.eigenfunctions(self.present(), t, derivative)
 
     @property
     def components_(self) -> xr.DataArray:
         """The eigenfunctions on the grid, numbered from 1, orthonormal under integration."""
-        stream = self._fitted()
-        return results.components(stream.space, stream.result())
+        return labelled.components(self.present())
 
     @property
     def mean_(self) -> xr.DataArray:
         """The smoothed mean curve."""
-        stream = self._fitted()
-        return results.mean(stream.space, stream.result())
+        return labelled.mean(self.present())
 
     @property
     def explained_variance_(self) -> xr.DataArray:
         """The unbiased variance of each component's scores. Smoothing shrinks it."""
-        return results.by_component(self._fitted().result().values, "explained_variance")
+        return labelled.variances(self.present())
 
     @property
     def explained_variance_ratio_(self) -> xr.DataArray:
         """Each component's share of the smoothed curves' total variance."""
-        return results.by_component(self._fitted().result().ratios, "explained_variance_ratio")
+        return labelled.ratios(self.present())
 
     @property
     def alpha_(self) -> float:
         """The alpha in use."""
-        return self._fitted().result().alpha
+        return self.present().spectrum.alpha
 
     @property
     def basis_(self) -> Basis:
         """The basis in use."""
-        return self._started().space.smoother.basis
+        return self._started().fit.space.smoother.basis
 
     @property
     def noise_variance_(self) -> float:
         """The variance, at one point, of what the basis cannot follow."""
-        return float(self._fitted().pooled()[0][-1])
+        return self.present().moments.noise
 
     @property
     def history_(self) -> xr.Dataset:
@@ -190,76 +182,65 @@ class OnlineFPCA(OnlineEstimator[CurveStream]):
 
         It holds at most 256 snapshots.
         """
-        stream = self._fitted()
-        return results.history(stream.space, stream.snapshots())
+        return labelled.history(self.present())
 
     @property
     def n_features_in_(self) -> int:
         """The number of points in the model's grid."""
-        return len(self._started().space.axis.labels)
+        return len(self._started().fit.space.axis.labels)
 
-    def _learned(self, X: Any, stream: CurveStream | None) -> CurveStream:
-        curves = self._unlabel(X, stream)
-        if stream is None:
-            stream = self._new_stream(curves)
-        if curves.lazy:
-            chunked.learn(stream, curves)
-            return stream
-        for batch, kept in encoded(stream.space, curves, labelled=True):
-            stream.learn(batch)
-            stream.n_skipped += 0 if kept is None else len(kept) - len(batch)
+    def _learned(self, X: Any, stream: Stream[Space] | None) -> Stream[Space]:
+        curves = self._unlabel(X, None if stream is None else stream.space)
+        stream = stream or self._new_stream(curves)
+        learn(stream, curves)
         return stream
 
-    def _new_stream(self, curves: CurveSet) -> CurveStream:
-        n_components = whole_number("n_components", self.n_components)
-        chosen = isinstance(self.alpha, str)
-        if chosen and self.alpha not in ("auto", "pilot"):
-            raise ValueError(f"alpha must be a number, 'auto' or 'pilot'; got {self.alpha!r}.")
-        alpha = np.nan if chosen else real_number("alpha", self.alpha)
-        every = self.record_every
-        space = Space.of(curves, self.basis, n_components, self.dim)
+    def _new_stream(self, curves: CurveSet) -> Stream[Space]:
+        n_components, alpha = whole_number("n_components", self.n_components), self.alpha
+        if not isinstance(alpha, str):
+            alpha = real_number("alpha", alpha)
+        elif alpha not in ("auto", "pilot"):
+            raise ValueError(f"alpha must be a number, 'auto' or 'pilot'; got {alpha!r}.")
+        space, every = Space.of(curves, self.basis, n_components, self.dim), self.record_every
         space.smoother.require(alpha, n_components)
-        course = self._course(self.engine, space.smoother.basis.n_basis)
-        exact = type(course["engine"]) is Exact
-        return CurveStream(
-            **course,
-            space=space,
-            exact=exact,
-            alpha_rule="fixed" if not chosen else str(self.alpha) if exact else "pilot",
-            alpha=alpha,
+        plan = self._plan(self.engine, space.dimension)
+        plan = replace(
+            plan,
+            alpha="pilot" if alpha == "auto" and not plan.exact else alpha,
+            record_every=None if every is None else whole_number("record_every", every),
             seed=seed_of(self.random_state),
-            history=History(None if every is None else whole_number("record_every", every)),
         )
+        return Stream.new(CURVES, plan, space)
 
-    def _unlabel(self, X: Any, stream: CurveStream | None) -> CurveSet:
-        return unlabel(X, self.dim, None if stream is None else stream.space.axis.name)
+    def _unlabel(self, X: Any, space: Space | None) -> CurveSet:
+        return unlabel(X, self.dim, None if space is None else space.axis.name)
 
-    def _scores(self, curves: CurveSet) -> Any:
-        scorer = Scorer.of(self._fitted())
-        return (
-            chunked.scores(scorer, curves) if curves.lazy else scorer(encoded(scorer.space, curves))
-        )
-
-    def _compared(self, mine: CurveStream, theirs: CurveStream, other: Self) -> dict[str, Any]:
-        pairs = super()._compared(mine, theirs, other)
-        pairs["basis"] = self.basis_, other.basis_
+    def _compared(self, mine: Moment[CurveFit], theirs: Moment[CurveFit]) -> Differences:
+        pairs, ours, others = super()._compared(mine, theirs), mine.fit, theirs.fit
+        pairs["basis"] = ours.space.smoother.basis, others.space.smoother.basis
         for name in ("alpha", "record_every"):
-            pairs[name] = self._settings[name], other._settings[name]
-        if not (mine.exact or mine.in_pilot or theirs.in_pilot):
-            pairs["the alpha that their pilots chose; give a number"] = mine.alpha, theirs.alpha
-        return pairs | mine.space.differences(theirs.space)
+            pairs[name] = mine.settings[name], theirs.settings[name]
+        if not (ours.plan.exact or ours.in_pilot or others.in_pilot):
+            alphas = ours.spectrum.alpha, others.spectrum.alpha
+            pairs["the alpha that their pilots chose; give a number"] = alphas
+        return pairs | ours.space.differences(others.space)
 
-    def _results(self) -> dict[str, Any]:
-        names = ("components", "mean", "explained_variance", "explained_variance_ratio", "alpha")
-        counts = ("n_samples_seen", "n_samples_skipped")
-        return {name: getattr(self, f"{name}_") for name in names + counts}
+    def _results(self, fit: CurveFit) -> Saved:
+        return {
+            "components": labelled.components(fit),
+            "mean": labelled.mean(fit),
+            "explained_variance": labelled.variances(fit),
+            "explained_variance_ratio": labelled.ratios(fit),
+            "alpha": fit.spectrum.alpha,
+            "n_samples_seen": fit.n_seen,
+            "n_samples_skipped": fit.n_skipped,
+        }
 
-    def _summary(self) -> str:
-        stream = self._fitted()
-        count = f"{stream.n_seen:,} curve{'s' * (stream.n_seen > 1)}"
-        pilot = f" of a pilot of {stream.n_pilot:,}" if stream.in_pilot else ""
+    def _summary(self, fit: CurveFit) -> str:
+        count = f"{fit.n_seen:,} curve{'s' * (fit.n_seen > 1)}"
+        pilot = f" of a pilot of {fit.plan.n_pilot:,}" if fit.in_pilot else ""
         return (
-            f"{count}{pilot}, {self.basis_.n_basis} basis functions, "
-            f"{name_of(stream.engine)} engine, alpha {self.alpha_:.3g}, "
-            f"{stream.result().ratios.sum():.1%} of variance"
+            f"{count}{pilot}, {fit.space.dimension} basis functions, "
+            f"{name_of(fit.plan.engine)} engine, alpha {fit.spectrum.alpha:.3g}, "
+            f"{fit.spectrum.ratios.sum():.1%} of variance"
         )

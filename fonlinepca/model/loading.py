@@ -5,9 +5,10 @@ from typing import Any
 
 from fonlinepca.model.fpca import OnlineFPCA
 from fonlinepca.model.pca import OnlinePCA
-from fonlinepca.model.storage import read
+from fonlinepca.storage.netcdf import damaged, read
+from fonlinepca.storage.schema import Contents
 
-ESTIMATORS = {"OnlineFPCA": OnlineFPCA, "OnlinePCA": OnlinePCA}
+ESTIMATORS: dict[str, Any] = {"OnlineFPCA": OnlineFPCA, "OnlinePCA": OnlinePCA}
 
 
 def load(path: str | os.PathLike[str]) -> Any:
@@ -16,10 +17,11 @@ def load(path: str | os.PathLike[str]) -> Any:
     No code in the file is run. A truncated, foreign or newer file raises a ValueError that says
     which it is.
     """
-    name, contents = read(path)
+    name, saved, version = read(path)
     if name not in ESTIMATORS:
         raise ValueError(f"{path} is damaged: it names an unknown estimator, {name!r}.")
-    model = ESTIMATORS[name](**contents["settings"])
-    model._stream, model._notes = contents["stream"], contents["notes"]
-    model._settings = model.get_params(deep=False)
-    return model
+    try:
+        estimator = ESTIMATORS[name]
+        return estimator.holding(Contents.restored(estimator.KIND, saved, version))
+    except (KeyError, TypeError, IndexError) as error:
+        raise damaged(path) from error

@@ -10,12 +10,12 @@ import xarray as xr
 from fonlinepca._blas import one_thread_if_small
 from fonlinepca._checks import real_number, seed_of, whole_number
 from fonlinepca.basis.alpha import best, ladder, losses
+from fonlinepca.basis.space import Space
+from fonlinepca.basis.splits import random_halves
 from fonlinepca.curves.curveset import unlabel
-from fonlinepca.model.batch import joined
-from fonlinepca.model.encoding import encoded
-from fonlinepca.model.filling import filled_pilot
-from fonlinepca.model.space import Space
-from fonlinepca.model.splits import random_halves
+from fonlinepca.stream.batch import joined
+from fonlinepca.stream.encoding import encoded
+from fonlinepca.stream.parts.filling import filled_pilot
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,8 +63,7 @@ def select_alpha(
     AlphaChoice(alpha=1e-06)
     """
     n_components = whole_number("n_components", n_components)
-    curves = unlabel(pilot, dim)
-    curves.values = np.asarray(curves.values)
+    curves = unlabel(pilot, dim).loaded()
     space = Space.of(curves, basis, n_components, dim)
     smoother = space.smoother
     candidates = ladder(smoother)
@@ -76,11 +75,10 @@ def select_alpha(
 
     with one_thread_if_small(smoother.rank):
         rows = filled_pilot(smoother, joined([batch for batch, _ in encoded(space, curves)]))
-    splits = random_halves(
-        smoother, rows, whole_number("n_splits", n_splits), seed_of(random_state)
-    )
+    halvings = whole_number("n_splits", n_splits), seed_of(random_state)
+    splits = random_halves(smoother, rows.pooled, len(rows), *halvings)
     if splits is None:
-        raise ValueError(f"Choosing alpha takes at least 4 curves with data; got {len(rows.rows)}.")
+        raise ValueError(f"Choosing alpha takes at least 4 curves with data; got {len(rows)}.")
     with one_thread_if_small(smoother.rank):
         loss = losses(smoother, splits, candidates, n_components)
     at = best(smoother, splits, loss.mean(axis=0))

@@ -1,7 +1,7 @@
 """What all pictures share: axes, colours, and labels that stay text."""
 
 import textwrap
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import xarray as xr
@@ -38,9 +38,7 @@ def given_axes(ax: Any, *counts: int) -> list[Axes]:
 
 
 def figure_of(ax: Axes) -> Figure:
-    figure = ax.get_figure(root=True)
-    assert figure is not None
-    return figure
+    return cast(Figure, ax.get_figure(root=True))
 
 
 def panels(figure: Any, count: int) -> list[Axes]:

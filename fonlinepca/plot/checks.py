@@ -1,5 +1,6 @@
 """Pictures for checking: the choice of alpha, one curve's fit, and many curves' oddness."""
 
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,7 @@ def alpha_loss(choice: AlphaChoice, ax: Axes | None = None) -> Axes:
 
 def reconstruction(model: OnlineFPCA, curve: Any, ax: Axes | None = None) -> Axes:
     """One curve, its filled gaps with 95% intervals, and the model's version of it."""
+    model = copy(model)  # all of it shows one moment
     filled = model.impute(curve)
     if filled.size != filled.shape[-1]:
         raise ValueError(f"Give one curve; got {dict(filled.sizes)}. Select one with .isel().")

@@ -1,5 +1,6 @@
 """What a model has found."""
 
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from fonlinepca.model.fpca import OnlineFPCA
 from fonlinepca.plot import canvas
 from fonlinepca.plot.canvas import BLUE, GREY, VERMILION
+from fonlinepca.results import labelled
 
 
 def mean(model: OnlineFPCA, ax: Axes | None = None) -> Axes:
@@ -23,7 +25,8 @@ def mean(model: OnlineFPCA, ax: Axes | None = None) -> Axes:
 
 def components(model: OnlineFPCA, ax: Axes | None = None, *, components: Any = None) -> Axes:
     """The eigenfunctions with these numbers; all if None."""
-    shapes, shares = model.components_, model.explained_variance_ratio_.values
+    fit = model.present()
+    shapes, shares = labelled.components(fit), fit.spectrum.ratios
     numbers, ax = canvas.chosen(components, len(shapes), len(shapes)), canvas.one_axes(ax)
     grid = canvas.along(ax, shapes[shapes.dims[1]])
     for number in numbers:
@@ -40,7 +43,8 @@ def modes(model: OnlineFPCA, ax: Any = None, *, components: Any = None) -> Figur
 
     ``ax`` holds one Axes for each component drawn.
     """
-    centre, shapes = model.mean_, model.components_.values
+    fit = model.present()
+    centre, shapes = labelled.mean(fit), labelled.components(fit).values
     numbers = canvas.chosen(components, len(shapes), 6 if ax is None else np.size(ax))
     if ax is None:
         rows, columns = canvas.arrangement(len(numbers))
@@ -48,11 +52,11 @@ def modes(model: OnlineFPCA, ax: Any = None, *, components: Any = None) -> Figur
     axes = canvas.given_axes(ax, len(numbers))
     for panel, number in zip(axes, numbers, strict=True):
         grid = canvas.along(panel, centre[centre.dims[0]])
-        swing = 2 * np.sqrt(model.explained_variance_.values[number - 1]) * shapes[number - 1]
+        swing = 2 * np.sqrt(fit.spectrum.values[number - 1]) * shapes[number - 1]
         panel.plot(grid, centre.values + swing, color=VERMILION, label="+2 sd")
         panel.plot(grid, centre.values, color="black", label="mean")
         panel.plot(grid, centre.values - swing, "--", color=BLUE, label="\u22122 sd")
-        share = model.explained_variance_ratio_.values[number - 1]
+        share = fit.spectrum.ratios[number - 1]
         panel.set(title=f"Component {number} ({share:.1%})", ylabel=canvas.caption(centre))
     canvas.legend(axes[canvas.arrangement(len(axes))[1] - 1])
     return canvas.figure_of(axes[0])
@@ -107,6 +111,7 @@ def summary(model: OnlineFPCA, curve_scores: Any = None, ax: Any = None) -> Figu
 
     ``ax`` holds three Axes, or four with scores.
     """
+    model = copy(model)  # all panels show one moment
     count = 3 if curve_scores is None else 4
     if ax is None:
         ax = canvas.panels(canvas.new_figure(*((14, 3.8) if count == 3 else (12, 7.5))), count)

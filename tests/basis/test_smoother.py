@@ -4,10 +4,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fonlinepca import BSplineBasis
-from fonlinepca.basis.evidence import Evidence, Sites, gather
-from fonlinepca.basis.gaps import Prior, fill, fill_by_pseudoinverse
 from fonlinepca.basis.projection import Projector
+from fonlinepca.basis.sites import Sites
 from fonlinepca.basis.smoother import Smoother
+from fonlinepca.gaps.conditioning import fill, fill_by_pseudoinverse
+from fonlinepca.gaps.evidence import Evidence, gather
+from fonlinepca.gaps.prior import Prior
 from tests.oracles import assert_close, smoothing_matrix
 
 
@@ -16,8 +18,8 @@ def test_projection_then_smoothing_is_the_penalised_smoother(points, size, alpha
     generator = np.random.default_rng(seed)
     grid, values = np.cumsum(generator.uniform(0.2, 1, points)), generator.normal(size=(7, points))
     smoother = Smoother.on(BSplineBasis((grid[0], grid[-1]), size), grid)
-    rows, finite = Projector(smoother)(values)
-    coefficients = rows[:, :-1] @ smoother.smoothing(alpha).T @ smoother.inverse_root
+    rows, _, finite = Projector(smoother)(values)
+    coefficients = rows @ smoother.smoothing(alpha).T @ smoother.inverse_root
     assert finite
     assert_close(coefficients, values @ smoothing_matrix(grid, size, alpha)[0].T, 1e-8)
 
@@ -27,15 +29,15 @@ def test_a_bad_value_anywhere_marks_its_curve_alone(bad):
     project = Projector(Smoother.on(BSplineBasis(n_basis=6), np.linspace(0, 1, 21)))
     values = np.ones((42, 21))
     values[::2][np.diag_indices(21)] = bad
-    rows, finite = project(values)
+    _, noise, finite = project(values)
     assert not finite
-    assert np.isnan(rows[:, -1]).tolist() == [True, False] * 21
+    assert np.isnan(noise).tolist() == [True, False] * 21
 
 
 def test_the_noise_estimate_is_unbiased_at_any_offset():
     project = Projector(Smoother.on(BSplineBasis(n_basis=10), np.linspace(0, 1, 30) ** 2))
     noise = np.random.default_rng(0).normal(1e8, 0.5, (4000, 30))
-    assert project(noise)[0][:, -1].mean() == pytest.approx(0.25, rel=0.03)
+    assert project(noise)[1].mean() == pytest.approx(0.25, rel=0.03)
 
 
 class TestFilling:
@@ -63,13 +65,13 @@ class TestFilling:
         joint = self.frame @ self.factor @ self.factor.T @ self.frame.T + 0.3 * np.eye(25)
         gain = joint[m][:, o] @ np.linalg.inv(joint[o][:, o])
         left = self.project[:, m] @ (joint[m][:, m] - gain @ joint[o][:, m]) @ self.project[:, m].T
-        rows, covariances = fill(self.smoother, Prior(self.mean, self.factor, 0.3), self.evidence())
-        assert_close(rows[0, :-1], self.filled_with(gain))
-        assert_close(covariances[0], left)
+        filled = fill(self.smoother, Prior(self.mean, self.factor, 0.3), self.evidence())
+        assert_close(filled.rows[0], self.filled_with(gain))
+        assert_close(filled.covariances[0], left)
 
     def test_the_papers_pseudoinverse(self):
         prior = Prior(self.mean, self.factor[:, :3], 0.0)
         scaled = self.frame @ prior.factor
         gain = scaled[self.missing] @ np.linalg.pinv(scaled[~self.missing])
-        rows = fill_by_pseudoinverse(self.smoother, prior, self.evidence())
-        assert_close(rows[0, :-1], self.filled_with(gain))
+        filled = fill_by_pseudoinverse(self.smoother, prior, self.evidence())
+        assert_close(filled.rows[0], self.filled_with(gain))

@@ -7,7 +7,7 @@ import xarray as xr
 from numpy.testing import assert_array_equal
 
 import fonlinepca as fp
-from fonlinepca.curves.files import arrays
+from fonlinepca.files import arrays
 
 VALUES = np.random.default_rng(0).normal(size=(5, 6)).round(4)
 GRID, NAMES = [400, 410, 425.5, 450, 500, 600], ["=1+1", "a$b$", "007", "Zürich ℃", "NA"]

@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.testing import assert_array_equal
 
 import fonlinepca as fp
-from fonlinepca.curves.files import table
+from fonlinepca.files import table
 
 STAMPS = pd.date_range("2024-03-11", periods=12, freq="6h")
 VALUES = 995.25 + 1.5 * np.arange(12)

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import fonlinepca as fp
+from fonlinepca.basis.moments import placement
 from fonlinepca.metrics import eigenspace_error
-from fonlinepca.model.moments import placement
 from tests.oracles import assert_close, assert_same_model, batch_fpca, brownian, with_gaps
 
 TRUTH = fp.simulate.brownian_eigenfunctions(5, 200)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import fonlinepca as fp
+from fonlinepca.basis.smoother import Smoother
 from fonlinepca.metrics import eigenspace_error
 from tests.oracles import ENGINES, assert_same_model, brownian, with_gaps
 
@@ -75,3 +76,19 @@ def test_other_grids_and_kinds_are_refused():
         model.merge(fp.OnlineFPCA(basis=8).fit(CURVES[:, ::3]))
     with pytest.raises(TypeError, match="Only another OnlineFPCA"):
         model.merge(fp.OnlinePCA().fit(CURVES))
+
+
+@pytest.mark.parametrize("cut", [400, 880])
+def test_a_shard_from_a_machine_that_found_another_frame(cut, monkeypatch):
+    def make():
+        return fp.OnlineFPCA(3, 12, 1e-7, n_pilot=50)
+
+    def flipped(basis, grid):
+        usual = on(basis, grid)
+        return Smoother(basis, grid, usual.frame * (-1) ** np.arange(usual.rank), usual.stiffness)
+
+    first, on = make().fit(CURVES[:cut]), Smoother.on
+    with monkeypatch.context() as patch:
+        patch.setattr(Smoother, "on", flipped)
+        second = make().fit(CURVES[cut:])
+    assert_same_model(first.merge(second), make().fit(CURVES), signs=False)

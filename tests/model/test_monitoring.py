@@ -52,3 +52,10 @@ def test_refusals():
         fp.OnlineFPCA().fit(PAST[:6]).monitor(NEW)
     with pytest.raises(ValueError, match=r"level must be a number in \(0, 1\)"):
         fp.OnlineFPCA().fit(PAST).monitor(NEW, 99)
+
+
+def test_limits_widen_where_some_curves_are_noisier_than_others():
+    generator = np.random.default_rng(0)
+    curves = fp.simulate.drifting_sensor(6000, turn=0, noise=0)
+    curves += generator.uniform(0.2, 0.5, (6000, 1)) * generator.normal(size=curves.shape)
+    assert fp.OnlineFPCA(3).fit(curves[:1000]).monitor(curves[1000:])["flag"].mean() < 0.025

@@ -66,3 +66,11 @@ def test_empty_rows_and_a_column_never_observed():
     rest = PCA(2).fit(np.delete(np.delete(rows, [0, 300], 0), 4, 1))
     assert_close_up_to_sign(model.components_, np.insert(rest.components_, 4, 0, axis=1), 1e-3)
     assert np.isfinite(model.score(rows))
+
+
+def test_the_pilot_does_not_keep_the_callers_buffer():
+    model, buffer = fp.OnlinePCA(2), np.empty((20, 12))
+    for part in np.split(ROWS, 20):
+        buffer[:] = part
+        model.partial_fit(buffer)
+    assert_close(model.explained_variance_, PCA(2).fit(ROWS).explained_variance_)

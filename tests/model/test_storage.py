@@ -1,5 +1,6 @@
 import errno
 import os
+import pickle
 import signal
 import subprocess
 import sys
@@ -10,7 +11,8 @@ import pytest
 import xarray as xr
 
 import fonlinepca as fp
-from fonlinepca.model import storage
+from fonlinepca.storage import netcdf as storage
+from fonlinepca.storage import schema
 from tests.oracles import ENGINES, assert_close, assert_same_model, brownian, with_gaps
 
 DAYS = pd.date_range("2024-01-01", periods=260)
@@ -49,7 +51,7 @@ def test_xarray_opens_the_file_by_itself(path):
     model = fp.OnlineFPCA(2, engine=fp.engines.GHA(rate=2.0)).fit(CURVES)
     model.save(path)
     with xr.open_dataset(path) as file:
-        assert file.attrs["format_version"] == 1
+        assert file.attrs["format_version"] == 2
         assert "GHA(rank=None, rate=2.0" in file.attrs["settings"]
         assert_close(file["components"], model.components_, 0)
         assert file["n_samples_seen"] == 260
@@ -162,3 +164,16 @@ def test_killed_while_saving_200_times_leaves_the_old_model_or_the_new(path):
     found = subprocess.run(command, check=True, capture_output=True, text=True).stdout.split()
     assert len(found) == 200
     assert set(found) == {"0", "1"}
+
+
+def test_a_pickle_keeps_changed_settings_and_output_and_a_newer_one_is_refused(monkeypatch):
+    model = fp.OnlineFPCA(2).set_output(transform="pandas").fit(CURVES).set_params(n_pilot=9)
+    twin = pickle.loads(pickle.dumps(model))
+    assert twin.transform(CURVES.values).equals(model.transform(CURVES.values))
+    with pytest.raises(ValueError, match="n_pilot changed"):
+        twin.partial_fit(CURVES)
+    with monkeypatch.context() as patch:
+        patch.setattr(schema, "FORMAT_VERSION", 99)
+        newer = pickle.dumps(model)
+    with pytest.raises(ValueError, match="version 99, which is newer"):
+        pickle.loads(newer)

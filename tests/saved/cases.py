@@ -1,9 +1,10 @@
 """One small model of simulated curves for each kind of state that a file can hold.
 
-``python -m tests.saved.cases`` writes the files of a new format version. Those of a released
+``python -m tests.saved`` writes the files of a new format version. Those of a released
 version are never written again: they are what users have on their disks.
 """
 
+import pickle
 import tempfile
 from functools import partial
 from pathlib import Path
@@ -12,10 +13,11 @@ import numpy as np
 import pandas as pd
 from skfda.representation import FDataBasis
 from skfda.representation.basis import FourierBasis
+from sklearn.decomposition import IncrementalPCA
 
 import fonlinepca as fp
 from fonlinepca.cli import nightly
-from fonlinepca.model.storage import FORMAT_VERSION
+from fonlinepca.storage.schema import FORMAT_VERSION
 from tests.oracles import ENGINES
 
 # A formula stands in for random numbers, whose streams NumPy may change.
@@ -36,6 +38,23 @@ RAGGED = fp.as_curves(
 FOURIER = FDataBasis(FourierBasis(n_basis=3), COMPLETE.values[:, :3])
 SAVED_AT = 45
 
+
+class OwnEngine(fp.engines.Engine):
+    """A user's, which only a pickle can hold."""
+
+    def start(self, rows, weights, rank):
+        return {"covariance": weights * rows.T @ rows}
+
+    def update(self, state, rows, weights):
+        for y, w in zip(rows, weights, strict=True):
+            state["covariance"] += w * (np.outer(y, y) - state["covariance"])
+        return state
+
+    def eigenpairs(self, state):
+        values, vectors = np.linalg.eigh(state["covariance"])
+        return values[::-1], vectors.T[::-1]
+
+
 curve_model = partial(fp.OnlineFPCA, n_components=2, basis=5, n_pilot=20)
 vector_model = partial(fp.OnlinePCA, n_components=2, n_pilot=20)
 CASES = {
@@ -49,6 +68,38 @@ CASES = {
     "vectors_pilot": (vector_model(n_pilot=50), GAPPY.values),
 }
 
+PICKLED = CASES | {
+    **{f"fixed_{engine}": (curve_model(engine=engine, alpha=1e-5), COMPLETE) for engine in ENGINES},
+    "fixed_pilot": (curve_model(alpha=1e-5, n_pilot=50), COMPLETE),
+    "own_engine": (curve_model(engine=OwnEngine(), alpha=1e-5), COMPLETE),
+    "own_engine_vectors": (vector_model(engine=OwnEngine()), GAPPY.values),
+    "borrowed": (curve_model(engine=IncrementalPCA(3), alpha=1e-5), COMPLETE),
+}
+
+
+def readings(model, curves):
+    """All that a model reports, as one vector."""
+    found = [model.components_, model.mean_, model.explained_variance_, model.transform(curves)]
+    if isinstance(model, fp.OnlineFPCA):
+        report, history = model.monitor(curves), model.history_
+        found += [report["t2"], report["spe"], history["n_seen"], history["eigenfunctions"]]
+    return np.concatenate([np.ravel(part) for part in found])
+
+
+def write_pickles(folder):
+    """Each model after a read, so with its caches; and what it reports then, and at the end."""
+    pickles, results = {"unfitted": pickle.dumps(curve_model())}, {}
+    for name, (model, curves) in PICKLED.items():
+        results[name] = readings(model.fit(curves[:SAVED_AT]), curves[:6])
+        pickles[name] = pickle.dumps(model)
+        results[f"{name}, continued"] = readings(model.partial_fit(curves[SAVED_AT:]), curves[:6])
+    pickles["nightly"] = pickle.dumps(fp.load(folder / "nightly.nc"))
+    pickles["alpha_choice"] = pickle.dumps(fp.select_alpha(COMPLETE, 2, 5))
+    np.savez_compressed(
+        folder / "pickles", **{n: np.frombuffer(p, "u1") for n, p in pickles.items()}
+    )
+    np.savez_compressed(folder / "results", **results)
+
 
 def run_nightly(model, count):
     """The nightly job on the first ``count`` readings."""
@@ -61,7 +112,7 @@ def run_nightly(model, count):
         nightly.run(log, model, settings, {"time": "time"} if new else {}, None, 0)
 
 
-if __name__ == "__main__":
+def write_all():
     target = Path(__file__).parent / f"v{FORMAT_VERSION}"
     target.mkdir()
     for name, (model, curves) in CASES.items():
@@ -69,3 +120,4 @@ if __name__ == "__main__":
     curve_model().save(target / "unfitted.nc")
     run_nightly(target / "nightly.nc", 8 * SAVED_AT + 3)
     (target / "nightly.nc.lock").unlink(missing_ok=True)
+    write_pickles(target)

@@ -1,16 +1,19 @@
 """Files that earlier releases wrote open whole, and go on."""
 
+import io
+import pickle
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 import xarray as xr
 from sklearn.base import clone
 
 import fonlinepca as fp
-from fonlinepca.model.storage import FORMAT_VERSION
+from fonlinepca.storage.schema import FORMAT_VERSION
 from tests.oracles import assert_close, assert_same_model
-from tests.saved.cases import CASES, COMPLETE, SAVED_AT, curve_model, run_nightly
+from tests.saved.cases import CASES, COMPLETE, PICKLED, SAVED_AT, curve_model, readings, run_nightly
 
 FOLDERS = [Path(__file__).parent / f"v{version + 1}" for version in range(FORMAT_VERSION)]
 every_version = pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
@@ -40,3 +43,44 @@ def test_the_nightly_jobs_ledger(folder, tmp_path):
     path = Path(shutil.copy(folder / "nightly.nc", tmp_path))
     run_nightly(path, COMPLETE.size)
     assert_same_model(fp.load(path), curve_model().fit(COMPLETE), 1e-6)
+
+
+def unpickled(folder, name):
+    with np.load(folder / "pickles.npz") as pickles:
+        return pickle.loads(pickles[name].tobytes())
+
+
+@every_version
+@pytest.mark.filterwarnings("ignore:Trying to unpickle estimator IncrementalPCA")
+@pytest.mark.parametrize("name", PICKLED)
+def test_a_pickle_reports_and_goes_on_as_its_release_did(folder, name):
+    model, curves = unpickled(folder, name), PICKLED[name][1]
+    with np.load(folder / "results.npz") as results:
+        then, later = results[name], results[f"{name}, continued"]
+    np.testing.assert_allclose(readings(model, curves[:6]), then, 1e-9, 1e-9)
+    model = pickle.loads(pickle.dumps(model)).partial_fit(curves[SAVED_AT:])
+    tolerance = 1e-9 if curves is COMPLETE and "perturbation" not in name else 1e-6
+    np.testing.assert_allclose(readings(model, curves[:6]), later, tolerance, tolerance)
+
+
+@every_version
+def test_pickles_of_an_unfitted_model_a_choice_and_a_nightly_job(folder, tmp_path):
+    assert unpickled(folder, "unfitted").fit(COMPLETE).n_samples_seen_ == 60
+    assert unpickled(folder, "alpha_choice").loss.sizes["split"] == 10
+    unpickled(folder, "nightly").save(tmp_path / "nightly.nc")
+    shutil.copy(folder / "nightly.nc", tmp_path / "file.nc")
+    for name in ("nightly.nc", "file.nc"):
+        run_nightly(tmp_path / name, COMPLETE.size)
+    assert_same_model(fp.load(tmp_path / "nightly.nc"), fp.load(tmp_path / "file.nc"), 0)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_a_pickle_names_none_of_our_inner_classes(name):
+    class Recorder(pickle.Unpickler):
+        def find_class(self, module, name):
+            named.add(name if module.startswith("fonlinepca") else "OnlineFPCA")
+            return super().find_class(module, name)
+
+    (model, curves), named = CASES[name], set()
+    Recorder(io.BytesIO(pickle.dumps(clone(model).fit(curves)))).load()
+    assert named <= {*fp.__all__, *fp.engines.__all__}

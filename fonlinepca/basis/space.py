@@ -1,0 +1,164 @@
+"""Where a model's curves live: the grid, the basis, and the names that results carry."""
+
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from fonlinepca._types import Array, Saved
+from fonlinepca.basis.foreign import as_basis, own, public
+from fonlinepca.basis.projection import Projector
+from fonlinepca.basis.sites import Sites
+from fonlinepca.basis.smoother import Smoother
+from fonlinepca.curves.axis import Axis
+from fonlinepca.curves.curveset import CurveSet
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    smoother: Smoother
+    axis: Axis  # the grid on which results are shown
+    name: str = ""  # of the values
+    unit: str = ""
+    title: str = ""
+
+    @classmethod
+    def of(cls, curves: CurveSet, basis: Any, n_components: int, dim: str | None) -> "Space":
+        """The space that a model's first curves set up."""
+        array, size = curves.as_array(), curves.values.shape[1]
+        if size < 2 and curves.positions is None:
+            raise ValueError(
+                f"Found {size} feature(s) (shape={curves.values.shape}) while a minimum of 2 is "
+                "required: a curve needs two grid points. Pass one curve a row, or a single curve "
+                "as a vector."
+            )
+        axis = (curves.axis or Axis.even(dim or str(array.dims[-1]), size)).checked()
+        grid: Array | None = axis.points
+        if curves.expansion is not None:
+            basis, grid = own(curves.expansion.basis) if basis is None else basis, None
+        elif curves.positions is not None:
+            size, grid = max(size, 20), None
+        described = array.coords[axis.name].attrs if axis.name in array.coords else {}
+        domain = described.get("domain", (axis.points[0], axis.points[-1]))
+        if not domain[0] <= axis.points[0] <= axis.points[-1] <= domain[1]:
+            domain = axis.points[0], axis.points[-1]
+        chosen = as_basis(basis, domain, size, n_components)
+        if curves.positions is not None and axis.labels.dtype.kind == "f":
+            axis = Axis(axis.name, np.linspace(*chosen.domain, len(axis.labels)), axis.unit)
+        if curves.axis is None and chosen.domain != (0, 1):
+            warnings.warn(
+                f"These curves have no grid, so they are taken to lie on [0, 1], but the basis has "
+                f"the domain {chosen.domain}. Give their grid with as_curves(X, grid=...).",
+                stacklevel=5,
+            )
+        name = array.attrs.get("long_name", array.name)
+        words = (name or "", array.attrs.get("units", ""), array.attrs.get("title", ""))
+        return cls(Smoother.on(chosen, grid), axis, *map(str, words))
+
+    @classmethod
+    def restored(cls, saved: Saved) -> "Space":
+        grid, values = saved["grid"], saved["values"]
+        points = saved["points"], saved["frame"], saved["stiffness"]
+        axis = Axis(grid["name"], grid["labels"], grid["unit"], grid["long_name"], grid["headers"])
+        words = values["name"], values["unit"], values["title"]
+        return cls(Smoother(own(saved["basis"]), *points), axis, *words)
+
+    def saved(self) -> Saved:
+        smoother, axis = self.smoother, self.axis
+        return {
+            "basis": public(smoother.basis),
+            "points": smoother.grid,
+            "frame": smoother.frame,
+            "stiffness": smoother.stiffness,
+            "grid": {
+                "name": axis.name,
+                "labels": axis.labels,
+                "unit": axis.unit,
+                "long_name": axis.long_name,
+                "headers": axis.headers,
+            },
+            "values": {"name": self.name, "unit": self.unit, "title": self.title},
+        }
+
+    @property
+    def dimension(self) -> int:
+        """That of the coordinates which an engine sees."""
+        return self.smoother.basis.n_basis
+
+    def turn_from(self, other: "Space") -> Array:
+        """From its raw coordinates to ours. Two machines may find different frames for a basis."""
+        return self.smoother.to_raw @ other.smoother.frame
+
+    @cached_property
+    def projector(self) -> Projector:
+        return Projector(self.smoother)
+
+    @cached_property
+    def sites(self) -> Sites:
+        return Sites.at(self.smoother, self.axis.points)
+
+    def coefficients(self, coordinates: Array) -> Array:
+        """From an engine's coordinates, one function a row, to coefficients in the basis."""
+        return coordinates @ self.smoother.inverse_root
+
+    def on_grid(self, coordinates: Array) -> Array:
+        """The same functions' values on the grid."""
+        flat = self.coefficients(coordinates).reshape(-1, self.smoother.basis.n_basis)
+        return (self._design @ flat.T).T.reshape(*coordinates.shape[:-1], -1)
+
+    def locate(self, curves: CurveSet) -> Array | None:
+        """The curves' positions as numbers, (d,) or (n, d); None if they are on this grid."""
+        axis, mine, size = curves.axis, self.axis, curves.values.shape[1]
+        if axis is None or axis.headers is not None:
+            if size != len(mine.labels):
+                raise ValueError(
+                    f"X has {size} features, but OnlineFPCA is expecting {len(mine.labels)} "
+                    "features as input: one for each point of its grid. Label curves on another "
+                    "grid with as_curves(X, grid=...)."
+                )
+            if axis is not None and axis.headers is not None and mine.headers is not None:
+                refuse_other_columns(axis.headers, mine.headers)
+            return None
+        if curves.positions is None and axis.matches(mine):
+            return None
+        if axis.labels.dtype.kind not in "mM" and axis.unit and mine.unit not in ("", axis.unit):
+            raise ValueError(
+                f"The curves' grid is in {axis.unit}, but the model's is in {mine.unit}. Convert "
+                "the grid first."
+            )
+        if curves.positions is not None:
+            return mine.locate(curves.positions)
+        positions = mine.locate(axis.checked().labels)
+        return None if np.array_equal(positions, mine.points) else positions
+
+    def differences(self, other: "Space") -> dict[str, tuple[Any, Any]]:
+        """What stands in the way of merging with a model in the ``other`` space."""
+        pairs = {"units": (self.unit or other.unit, other.unit or self.unit)}
+        alike = (self.smoother.grid is None) == (other.smoother.grid is None)
+        if not (alike and np.array_equal(self.axis.points, other.axis.points)):
+            grids = (np.array2string(s.axis.points, threshold=6) for s in (self, other))
+            pairs["grid"] = f"first {next(grids)}", f"second {next(grids)}"
+        elif self.axis.headers is not None and other.axis.headers is not None:
+            refuse_other_columns(other.axis.headers, self.axis.headers)
+        mine, theirs = self.axis.unit, other.axis.unit
+        return pairs | {"the grid's units": (mine or theirs, theirs or mine)}
+
+    @cached_property
+    def _design(self) -> sparse.csr_array:
+        first, values = self.sites.first[0], self.sites.band[0]
+        columns = (first[:, None] + np.arange(values.shape[1])).ravel()
+        entries = values.ravel(), columns, values.shape[1] * np.arange(len(first) + 1)
+        return sparse.csr_array(entries, shape=(len(first), self.smoother.basis.n_basis))
+
+
+def refuse_other_columns(given: Iterable[str], known: Iterable[str]) -> None:
+    for new, old in zip(given, known, strict=True):
+        if new.strip().casefold() != old.strip().casefold():
+            raise ValueError(
+                "The feature names should match those that were passed during fit: found column "
+                f"{str(new)!r} where the model has {str(old)!r}. Use the same columns, in order."
+            )

@@ -1,0 +1,39 @@
+"""Numbers that stand for a missing value."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fonlinepca.files.request import Request, setting
+
+NINES = (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999)
+SUSPECTS = (-200, -32768, -32767, 32767, 65535, *NINES, *(-code for code in NINES))
+
+
+def without_codes(values: NDArray[Any], request: Request) -> NDArray[Any]:
+    """With NaN for the user's codes. A usual code that is left gets a warning."""
+    for code in request.missing_codes()[0]:
+        if count := np.count_nonzero(found := values == code):
+            values = np.where(found, np.nan, values)
+        request.note(f"{count:,} values of {code:g} taken as missing")
+    warn_of_codes(values)
+    return values
+
+
+def warn_of_codes(values: NDArray[Any]) -> None:
+    """A suspect lies well beyond all the other values."""
+    values = values[np.isfinite(values)]
+    codes = np.array(SUSPECTS, dtype=values.dtype if values.dtype.kind == "f" else float)
+    suspect = np.isin(values, codes)
+    if not suspect.any() or suspect.all():
+        return
+    low, high = float(values[~suspect].min()), float(values[~suspect].max())
+    for code, count in zip(*np.unique(values[suspect], return_counts=True), strict=True):
+        if max(low - code, code - high) > (0.05 if count > 2 else 0.25) * (high - low):
+            warnings.warn(
+                f"{count:,} values are exactly {code:g}, far from the rest ({low:g} to {high:g}). "
+                f"If that is a code for a missing value, set {setting('na_values')} to {code:g}.",
+                stacklevel=2,
+            )

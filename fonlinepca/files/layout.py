@@ -1,0 +1,150 @@
+"""Where a table begins in a file, and which of its rows names the columns."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from fonlinepca._types import Array
+from fonlinepca.files.cells import NumberReader, is_number, tidy
+from fonlinepca.files.dates import TIME_LIKE
+from fonlinepca.files.request import Request, setting
+from fonlinepca.files.text import Row
+
+PLAIN_NUMBER = re.compile(r"[+-]?\d*[.,]?\d+([eE][+-]?\d+)?")
+LABEL_WORDS = re.compile(
+    r"(|unnamed: \d+|#|no|nr|num|number|id|idx|index|row|obs|label|name|curve|sample|subject|"
+    r"station|sensor|site|date|day|month|year|week|time|timestamp|.*[ _.](id|no))\.?"
+)
+
+
+def key(name: object) -> str:
+    """A column's name, as it is compared: spaces and letter case do not count."""
+    return " ".join(tidy(str(name)).casefold().split())
+
+
+@dataclass(frozen=True)
+class Layout:
+    names: list[str] | None  # None without a header
+    start: int  # the first row of data, among those looked at
+
+
+def find_layout(rows: list[Row], asked: list[str], numbers: NumberReader) -> Layout:
+    """From the first rows that are not blank, and the names of the columns ``asked`` for."""
+    request, table = numbers.request, [[tidy(cell) for cell in cells] for _, cells in rows]
+    if request.header is False:
+        return _noted(request, rows, None, 0)
+    wanted = {key(name) for name in asked}
+    hits = [len(wanted & {key(cell) for cell in cells}) for cells in table[:50]]
+    if max(hits) and not all(map(is_number, wanted)):
+        header = max(range(len(hits)), key=lambda at: (hits[at], _filled(table[at])))
+        return _noted(request, rows, header, _after_units(table, header, numbers))
+
+    # Titles and notes fill few cells. Of the full rows of text above the data, the header is the
+    # one with the most distinct cells: rows of groups or units repeat themselves.
+    usual = Counter(map(_filled, table[len(table) // 2 :])).most_common(1)[0][0]
+    few = max(usual / 2, min(2, usual - 1))
+    full = [at for at, cells in enumerate(table) if _filled(cells) > few]
+    first = next((at for at in full if _holds_data(table[at], numbers)), len(table))
+    if above := [at for at in full if at < first and not _holds_numbers(table[at])]:
+        header = max(above, key=lambda at: len(set(table[at]) - {""}))
+        return _noted(request, rows, header, _after_units(table, header, numbers))
+
+    first = full[0] if full else 0
+    if (
+        request.header
+        or asked
+        or _has_corner(table[first:], numbers)
+        or _is_grid(table[first:], request)
+    ):
+        return _noted(request, rows, first, _after_units(table, first, numbers))
+    alike = [len(cells) == len(table[first]) and _holds_data(cells, numbers) for cells in table]
+    while first and alike[first - 1]:  # a curve that is mostly gaps
+        first -= 1
+    return _noted(request, rows, None, first)
+
+
+def _noted(request: Request, rows: list[Row], header: int | None, start: int) -> Layout:
+    request.note("no header row" if header is None else f"header on line {rows[header][0] or 1}")
+    for at, (line, cells) in enumerate(rows[:start]):
+        if at != header:
+            request.note(
+                f"line {line} passed over as a title or units: {' '.join(cells).strip()[:40]!r}"
+            )
+    return Layout(None if header is None else [cell.strip() for cell in rows[header][1]], start)
+
+
+def _filled(cells: list[str]) -> int:
+    return sum(map(bool, cells))
+
+
+def _holds_numbers(cells: list[str]) -> bool:
+    return sum(map(is_number, cells)) > _filled(cells) / 2
+
+
+def _holds_data(cells: list[str], numbers: NumberReader) -> bool:
+    """Whether it has a number, and less than half of the rest after a label is text."""
+    text = sum(not is_number(cell) and not numbers.is_missing(cell) for cell in cells[1:])
+    count = sum(map(is_number, cells))
+    return count > 0 and text <= max(count, len(cells) / 2 - 1)
+
+
+def _after_units(table: list[list[str]], header: int, numbers: NumberReader) -> int:
+    """Up to two rows under the header may be units: text with no number or date in it."""
+    start = header + 1
+    for cells in table[start : min(start + 2, len(table) - 1)]:
+        dated = any(is_number(cell) or TIME_LIKE.search(cell) for cell in cells)
+        if dated or all(map(numbers.is_missing, cells[1:])):
+            break
+        start += 1
+    return start
+
+
+def _has_corner(table: list[list[str]], numbers: NumberReader) -> bool:
+    """Whether the first cell is plainly the name of the labels below it."""
+    corner, below = table[0][0], [cells[0] for cells in table[1:]]
+    if is_number(corner) or not below or not all(below):
+        return False
+    if all(map(TIME_LIKE.search, below)):
+        return not TIME_LIKE.search(corner)
+    if all(cell.isdigit() for cell in below):
+        return not corner or not numbers.is_missing(corner)
+    return not any(map(is_number, below)) and bool(LABEL_WORDS.fullmatch(key(corner)))
+
+
+def _is_grid(table: list[list[str]], request: Request) -> bool:
+    """Whether a first row of numbers is the grid rather than a curve."""
+    first, *others = (
+        [cell for cell in cells if PLAIN_NUMBER.fullmatch(cell)] for cells in table[:50]
+    )
+    others = [cells for cells in others if len(cells) > 2]
+    if len(first) < 2:
+        return False
+    if others and len(first) > 3 and np.mean(_steps(first) > 0) >= 0.6:
+        rounder = max(map(len, first)) + 2 <= min(np.median([*map(len, cells)]) for cells in others)
+        if rounder:  # a grid even if it is out of order, which the user must then hear of
+            return True
+    if not _in_order(first):
+        return False
+    if others and _even(first) and not any(map(_even, others)):
+        return True
+    if others and len(first) > 5 and np.mean([*map(_in_order, others)]) < 0.3:
+        return True
+    raise request.error(
+        "the first row is ambiguous: its numbers may be the grid or a curve. Set "
+        f"{setting('header')} if it is the grid, or --no-header."
+    )
+
+
+def _steps(cells: list[str]) -> Array:
+    return np.diff([float(cell.replace(",", ".")) for cell in cells])
+
+
+def _in_order(cells: list[str]) -> bool:
+    return bool(abs(np.sign(_steps(cells)).sum()) == len(cells) - 1)
+
+
+def _even(cells: list[str]) -> bool:
+    steps = _steps(cells)
+    return steps.size > 1 and np.allclose(steps, steps[0], rtol=0.02, atol=0)

@@ -1,0 +1,78 @@
+"""A prior for filling gaps, learned from a pilot that has gaps itself."""
+
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from fonlinepca._types import Array
+from fonlinepca.basis.moments import Pooled
+from fonlinepca.basis.smoother import Smoother
+from fonlinepca.gaps.conditioning import condition, filled_from
+from fonlinepca.gaps.evidence import COUNT, LEVEL, unpacked
+from fonlinepca.gaps.prior import Prior
+
+MAX_PASSES = 40
+HELD_OUT = 4  # one incomplete curve in this many
+
+
+def learn_prior(smoother: Smoother, complete: Array, noise: Array, packed: Array) -> Prior:
+    """EM from a rough start. It would overfit, so it stops where held-out curves stop gaining.
+
+    ``complete`` and ``noise`` are the complete curves', and ``packed`` is the others' evidence.
+    """
+    held = np.arange(len(packed)) % HELD_OUT == HELD_OUT - 1
+    n_passes = 3
+    if held.any():
+        least = np.inf
+        for done, prior in enumerate(
+            islice(_passes(smoother, complete, noise, packed[~held]), MAX_PASSES)
+        ):
+            pieces = unpacked(smoother, packed[held])
+            surprise = sum(condition(smoother, prior, piece).surprise.sum() for piece in pieces)
+            if surprise > least - 0.01 * held.sum():
+                break
+            least, n_passes = surprise, done
+    return next(islice(_passes(smoother, complete, noise, packed), n_passes, None))
+
+
+def _passes(smoother: Smoother, complete: Array, noise: Array, packed: Array) -> Iterator[Prior]:
+    prior, count = _rough_prior(smoother, complete, packed), len(complete) + len(packed)
+    spare = 0 if smoother.grid is None else len(smoother.grid) - smoother.rank
+    while True:
+        yield prior
+        rows, spread = [complete], np.zeros((smoother.rank, smoother.rank))
+        misfit, freedom = spare * noise.sum(), float(spare * len(complete))
+        for evidence in unpacked(smoother, packed):
+            posterior = condition(smoother, prior, evidence)
+            filled = filled_from(smoother, prior, evidence, posterior)
+            rows.append(filled.rows)
+            spread += filled.covariances.sum(axis=0)
+            misfit += posterior.misfit.sum()
+            freedom += np.sum(evidence.count - posterior.doubt / prior.noise)
+        stacked = np.concatenate(rows)
+        mean = stacked.mean(axis=0)
+        covariance = ((stacked - mean).T @ (stacked - mean) + spread) / count
+        variance = misfit / max(freedom, 1e-3)  # MacKay's update: EM's fixed point, sooner
+        prior = Prior.estimate(smoother, Pooled(mean, covariance, variance), count)
+
+
+def _rough_prior(smoother: Smoother, complete: Array, packed: Array) -> Prior:
+    """A smooth pooled mean, and variances that fall with frequency as Brownian motion's do."""
+    decay = 1 / np.sqrt(1 + smoother.stiffness / 10)
+    decay /= decay.sum()
+    origin = packed[0, LEVEL] * smoother.constant
+    shifted = complete - origin
+    typical = packed[:, COUNT].mean()  # the points that a complete curve counts for here
+    seen = typical * len(complete) * np.eye(smoother.rank)
+    pull, squares = typical * shifted.sum(axis=0), typical * np.sum(shifted**2)
+    for evidence in unpacked(smoother, packed):
+        lift = np.outer(evidence.level, smoother.constant) - origin
+        lifted = np.einsum("nij,nj->ni", evidence.seen, lift)
+        seen += evidence.seen.sum(axis=0)
+        pull += np.sum(evidence.pull + lifted, axis=0)
+        squares += evidence.squares.sum() + np.sum(lift * (2 * evidence.pull + lifted))
+    mean = np.linalg.solve(seen + np.diag(0.1 / decay), pull)
+    points = typical * (len(complete) + len(packed))
+    variance = max((squares - mean @ pull) / points, 1e-24 * origin @ origin, 1e-150)
+    return Prior(origin + mean, np.diag(np.sqrt(variance * decay)), 0.05 * variance)

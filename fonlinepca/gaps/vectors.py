@@ -1,0 +1,100 @@
+"""Filling gaps in plain vectors, by probabilistic PCA (Tipping and Bishop 1999)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fonlinepca._types import Array, Saved
+from fonlinepca.engines.eigenpairs import batch_eigenpairs
+
+PILOT_PASSES = 8
+
+
+@dataclass(frozen=True)
+class VectorPrior:
+    """Rows are ``mean + (scales * a) @ vectors``, a standard normal, plus white noise."""
+
+    mean: Array
+    scales: Array
+    vectors: Array
+    noise: float  # 0 asks for the paper's pseudo-inverse
+
+    @classmethod
+    def estimate(
+        cls, mean: Array, values: Array, vectors: Array, total: float, count: float
+    ) -> "VectorPrior":
+        """The variance that the leading eigenpairs leave is taken for noise."""
+        kept = int(max(1, min(len(values), len(mean) - 1, count // 2)))
+        floor = max(1e-10 * total / len(mean), 1e-150)
+        noise = max((total - values[:kept].sum()) / max(len(mean) - kept, 1), floor)
+        return cls(mean, np.sqrt(np.maximum(values[:kept] - noise, 0.0)), vectors[:kept], noise)
+
+    @classmethod
+    def restored(cls, saved: Saved) -> "VectorPrior":
+        return cls(saved["mean"], saved["scales"], saved["vectors"], saved["noise"])
+
+    def saved(self) -> Saved:
+        parts = {"mean": self.mean, "scales": self.scales, "vectors": self.vectors}
+        return parts | {"noise": self.noise}
+
+    def rows_at_once(self) -> int:
+        return max(1, 2**20 // self.vectors.size)
+
+    def fill(self, rows: Array) -> tuple[Array, Array]:
+        """The rows filled, and factors (n, k, d) of their conditional covariances.
+
+        A factor holds the noise only along the k vectors: all of it would take d rows.
+        """
+        missing, factor = np.isnan(rows), self.scales[:, None] * self.vectors
+        pull = (np.where(missing, 0.0, rows - self.mean) @ factor.T)[..., None]
+        seen = (factor * ~missing[:, None, :]) @ factor.T
+        identity = np.eye(len(factor))
+        if self.noise == 0:
+            scores = np.linalg.pinv(seen, rcond=1e-12, hermitian=True) @ pull
+            spread = np.empty((len(rows), 0, rows.shape[1]))
+        else:
+            doubt = np.linalg.inv(seen / self.noise + identity)
+            scores = doubt @ pull / self.noise
+            covariance = doubt * np.outer(self.scales, self.scales) + self.noise * identity
+            values, rotation = np.linalg.eigh(covariance)
+            root = np.sqrt(np.maximum(values, 0.0))[..., None] * rotation.mT
+            spread = root @ self.vectors * missing[:, None, :]
+        return np.where(missing, self.mean + scores[..., 0] @ factor, rows), spread
+
+    def missing_variance(self, rows: Array, spread: Array) -> Array:
+        """The trace of each row's conditional covariance, all of the noise included."""
+        outside = np.maximum(1 - np.sum(self.vectors**2, axis=0), 0.0)
+        return np.sum(spread**2, axis=(1, 2)) + self.noise * (np.isnan(rows) @ outside)
+
+    def filled(self, rows: Array) -> Array:
+        step = self.rows_at_once()
+        return np.concatenate(
+            [self.fill(rows[at : at + step])[0] for at in range(0, len(rows), step)]
+        )
+
+
+def fill_pilot(rows: Array, weights: Array, rank: int, centred: bool) -> tuple[Array, Array, float]:
+    """A few passes of EM from the column means.
+
+    Returns the filled rows, and a factor and the trace of their mean conditional covariance.
+    """
+    missing = np.isnan(rows)
+    gappy = np.flatnonzero(missing.any(axis=1))
+    filled = np.where(missing, np.nansum(rows, axis=0) / np.maximum(np.sum(~missing, 0), 1), rows)
+    factor, trace = np.empty((0, rows.shape[1])), 0.0
+    for _ in range(PILOT_PASSES):
+        mean = weights @ filled if centred else np.zeros(rows.shape[1])
+        stacked = np.concatenate([np.sqrt(weights)[:, None] * (filled - mean), factor])
+        values, vectors = batch_eigenpairs(stacked, np.ones(len(stacked)), rank)
+        total = float(np.sum(stacked[: len(rows)] ** 2)) + trace
+        prior = VectorPrior.estimate(mean, values, vectors, total, len(rows))
+        within, trace = np.zeros((len(prior.scales),) * 2), 0.0
+        for at in range(0, len(gappy), prior.rows_at_once()):
+            which = gappy[at : at + prior.rows_at_once()]
+            filled[which], spread = prior.fill(rows[which])
+            trace += float(weights[which] @ prior.missing_variance(rows[which], spread))
+            scores = spread @ prior.vectors.T
+            within += np.tensordot(weights[which], scores.mT @ scores, 1)
+        variances, rotation = np.linalg.eigh(within)
+        factor = np.sqrt(np.maximum(variances, 0.0))[:, None] * rotation.T @ prior.vectors
+    return filled, factor, trace

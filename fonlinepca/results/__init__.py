@@ -1,0 +1,1 @@
+"""A model at one moment, and all that is computed from it."""

@@ -1,0 +1,31 @@
+"""Filling the gaps of given curves, with a standard deviation for each filled value."""
+
+import numpy as np
+import xarray as xr
+
+from fonlinepca.curves.curveset import CurveSet
+from fonlinepca.gaps.conditioning import condition
+from fonlinepca.gaps.evidence import Evidence, gather
+from fonlinepca.results.fit import CurveFit
+from fonlinepca.results.pointwise import slabs
+
+
+def impute(fit: CurveFit, curves: CurveSet) -> xr.DataArray:
+    smoother, prior = fit.space.smoother, fit.prior
+    filled, sd = np.empty(curves.values.shape), np.zeros(curves.values.shape)
+    for part, values, sites, _ in slabs(fit.space, curves):
+        missing = np.isnan(values)
+        if missing.any():
+            evidence = Evidence.unpack(smoother, gather(smoother, sites, values))
+            posterior = condition(smoother, prior, evidence)
+            centre = posterior.centre + np.outer(evidence.level, smoother.constant)
+            expected = sites.evaluate(smoother.frame @ centre[..., None])[..., 0]
+            spread = sites.evaluate(smoother.frame @ posterior.factor)
+            sd[part] = np.sqrt(np.sum(spread**2, axis=-1) + prior.noise) * missing
+            values = np.where(missing, expected, values)
+        filled[part] = values
+    if curves.positions is not None:
+        padding = np.isnan(curves.positions)
+        filled[padding] = sd[padding] = np.nan
+    array = curves.with_values(filled, fit.space.axis)
+    return array.assign_coords(sd=(array.dims, sd.reshape(array.shape)))

@@ -1,0 +1,62 @@
+"""Scores: the inner products of smoothed, centred curves with the eigenfunctions."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fonlinepca._blas import one_thread_if_small
+from fonlinepca._types import Array
+from fonlinepca.basis.space import Space
+from fonlinepca.curves.curveset import CurveSet
+from fonlinepca.gaps.prior import Prior
+from fonlinepca.results.fit import CurveFit
+from fonlinepca.stream.chunked import Reader
+from fonlinepca.stream.encoding import Encoded, NotFinite, encoded
+from fonlinepca.stream.parts.filling import filled
+
+
+@dataclass(frozen=True)
+class Scorer:
+    """All that scoring needs of a model; small enough to send to a worker."""
+
+    space: Space
+    prior: Prior
+    loadings: Array  # (rank, q): from raw coordinates to scores
+
+    def __call__(self, batches: Iterable[Encoded]) -> Array:
+        """Scores (n, q), which are NaN for an empty curve."""
+        parts = []
+        for batch, kept in batches:
+            rows = filled(self.space.smoother, batch, self.prior).rows
+            scores = (rows - self.prior.mean) @ self.loadings
+            if kept is not None:
+                padded = np.full((len(kept), scores.shape[1]), np.nan)
+                padded[kept], scores = scores, padded
+            parts.append(scores)
+        return np.concatenate(parts)
+
+
+def scores(fit: CurveFit, curves: CurveSet, loadings: Array | None = None) -> Any:
+    """Shape (n, q); lazy if the curves are. Other ``loadings`` give other linear summaries."""
+    scorer = Scorer(fit.space, fit.prior, fit.loadings if loadings is None else loadings)
+    if not curves.lazy:
+        with one_thread_if_small(fit.space.dimension):
+            return scorer(encoded(fit.space, curves))
+    reader, sizes = Reader(fit.space, fit.space.locate(curves)), curves.values.chunks[0]
+    result = {"chunks": (sizes, scorer.loadings.shape[1:]), "meta": np.empty((0, 0))}
+    return curves.values.map_blocks(_of_chunk, scorer, reader, np.cumsum([0, *sizes]), **result)
+
+
+def _of_chunk(
+    chunk: NDArray[Any], scorer: Scorer, reader: Reader, starts: Any, block_id: Any = (0,)
+) -> Array:
+    try:
+        return scorer(reader.encode(chunk, slice(None), int(starts[block_id[0]])))
+    except NotFinite as error:
+        raise ValueError(
+            f"Some curves hold infinite or overflowing values (first: number {error.rows[0]:,}, "
+            "counting from 0). Replace them with NaN to have them treated as gaps."
+        ) from None

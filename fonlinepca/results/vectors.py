@@ -1,0 +1,41 @@
+"""Scores and distances of plain vectors."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from fonlinepca._types import Array
+from fonlinepca.results.fit import VectorFit
+from fonlinepca.stream.columns import slabs
+
+
+def scores(fit: VectorFit, table: Any) -> Array:
+    spectrum = fit.spectrum
+    return np.vstack(
+        [(rows - spectrum.mean) @ spectrum.vectors.T for _, rows in _filled(fit, table)]
+    )
+
+
+def mean_loss(fit: VectorFit, table: Any) -> float:
+    """The mean squared distance from the components, scaled up to the whole row."""
+    spectrum, distances = fit.spectrum, []
+    for raw, rows in _filled(fit, table):
+        observed, centred = ~np.isnan(raw), rows - spectrum.mean
+        residuals = centred - centred @ spectrum.vectors.T @ spectrum.vectors
+        counts, squares = observed.sum(axis=1), np.sum(residuals**2, axis=1, where=observed)
+        distances.append(squares[counts > 0] / counts[counts > 0] * fit.space.dimension)
+    if not sum(map(len, distances)):
+        raise ValueError("There is nothing to score: X holds no observed value.")
+    return float(np.concatenate(distances).mean())
+
+
+def _filled(fit: VectorFit, table: Any) -> Iterator[tuple[Array, Array]]:
+    """Each slab of rows, and the same with its gaps filled."""
+    for raw, missing in slabs(fit.space.rows(table)):
+        slab = raw
+        if missing is not None:
+            slab, gappy = raw.copy(), missing.any(axis=1)
+            slab[gappy] = fit.prior.filled(raw[gappy])
+            slab[missing.all(axis=1)] = np.nan
+        yield raw, slab

@@ -1,0 +1,1 @@
+"""A model outside the process: its schema, older formats, and the NetCDF file."""

@@ -1,0 +1,99 @@
+"""The migration from format 1, which held the fields of that release's classes.
+
+Here each of its objects is a dict of those fields. A row of a curve had its noise variance as one
+more entry, after the raw coordinates, and so had the moments.
+"""
+
+import numpy as np
+
+from fonlinepca._types import Saved
+
+KINDS = {
+    *("axis", "batch", "curve_stream", "history", "moments", "prior"),
+    *("smoother", "snapshot", "space", "spectrum", "tracker", "vector_prior", "vector_stream"),
+}
+
+
+def migrated(contents: Saved) -> Saved:
+    stream = None if contents["stream"] is None else _stream(contents["stream"])
+    return {"settings": contents["settings"], "stream": stream, "notes": contents["notes"] or {}}
+
+
+def _stream(old: Saved) -> Saved:
+    of_curves, in_pilot = "space" in old, old["signs"] is None
+    plan = {name: old[name] for name in ("n_components", "engine", "forgetting", "n_pilot")}
+    plan |= {"tracked_rank": old["rank"], "fills_by_eblup": old["eblup"]}
+    plan |= {"alpha": 0.0, "record_every": None, "seed": old.get("seed", 0)}
+    if of_curves:
+        plan["alpha"] = old["alpha"] if old["alpha_rule"] == "fixed" else old["alpha_rule"]
+        plan["record_every"] = old["history"]["every"]
+    return {
+        "plan": plan,
+        "space": _space(old["space"]) if of_curves else _columns(old),
+        "n_seen": old["n_seen"],
+        "n_skipped": old["n_skipped"],
+        "latest_label": old.get("label"),
+        "next_checkpoint": old["checkpoint"],
+        "pilot": [_batch(batch, of_curves) for batch in old["pilot"]] if in_pilot else None,
+        "parts": {} if in_pilot else _parts(old),
+    }
+
+
+def _space(old: Saved) -> Saved:
+    smoother = old["smoother"]
+    return {
+        "basis": smoother["basis"],
+        "points": smoother["grid"],
+        "frame": smoother["frame"],
+        "stiffness": smoother["stiffness"],
+        "grid": {n: old["axis"][n] for n in ("name", "labels", "unit", "long_name", "headers")},
+        "values": {name: old[name] for name in ("name", "unit", "title")},
+    }
+
+
+def _columns(old: Saved) -> Saved:
+    return {name: old[name] for name in ("dimension", "centred", "names")}
+
+
+def _batch(old: Saved, of_curves: bool) -> Saved:
+    rows, noise = old["rows"], np.zeros(len(old["rows"]))
+    if of_curves:
+        rows, noise = rows[:, :-1].copy(), rows[:, -1].copy()
+    gaps = {"has_gaps": old["gappy"], "evidence": old["evidence"]}
+    return {"rows": rows, "noise": noise, "labels": old["labels"]} | gaps
+
+
+def _parts(old: Saved) -> Saved:
+    parts: Saved = {"signs": {"components": old["signs"]}}
+    if old["prior"] is not None:
+        parts["prior"] = old["prior"] | {"expires_at": old["prior_until"]}
+    if (tracker := old["tracker"]) is not None:
+        parts["engine"] = {name: tracker[name] for name in ("mean", "state")}
+        parts["engine"]["total_variance"] = tracker["total"]
+    if "space" in old:
+        parts["moments"], parts["history"] = _moments(old["moments"]), _history(old["history"])
+        parts["alpha"] = {"value": old["alpha"], "chosen_at": old["searched_at"]}
+    return parts
+
+
+def _moments(old: Saved) -> Saved:
+    weights, means, scatters = old["weights"], old["means"], old["scatters"]
+    return {
+        "weights": weights,
+        "means": means[:, :-1].copy(),
+        "scatters": scatters[:, :-1, :-1].copy(),
+        "noise_sums": weights * means[:, -1],
+        "noise_square_sums": weights * means[:, -1] ** 2 + scatters[:, -1, -1],
+    }
+
+
+def _history(old: Saved) -> Saved:
+    snapshots = old["snapshots"]
+    fields = {"means": "mean", "variances": "values", "components": "vectors"}
+    fields |= {"total_variances": "total", "alphas": "alpha"}
+    return {
+        "every": old["every"],
+        "least_spacing": old["spacing"],
+        "n_seen": np.array([snapshot["n_seen"] for snapshot in snapshots], np.int64),
+        "labels": [snapshot["label"] for snapshot in snapshots],
+    } | {new: np.array([s["spectrum"][name] for s in snapshots]) for new, name in fields.items()}

@@ -1,0 +1,1 @@
+"""Learning: the course of a stream, the parts that it is made of, and Dask."""

@@ -1,0 +1,87 @@
+"""A run of a stream, ready to be learned."""
+
+from collections.abc import Sequence
+from copy import copy
+from dataclasses import dataclass
+
+import numpy as np
+
+from fonlinepca._types import Array, Label, Labels, Mask, Saved
+from fonlinepca.basis.moments import Moments, Place, Pooled
+
+
+@dataclass(slots=True)
+class Batch:
+    """Rows in order of arrival: curves' raw coordinates, or plain vectors. None is empty.
+
+    A curve with gaps comes with ``evidence``, and its row means nothing until it has been filled.
+    A vector with gaps has NaN in its row.
+    """
+
+    rows: Array
+    noise: Array  # each curve's noise variance; zeros for vectors
+    labels: Labels | None = None
+    gappy: Mask | None = None  # None if every row is complete
+    evidence: Array | None = None  # one packed row for each curve with gaps, until it is filled
+    covariances: Array | None = None  # one for each curve with gaps, once it is filled
+
+    @classmethod
+    def restored(cls, saved: Saved) -> "Batch":
+        return cls(*(saved[name] for name in ("rows", "noise", "labels", "has_gaps", "evidence")))
+
+    def saved(self) -> Saved:
+        """Of a batch that is yet to be filled."""
+        complete = {"rows": self.rows, "noise": self.noise, "labels": self.labels}
+        return complete | {"has_gaps": self.gappy, "evidence": self.evidence}
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def cut(self, start: int, stop: int) -> "Batch":
+        if start == 0 and stop >= len(self.rows):
+            return self
+        part = slice(start, stop)
+        labels = None if self.labels is None else self.labels[part]
+        batch = Batch(self.rows[part], self.noise[part], labels)
+        if self.gappy is not None and (count := np.count_nonzero(self.gappy[part])):
+            before = np.count_nonzero(self.gappy[:start])
+            batch.gappy, theirs = self.gappy[part], slice(before, before + count)
+            batch.evidence = None if self.evidence is None else self.evidence[theirs]
+            batch.covariances = None if self.covariances is None else self.covariances[theirs]
+        return batch
+
+    def copy(self) -> "Batch":
+        """A batch that shares no memory with the user's input."""
+        gaps = copy(self.gappy), copy(self.evidence), copy(self.covariances)
+        return Batch(self.rows.copy(), self.noise.copy(), copy(self.labels), *gaps)
+
+    def label(self, at: int) -> Label:
+        return None if self.labels is None else self.labels[at]
+
+    def added_to(self, moments: Moments, place: Place) -> Moments:
+        """``moments`` with these filled curves."""
+        moments = moments.added(self.rows, self.noise, place)
+        if self.gappy is None or self.covariances is None:
+            return moments
+        return moments.widened(self.gappy, self.covariances, place)
+
+    def pooled(self, which: Mask) -> Pooled:
+        """The unweighted moments of some of these filled curves."""
+        rows = self.rows[which]
+        mean = rows[0] + np.mean(rows - rows[0], axis=0)
+        scatter = (rows - mean).T @ (rows - mean)
+        if self.gappy is not None and self.covariances is not None:
+            scatter += self.covariances[which[self.gappy]].sum(axis=0)
+        return Pooled(mean, scatter / len(rows), float(self.noise[which].mean()))
+
+
+def joined(batches: Sequence[Batch]) -> Batch:
+    """One batch, without labels, of all these. They are yet to be filled."""
+    rows, noise = zip(*((batch.rows, batch.noise) for batch in batches), strict=True)
+    whole = Batch(np.concatenate(rows), np.concatenate(noise))
+    if any(batch.gappy is not None for batch in batches):
+        gappy = [np.zeros(len(b), bool) if b.gappy is None else b.gappy for b in batches]
+        evidence = [batch.evidence for batch in batches if batch.evidence is not None]
+        whole.gappy = np.concatenate(gappy)
+        whole.evidence = np.concatenate(evidence) if evidence else None
+    return whole

@@ -1,0 +1,182 @@
+"""Learning curves in Dask chunks. Workers read the values; only p-sized summaries come back."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fonlinepca._types import Array, Labels
+from fonlinepca.basis.space import Space
+from fonlinepca.curves.curveset import CurveSet
+from fonlinepca.stream.batch import Batch
+from fonlinepca.stream.course import Stream
+from fonlinepca.stream.encoding import Encoded, Encoder, NotFinite
+from fonlinepca.stream.parts.priors import Priors
+from fonlinepca.stream.waves import Waves
+
+FAN_IN = 8  # summaries joined by one task
+AT_ONCE = 4  # chunks encoded together where order matters
+GROWTH = 3  # of the stream in one round of the tree, at most
+PRIOR_LIFE = 8  # a round's curves with gaps are about one for each this many curves before it
+SLAB = 2048  # curves whose gaps a worker holds at a time
+
+
+@dataclass(frozen=True)
+class Summary:
+    """What the parts of a stream need of a run of curves."""
+
+    parts: dict[str, Any]
+    count: int
+    n_gappy: int
+    last: int  # the number of the last curve that was not empty
+
+    def __add__(self, other: "Summary") -> "Summary":
+        shared = self.parts.keys() & other.parts.keys()
+        parts = self.parts | other.parts | {n: self.parts[n] + other.parts[n] for n in shared}
+        counts = self.count + other.count, self.n_gappy + other.n_gappy
+        return Summary(parts, *counts, max(self.last, other.last))
+
+
+@dataclass(frozen=True)
+class Reader:
+    """Encodes chunks on a worker."""
+
+    space: Space
+    positions: Array | None
+
+    def encode(self, chunk: NDArray[Any], part: slice, start: int) -> list[Encoded]:
+        """Batches of this part, whose first curve has the number ``start``; labelled by number."""
+        values = chunk[part]
+        encoder, numbers = Encoder(self.space, self.positions), start + np.arange(len(values))
+        slabs = (slice(at, at + SLAB) for at in range(0, max(len(values), 1), SLAB))
+        return [encoder(values[slab], start + slab.start, numbers[slab]) for slab in slabs]
+
+
+@dataclass(frozen=True)
+class Round:
+    """One round of the tree, as a worker sees it."""
+
+    reader: Reader
+    stream: Stream[Space]  # as the round began
+    ahead: int  # from a curve's number in the array to its number in the stream
+    cuts: list[int]  # the numbers in the array at which checkpoints fall
+
+    def summarise(self, chunk: NDArray[Any], part: slice, start: int) -> dict[int, Summary]:
+        """A summary for each stretch between cuts that this part has curves of."""
+        values, parts = chunk[part], []
+        inner = [cut for cut in self.cuts if start < cut < start + len(values)]
+        for low, high in pairwise([start, *inner, start + len(values)]):
+            stretch = int(np.searchsorted(self.cuts, low, side="right"))
+            for at in range(low, high, SLAB):
+                slab = slice(at - start, min(at + SLAB, high) - start)
+                [(batch, _)] = self.reader.encode(values, slab, at)
+                if len(batch):
+                    parts.append({stretch: self._summary(batch, at)})
+        return _joined(*parts)
+
+    def _summary(self, batch: Batch, start: int) -> Summary:
+        n_gappy = 0 if batch.gappy is None else int(batch.gappy.sum())
+        last = start if batch.labels is None else batch.labels.item(-1)
+        return Summary(self.stream.summarise(batch, start + self.ahead), len(batch), n_gappy, last)
+
+
+def learn(stream: Stream[Space], curves: CurveSet) -> None:
+    """Feed chunks in order while order matters, and reduce the rest in a tree."""
+    reader = Reader(stream.space, stream.space.locate(curves))
+    if len(curves.values):
+        try:
+            _Lesson(stream, reader, Waves(curves.values), curves.labels()).run()
+        except NotFinite as error:
+            raise curves.refusal(error.rows) from None
+
+
+@dataclass
+class _Lesson:
+    stream: Stream[Space]
+    reader: Reader
+    waves: Waves
+    labels: Labels | None
+    done: int = 0  # curves of the array
+    gappy_share: float = 0.0  # of the latest curves
+
+    def run(self) -> None:
+        stream, edges = self.stream, self.waves.edges
+        while self.done < edges[-1]:
+            chunk = self.waves.chunk_of(self.done)
+            wave_end = edges[min(chunk + AT_ONCE, len(edges) - 1)]
+            if stream.needs_order():
+                self._feed(wave_end)
+            elif stream.in_pilot:
+                lacking = max(stream.plan.n_pilot - stream.n_seen, self.done)
+                self._feed(min(self.done + lacking, wave_end))
+            elif (stop := self._end_of_round(chunk)) is None:
+                self._feed(edges[chunk + 1])
+            else:
+                self._reduce(stop)
+
+    def _end_of_round(self, chunk: int) -> int | None:
+        """Gaps are filled from one prior for a whole round, so they make rounds short.
+
+        None where a round would not reach the end of this chunk.
+        """
+        edges, n_seen = self.waves.edges, self.stream.n_seen
+        served = self.done + n_seen / (PRIOR_LIFE * max(self.gappy_share, 1e-18))
+        wide = edges[min(chunk + AT_ONCE, len(edges) - 1)]
+        goal = min(served, max(self.done + (GROWTH - 1) * n_seen, wide), edges[-1])
+        stop = edges[self.waves.chunk_of(int(goal))]
+        return stop if stop > self.done else None
+
+    def _feed(self, stop: int) -> None:
+        """Learn the curves up to ``stop`` in order."""
+        import dask
+
+        reader, encode = dask.delayed(self.reader, traverse=False), dask.delayed(Reader.encode)
+        tasks = [encode(reader, *piece) for piece in self.waves.pieces(self.done, stop)]
+        n_gappy = 0
+        for batch, _ in (slab for slabs in dask.compute(*tasks) for slab in slabs):
+            batch.labels = None if self.labels is None else self.labels[batch.labels]
+            self.stream.learn(batch)
+            n_gappy += 0 if batch.gappy is None else int(batch.gappy.sum())
+        self.done, self.gappy_share = stop, n_gappy / (stop - self.done)
+
+    def _reduce(self, stop: int) -> None:
+        """Summaries stop at the checkpoints, so signs and history are those of a sequential fit.
+
+        Where a round meets far more gaps than it was sized for, the rest of it is not used.
+        """
+        stream, start = self.stream, self.done
+        ahead, cuts = stream.n_seen - start, [stream.checkpoint - stream.n_seen + start]
+        while cuts[-1] < stop:
+            cuts.append(stream.checkpoint_after(cuts[-1] + ahead) - ahead)
+        renewed = stream.with_parts(stream[Priors].renewed(stream))
+        allowed, n_gappy = 2 * stream.n_seen / PRIOR_LIFE, 0
+        for stretch, summary in self._tree(Round(self.reader, renewed, ahead, cuts), stop):
+            if (n_gappy := n_gappy + summary.n_gappy) > allowed:
+                self.gappy_share = 1.0
+                return
+            label = None if self.labels is None else self.labels[summary.last]
+            stream.take_summaries(summary.parts, summary.count, label)
+            self.done = min(cuts[stretch], stop)
+            if cuts[stretch] <= stop:
+                stream.pass_checkpoint()
+        self.done, self.gappy_share = stop, n_gappy / (stop - start)
+
+    def _tree(self, work: Round, stop: int) -> list[tuple[int, Summary]]:
+        import dask
+
+        shared = dask.delayed(work, traverse=False)
+        summarise, join = dask.delayed(Round.summarise), dask.delayed(_joined)
+        tasks = [summarise(shared, *piece) for piece in self.waves.pieces(self.done, stop)]
+        while len(tasks) > 1:
+            tasks = [join(*tasks[at : at + FAN_IN]) for at in range(0, len(tasks), FAN_IN)]
+        return sorted(tasks[0].compute().items())
+
+
+def _joined(*parts: dict[int, Summary]) -> dict[int, Summary]:
+    joint: dict[int, Summary] = {}
+    for part in parts:
+        for stretch, summary in part.items():
+            joint[stretch] = joint[stretch] + summary if stretch in joint else summary
+    return joint

@@ -1,0 +1,246 @@
+"""The course of a stream: a pilot, a batch start, then blocks of rows between stops.
+
+Everything periodic happens at counts of rows, so no result depends on how the stream was cut
+into calls or on when it was read. What is learned is held by parts, of which the course knows
+only the shape.
+"""
+
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass, field, replace
+from typing import Any, Generic, Protocol, TypeVar
+
+from fonlinepca._blas import one_thread_if_small
+from fonlinepca._types import Array, Label, Saved
+from fonlinepca.engines.ipca import IPCA
+from fonlinepca.engines.weights import effective_count
+from fonlinepca.stream.batch import Batch, joined
+from fonlinepca.stream.part import Part
+from fonlinepca.stream.plan import Plan
+from fonlinepca.stream.spectrum import Spectrum
+
+
+class AnySpace(Protocol):
+    """Where a stream's rows live."""
+
+    @property
+    def dimension(self) -> int: ...
+
+    def on_grid(self, coordinates: Array) -> Array: ...
+
+    def saved(self) -> Saved: ...
+
+
+S = TypeVar("S", bound=AnySpace)
+T = TypeVar("T")
+P = TypeVar("P", bound=Part)
+
+
+@dataclass(frozen=True)
+class Kind(Generic[S]):
+    """What differs between streams of curves and of plain vectors."""
+
+    parts: Callable[[Plan, S], Iterable[Part]]  # blank, in order
+    spectrum: Callable[["Stream[S]"], Spectrum]  # with the choices made at the last stop
+    translated: Callable[[Batch, S, S], Batch]  # from the first space to the second
+    space: Callable[[Saved], S]
+    checkpoints_a_doubling: int
+
+
+@dataclass(eq=False, slots=True)
+class Stream(Generic[S]):
+    """All that a model has learned.
+
+    Parts are replaced, never changed in place. So a :meth:`fork` is cheap, and a model learns on
+    a fork and adopts it only when the whole call has succeeded. From then on it never changes.
+    """
+
+    kind: Kind[S]
+    plan: Plan
+    space: S
+    parts: dict[type[Part], Part]
+    takers: tuple[type[Part], ...]  # the parts that have a `take`
+    pilot: tuple[Batch, ...] | None = ()  # None once it has ended
+    n_seen: int = 0
+    n_skipped: int = 0
+    label: Label = None  # of the latest row
+    checkpoint: int = 0  # the count at which the next is due
+    next_stop: int = 0
+    memo: dict[Hashable, Any] = field(default_factory=dict)
+
+    @classmethod
+    def new(cls, kind: Kind[S], plan: Plan, space: S) -> "Stream[S]":
+        parts = {type(part): part for part in kind.parts(plan, space)}
+        return cls(kind, plan, space, parts, tuple(p for p in parts if p.take is not Part.take))
+
+    @classmethod
+    def restored(cls, kind: Kind[S], saved: Saved) -> "Stream[S]":
+        stream = cls.new(kind, Plan.restored(saved["plan"]), kind.space(saved["space"]))
+        stream.n_seen, stream.n_skipped = saved["n_seen"], saved["n_skipped"]
+        stream.label, stream.checkpoint = saved["latest_label"], saved["next_checkpoint"]
+        if saved["pilot"] is not None:
+            stream.pilot = tuple(map(Batch.restored, saved["pilot"]))
+            return stream
+        for key, part in stream.parts.items():
+            if part.name in saved["parts"]:
+                stream.parts[key] = part.restored(saved["parts"][part.name])
+        stream.pilot = None
+        stream._find_next_stop()
+        return stream
+
+    def saved(self) -> Saved:
+        parts = () if self.in_pilot else self.parts.values()
+        return {
+            "plan": self.plan.saved(),
+            "space": self.space.saved(),
+            "n_seen": self.n_seen,
+            "n_skipped": self.n_skipped,
+            "latest_label": self.label,
+            "next_checkpoint": self.checkpoint,
+            "pilot": None if self.pilot is None else [batch.saved() for batch in self.pilot],
+            "parts": {part.name: saved for part in parts if (saved := part.saved())},
+        }
+
+    def fork(self) -> "Stream[S]":
+        return Stream(
+            *(self.kind, self.plan, self.space, self.parts.copy(), self.takers, self.pilot),
+            *(self.n_seen, self.n_skipped, self.label, self.checkpoint, self.next_stop),
+        )
+
+    def with_parts(self, *parts: Part) -> "Stream[S]":
+        twin = self.fork()
+        twin.parts |= {type(part): part for part in parts}
+        return twin
+
+    def __getitem__(self, part: type[P]) -> P:
+        return self.parts[part]  # type: ignore[return-value]
+
+    def __contains__(self, part: type[Part]) -> bool:
+        return part in self.parts
+
+    @property
+    def in_pilot(self) -> bool:
+        return self.pilot is not None
+
+    @property
+    def at_checkpoint(self) -> bool:
+        return self.n_seen >= self.checkpoint
+
+    @property
+    def effective_count(self) -> float:
+        return effective_count(self.n_seen, self.plan.forgetting)
+
+    def spectrum(self) -> Spectrum:
+        """The PCA as it stands, with any signs."""
+        return self.cached("spectrum", lambda: self.kind.spectrum(self))
+
+    def cached(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """Something that several parts need at one stop, or several readers at one moment."""
+        if key not in self.memo:
+            self.memo[key] = compute()
+        return self.memo[key]
+
+    def learn(self, batch: Batch) -> None:
+        count = len(batch.rows)
+        if count == 1 and batch.gappy is None and self.n_seen + 1 < self.next_stop:
+            self._take(batch)  # the commonest call, where every microsecond shows
+        elif count:
+            with one_thread_if_small(self.space.dimension):
+                self._learn(batch)
+
+    def as_if_started(self) -> "Stream[S]":
+        """This stream as it would be if its pilot ended here, with a batch PCA for a start."""
+        if self.pilot is None:
+            return self
+        twin = self.fork()
+        twin.plan = replace(self.plan, engine=IPCA())
+        twin._start(self.pilot)
+        return twin
+
+    def merged(self, other: "Stream[S]") -> "Stream[S]":
+        """A stream that has seen the rows of both. A pilot is simply learned by the other."""
+        first, second = (other, self) if self.in_pilot and not other.in_pilot else (self, other)
+        joint = first.fork()
+        joint.n_skipped += second.n_skipped
+        if second.pilot is not None:
+            for batch in second.pilot:
+                joint.learn(self.kind.translated(batch, second.space, joint.space))
+            return joint
+        joint.parts = {key: part.merge(first, second) for key, part in first.parts.items()}
+        joint.n_seen, joint.label = first.n_seen + second.n_seen, second.label
+        joint.pass_checkpoint()
+        return joint
+
+    def needs_order(self) -> bool:
+        return any(part.needs_order(self) for part in self.parts.values())
+
+    def summarise(self, batch: Batch, n_before: int) -> dict[str, Any]:
+        """What each part needs of rows that will follow the first ``n_before``."""
+        then, summaries = self.fork(), {}
+        then.n_seen = n_before
+        for part in self.parts.values():
+            summaries[part.name], batch = part.summarise(then, batch)
+        return {name: summary for name, summary in summaries.items() if summary is not None}
+
+    def take_summaries(self, summaries: dict[str, Any], count: int, label: Label) -> None:
+        """Learn ``count`` rows, which do not go past the next checkpoint."""
+        for key, part in self.parts.items():
+            if part.name in summaries:
+                self.parts[key] = part.take_summary(self, summaries[part.name], count)
+        self.n_seen, self.label = self.n_seen + count, label
+        self.checkpoint = max(self.checkpoint, self.n_seen + 1)
+        self._find_next_stop()
+
+    def pass_checkpoint(self) -> None:
+        """Make this count a checkpoint."""
+        self.checkpoint = self.n_seen
+        self._stop()
+
+    def checkpoint_after(self, count: int) -> int:
+        """Checkpoints lie close enough for a component to change little between two of them."""
+        spacing = count // self.kind.checkpoints_a_doubling
+        if self.plan.forgetting:
+            spacing = int(min(spacing, 0.5 / self.plan.forgetting))
+        return count + max(spacing, 1)
+
+    def _learn(self, batch: Batch) -> None:
+        done = 0 if self.pilot is None else self._hold(self.pilot, batch)
+        while done < len(batch):
+            done += self._take(batch.cut(done, done + self.next_stop - self.n_seen))
+            if self.n_seen == self.next_stop:
+                self._stop()
+
+    def _hold(self, pilot: tuple[Batch, ...], batch: Batch) -> int:
+        """Add to the pilot the rows that it lacks, and tell how many those were."""
+        held = batch.cut(0, self.plan.n_pilot - self.n_seen).copy()
+        self.pilot, self.label = (*pilot, held), held.label(-1)
+        self.n_seen += len(held)
+        if self.n_seen == self.plan.n_pilot:
+            self._start(self.pilot)
+            self._stop()
+            self.pilot = None
+        return len(held)
+
+    def _start(self, pilot: tuple[Batch, ...]) -> None:
+        batch = joined(pilot)
+        for key, part in self.parts.items():
+            self.parts[key], batch = part.start(self, batch)
+
+    def _take(self, batch: Batch) -> int:
+        parts = self.parts
+        for key in self.takers:
+            parts[key], batch = parts[key].take(self, batch)
+        self.n_seen += len(batch.rows)
+        self.label = None if batch.labels is None else batch.labels[-1]
+        return len(batch.rows)
+
+    def _stop(self) -> None:
+        for key, part in self.parts.items():
+            self.parts[key] = part.act(self)
+        if self.at_checkpoint:
+            self.checkpoint = self.checkpoint_after(self.n_seen)
+        self.memo = {}
+        self._find_next_stop()
+
+    def _find_next_stop(self) -> None:
+        dues = (part.due(self.n_seen) for part in self.parts.values())
+        self.next_stop = min(self.checkpoint, *dues)

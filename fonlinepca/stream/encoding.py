@@ -1,0 +1,143 @@
+"""From curves on any grid to batches in a model's raw coordinates."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fonlinepca._threads import in_order
+from fonlinepca._types import Array, Indices, Labels, Mask
+from fonlinepca.basis.foreign import own
+from fonlinepca.basis.projection import NATIVE, Projector
+from fonlinepca.basis.sites import Sites
+from fonlinepca.basis.smoother import Smoother
+from fonlinepca.basis.space import Space
+from fonlinepca.curves.curveset import CurveSet
+from fonlinepca.curves.numbers import LARGEST
+from fonlinepca.gaps.evidence import COUNT, LEVEL, SQUARES, gather
+from fonlinepca.stream.batch import Batch
+
+SLAB_VALUES = 2**22  # values that one thread takes at a time
+COPIED_VALUES = 2**18  # the same, where they must be converted first
+
+Encoded = tuple[Batch, Mask | None]
+"""The curves that have an observed point, and which they are: None if all."""
+
+
+class NotFinite(ValueError):
+    """These rows hold infinite or overflowing values."""
+
+    def __init__(self, rows: Indices) -> None:
+        super().__init__(rows)
+        self.rows = rows
+
+
+class Encoder:
+    """Complete curves on a dense grid are projected. All others leave evidence, to be filled."""
+
+    __slots__ = ("_positions", "_projector", "_space", "_turn")
+
+    def __init__(self, space: Space, positions: Array | None) -> None:
+        smoother = space.smoother
+        self._space, self._positions = space, positions
+        self._projector: Projector | None = None
+        self._turn: Array | None = None
+        if positions is None and smoother.grid is not None:
+            self._projector = space.projector
+            return
+        grid = space.axis.points if positions is None else positions
+        if grid.ndim == 1 and len(grid) > 1 and not Sites.at(smoother, grid).weights.all():
+            theirs = Smoother.on(smoother.basis, grid)
+            if theirs.dense:
+                self._projector, self._turn = Projector(theirs), smoother.to_raw @ theirs.frame
+
+    def sites(self, start: int, stop: int) -> Sites:
+        positions = self._positions
+        if positions is None:
+            return self._space.sites
+        own_positions = positions[start:stop] if positions.ndim == 2 else positions
+        return Sites.at(self._space.smoother, own_positions)
+
+    def __call__(self, values: NDArray[Any], start: int, labels: Labels | None) -> Encoded:
+        """Encode the curves from number ``start`` on."""
+        smoother = self._space.smoother
+        if self._projector is None:
+            rows, noise = np.empty((len(values), smoother.rank)), np.full(len(values), np.nan)
+        else:
+            rows, noise, finite = self._projector(values)
+            if self._turn is not None:
+                rows = rows @ self._turn.T
+            if finite:
+                return Batch(rows, noise, labels), None
+
+        gappy = np.isnan(noise)
+        incomplete = values if gappy.all() else values[gappy]
+        evidence = gather(smoother, self.sites(start, start + len(values)), incomplete)
+        sound = np.maximum(evidence[:, SQUARES] ** 0.5, np.abs(evidence[:, LEVEL])) < LARGEST
+        if not sound.all():
+            raise NotFinite(start + np.flatnonzero(gappy)[~sound])
+        observed, kept = evidence[:, COUNT] > 0, np.ones(len(values), bool)
+        kept[gappy], rows[gappy], noise[gappy] = observed, 0.0, 0.0
+        batch = Batch(rows[kept], noise[kept], None if labels is None else labels[kept])
+        if observed.any():
+            batch.gappy, batch.evidence = gappy[kept], evidence[observed]
+        return batch, None if kept.all() else kept
+
+
+def encoded(space: Space, curves: CurveSet, labelled: bool = False) -> Iterator[Encoded]:
+    """Batches of bounded size, in order. Threads encode the next while one is being used."""
+    labels = curves.labels() if labelled else None
+    if curves.expansion is not None:
+        rows = _from_coefficients(space.smoother, curves)
+        yield Batch(rows, np.zeros(len(rows)), labels), None
+        return
+    positions, values = space.locate(curves), curves.values
+    if len(values) == 1 and positions is None and space.smoother.grid is not None:
+        rows, noise, finite = space.projector(values)
+        if finite:  # the commonest call, where every microsecond shows
+            yield Batch(rows, noise, labels), None
+            return
+    encoder, step = Encoder(space, positions), slab_size(space, curves)
+
+    def encode(at: int) -> Encoded:
+        part = slice(at, at + step)
+        return encoder(values[part], at, None if labels is None else labels[part])
+
+    try:
+        yield from in_order(encode, range(0, max(len(values), 1), step))
+    except NotFinite as error:
+        raise curves.refusal(_all_refused(values, error.rows, step)) from None
+
+
+def slab_size(space: Space, curves: CurveSet) -> int:
+    values = curves.values
+    direct = values.flags.c_contiguous and values.dtype in NATIVE
+    limit = SLAB_VALUES if direct and curves.positions is None else COPIED_VALUES
+    return max(4, limit // max(values.shape[1], 16 * space.smoother.basis.n_basis))
+
+
+def _all_refused(values: NDArray[Any], first: Indices, step: int) -> Indices:
+    """Every curve with an infinite value; failing that, the ``first`` found too large."""
+    infinite = [np.isinf(values[at : at + step]).any(axis=1) for at in range(0, len(values), step)]
+    rows = np.flatnonzero(np.concatenate(infinite))
+    return rows if rows.size else first
+
+
+def _from_coefficients(smoother: Smoother, curves: CurveSet) -> Array:
+    """The rows of an FDataBasis, by inner products of the two bases."""
+    coefficients, theirs = curves.expansion.coefficients, own(curves.expansion.basis)
+    if not np.isfinite(coefficients).all():
+        raise ValueError("The FDataBasis has NaN or infinite coefficients. Drop those curves.")
+    if theirs == smoother.basis:
+        turn = smoother.to_raw
+    elif np.allclose(theirs.domain, smoother.basis.domain):
+        nodes, weights = smoother.basis._quadrature(theirs)
+        products = smoother.basis.design(nodes).T * weights @ theirs.design(nodes)
+        turn = smoother.to_raw @ np.linalg.solve(smoother.gram, products)
+    else:
+        raise ValueError(
+            f"The FDataBasis has the domain {theirs.domain}, but the model's is "
+            f"{smoother.basis.domain}. Evaluate it on a grid inside that, with .to_grid(points)."
+        )
+    return coefficients @ turn.T

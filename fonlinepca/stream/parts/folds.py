@@ -1,0 +1,64 @@
+"""The moments of the curves' raw coordinates.
+
+Gaps and monitoring need them with every engine. They are also all that the exact engine needs,
+for any alpha, so it has no state of its own.
+"""
+
+from dataclasses import dataclass
+
+from fonlinepca._types import Saved
+from fonlinepca.basis.moments import Moments, Place
+from fonlinepca.basis.space import Space
+from fonlinepca.stream.batch import Batch
+from fonlinepca.stream.course import Stream
+from fonlinepca.stream.part import Part
+from fonlinepca.stream.plan import Plan
+
+N_FOLDS = 5
+
+
+@dataclass(frozen=True)
+class Folds(Part):
+    moments: Moments
+
+    name = "moments"
+
+    @classmethod
+    def blank(cls, plan: Plan, space: Space) -> "Folds":
+        return cls(Moments.empty(N_FOLDS if plan.alpha == "auto" else 1, space.smoother.rank))
+
+    def start(self, stream: Stream[Space], pilot: Batch) -> tuple["Folds", Batch]:
+        return self.added(stream.plan, pilot, 0), pilot
+
+    def take(self, stream: Stream[Space], batch: Batch) -> tuple["Folds", Batch]:
+        if not stream.plan.bit_for_bit:
+            return self.added(stream.plan, batch, stream.n_seen), batch
+        folds = self
+        for at in range(len(batch)):
+            folds = folds.added(stream.plan, batch.cut(at, at + 1), stream.n_seen + at)
+        return folds, batch
+
+    def added(self, plan: Plan, batch: Batch, n_before: int) -> "Folds":
+        return Folds(batch.added_to(self.moments, Place(n_before, plan.forgetting, plan.seed)))
+
+    def merge(self, stream: Stream[Space], theirs: Stream[Space]) -> "Folds":
+        turned = theirs[Folds].moments.turned(stream.space.turn_from(theirs.space))
+        return Folds(self.moments.blended(turned, theirs.n_seen / (stream.n_seen + theirs.n_seen)))
+
+    def needs_order(self, stream: Stream[Space]) -> bool:
+        return stream.plan.forgetting > 0
+
+    def summarise(self, stream: Stream[Space], batch: Batch) -> tuple[Moments, Batch]:
+        """Moments in which each curve has the weight 1."""
+        alone = Folds.blank(stream.plan, stream.space).added(stream.plan, batch, stream.n_seen)
+        return alone.moments.scaled(stream.n_seen + len(batch)), batch
+
+    def take_summary(self, stream: Stream[Space], summary: Moments, count: int) -> "Folds":
+        share = count / (stream.n_seen + count)
+        return Folds(self.moments.blended(summary.scaled(1 / count), share))
+
+    def saved(self) -> Saved:
+        return self.moments.saved()
+
+    def restored(self, saved: Saved) -> "Folds":
+        return Folds(Moments.restored(saved))

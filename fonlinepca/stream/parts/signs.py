@@ -1,0 +1,32 @@
+"""Keeps each component's sign from jumping as the stream goes on."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from fonlinepca._types import Array, Saved
+from fonlinepca.stream.course import Stream
+from fonlinepca.stream.part import Part
+from fonlinepca.stream.spectrum import Spectrum
+
+
+@dataclass(frozen=True)
+class Signs(Part):
+    components: Array | None = None  # at the last checkpoint; None before the first
+
+    name = "signs"
+
+    def given_to(self, spectrum: Spectrum, stream: Stream[Any]) -> Spectrum:
+        if self.components is None:
+            return spectrum.signed_by_peak(stream.space.on_grid(spectrum.vectors))
+        return spectrum.signed_like(self.components)
+
+    def act(self, stream: Stream[Any]) -> "Signs":
+        if not stream.at_checkpoint:
+            return self
+        return Signs(self.given_to(stream.spectrum(), stream).vectors)
+
+    def saved(self) -> Saved:
+        return {"components": self.components}
+
+    def restored(self, saved: Saved) -> "Signs":
+        return Signs(saved["components"])

@@ -1,0 +1,68 @@
+"""An engine other than the exact one, fed with smoothed curves."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fonlinepca._types import Array, Saved
+from fonlinepca.basis.space import Space
+from fonlinepca.engines.weights import entry_weights, pilot_weights
+from fonlinepca.stream.batch import Batch
+from fonlinepca.stream.course import Stream
+from fonlinepca.stream.part import Part
+from fonlinepca.stream.parts.alpha import Alpha
+from fonlinepca.stream.tracker import Spread, Tracker
+
+
+@dataclass(frozen=True)
+class Tracking(Part):
+    tracker: Tracker
+
+    name = "engine"
+
+    def start(self, stream: Stream[Space], pilot: Batch) -> tuple["Tracking", Batch]:
+        plan, smoothing = stream.plan, _smoothing(stream)
+        weights, spread = pilot_weights(len(pilot), plan.forgetting), None
+        if pilot.covariances is not None:
+            mean_covariance = np.tensordot(weights[pilot.gappy], pilot.covariances, 1)
+            spread = _factors(smoothing, mean_covariance[None], len(smoothing))[0]
+        rows = _smoothed(smoothing, pilot)
+        return Tracking(Tracker.start(plan.engine, plan.rank, rows, weights, True, spread)), pilot
+
+    def take(self, stream: Stream[Space], batch: Batch) -> tuple["Tracking", Batch]:
+        plan, smoothing, spread = stream.plan, _smoothing(stream), None
+        takes_spread = getattr(plan.engine, "takes_spread", False)
+        if takes_spread and batch.gappy is not None and batch.covariances is not None:
+            kept = len(smoothing) if getattr(plan.engine, "full_rank", False) else plan.rank
+            spread = Spread(batch.gappy, _factors(smoothing, batch.covariances, kept))
+        weights = entry_weights(stream.n_seen, len(batch), plan.forgetting)
+        return Tracking(self.tracker.updated(_smoothed(smoothing, batch), weights, spread)), batch
+
+    def merge(self, stream: Stream[Space], theirs: Stream[Space]) -> "Tracking":
+        share = theirs.n_seen / (stream.n_seen + theirs.n_seen)
+        return Tracking(self.tracker.merged(theirs[Tracking].tracker, share, stream.plan.rank))
+
+    def needs_order(self, stream: Stream[Space]) -> bool:
+        return True
+
+    def saved(self) -> Saved:
+        return self.tracker.saved()
+
+    def restored(self, saved: Saved) -> "Tracking":
+        return Tracking(self.tracker.restored(saved))
+
+
+def _smoothing(stream: Stream[Space]) -> Array:
+    return stream.space.smoother.smoothing(stream[Alpha].value)
+
+
+def _smoothed(smoothing: Array, batch: Batch) -> Array:
+    """Row by row, so that a row's rounding does not depend on its company."""
+    return (smoothing @ batch.rows[..., None])[..., 0]
+
+
+def _factors(smoothing: Array, covariances: Array, kept: int) -> Array:
+    """The ``kept`` leading directions of each covariance once smoothed, scaled, as rows."""
+    values, vectors = np.linalg.eigh(smoothing @ covariances @ smoothing.T)
+    values, vectors = np.maximum(values[:, -kept:], 0.0), vectors.mT[:, -kept:]
+    return np.sqrt(values)[..., None] * vectors

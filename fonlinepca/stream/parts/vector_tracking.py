@@ -1,0 +1,53 @@
+"""An engine fed with plain vectors, whose gaps it fills on the way."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fonlinepca._types import Saved
+from fonlinepca.engines.weights import entry_weights, final_weights, pilot_weights
+from fonlinepca.gaps.vectors import fill_pilot
+from fonlinepca.stream.batch import Batch
+from fonlinepca.stream.columns import Columns
+from fonlinepca.stream.course import Stream
+from fonlinepca.stream.part import Part
+from fonlinepca.stream.parts.priors import Priors
+from fonlinepca.stream.tracker import Spread, Tracker
+
+
+@dataclass(frozen=True)
+class VectorTracking(Part):
+    tracker: Tracker
+
+    name = "engine"
+
+    def start(self, stream: Stream[Columns], pilot: Batch) -> tuple["VectorTracking", Batch]:
+        plan, centred = stream.plan, stream.space.centred
+        weights = pilot_weights(len(pilot), plan.forgetting)
+        rows, spread, trace = pilot.rows, None, 0.0
+        if pilot.gappy is not None:
+            rows, spread, trace = fill_pilot(rows, weights, plan.rank, centred)
+        tracker = Tracker.start(plan.engine, plan.rank, rows, weights, centred, spread)
+        total = weights @ np.sum((rows - tracker.mean) ** 2, axis=1) + trace
+        return VectorTracking(replace(tracker, total=float(total))), pilot
+
+    def take(self, stream: Stream[Columns], batch: Batch) -> tuple["VectorTracking", Batch]:
+        weights = entry_weights(stream.n_seen, len(batch), stream.plan.forgetting)
+        if batch.gappy is None:
+            return VectorTracking(self.tracker.updated(batch.rows, weights)), batch
+        prior = stream[Priors].current(stream)
+        rows, incomplete = batch.rows.copy(), batch.rows[batch.gappy]
+        rows[batch.gappy], factors = prior.fill(incomplete)
+        tracker = self.tracker.updated(rows, weights, Spread(batch.gappy, factors))
+        added = final_weights(weights)[1][batch.gappy] @ prior.missing_variance(incomplete, factors)
+        return VectorTracking(replace(tracker, total=tracker.total + float(added))), batch
+
+    def merge(self, stream: Stream[Columns], theirs: Stream[Columns]) -> "VectorTracking":
+        share, other = theirs.n_seen / (stream.n_seen + theirs.n_seen), theirs[VectorTracking]
+        return VectorTracking(self.tracker.merged(other.tracker, share, stream.plan.rank))
+
+    def saved(self) -> Saved:
+        return self.tracker.saved()
+
+    def restored(self, saved: Saved) -> "VectorTracking":
+        return VectorTracking(self.tracker.restored(saved))

@@ -1,0 +1,51 @@
+"""A stream's settings, checked and resolved. They are fixed for its life."""
+
+from dataclasses import dataclass
+
+from fonlinepca._types import Saved
+from fonlinepca.engines.contract import Engine
+from fonlinepca.engines.exact import Exact
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    n_components: int
+    engine: Engine
+    rank: int  # eigenpairs that the engine tracks
+    forgetting: float  # 0 for none
+    n_pilot: int
+    eblup: bool
+
+    # For curves only.
+    alpha: float | str = 0.0  # a number, "pilot" or "auto"
+    record_every: int | None = None
+    seed: int = 0
+
+    @classmethod
+    def restored(cls, saved: Saved) -> "Plan":
+        return cls(**{field: saved[name] for name, field in _SAVED_AS.items()})
+
+    def saved(self) -> Saved:
+        return {name: getattr(self, field) for name, field in _SAVED_AS.items()}
+
+    @property
+    def exact(self) -> bool:
+        return type(self.engine) is Exact
+
+    @property
+    def bit_for_bit(self) -> bool:
+        """Whether even rounding must not depend on the cuts. That costs the block updates."""
+        return getattr(self.engine, "_amplifies_rounding", False)
+
+
+_SAVED_AS = {
+    "n_components": "n_components",
+    "engine": "engine",
+    "tracked_rank": "rank",
+    "forgetting": "forgetting",
+    "n_pilot": "n_pilot",
+    "fills_by_eblup": "eblup",
+    "alpha": "alpha",
+    "record_every": "record_every",
+    "seed": "seed",
+}

@@ -1,0 +1,68 @@
+"""What a stream of plain vectors is made of."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fonlinepca.engines.weights import bessel
+from fonlinepca.gaps.vectors import VectorPrior
+from fonlinepca.stream.batch import Batch
+from fonlinepca.stream.columns import Columns, slabs
+from fonlinepca.stream.course import Kind, Stream
+from fonlinepca.stream.part import Part
+from fonlinepca.stream.parts.priors import Priors
+from fonlinepca.stream.parts.signs import Signs
+from fonlinepca.stream.parts.vector_tracking import VectorTracking
+from fonlinepca.stream.plan import Plan
+from fonlinepca.stream.spectrum import Spectrum
+from fonlinepca.stream.tracker import Tracker
+
+
+def _parts(plan: Plan, space: Columns) -> Iterator[Part]:
+    yield Priors(_learning_prior, VectorPrior.restored)
+    yield VectorTracking(Tracker.blank(plan.engine, space.centred))
+    yield Signs()
+
+
+def learn(stream: Stream[Columns], rows: NDArray[Any]) -> None:
+    for slab, missing in slabs(rows):
+        batch = Batch(slab, np.zeros(len(slab)))
+        if missing is not None:
+            kept = ~missing.all(axis=1)
+            gappy = np.count_nonzero(missing[kept], axis=1) > 0
+            batch = Batch(slab[kept], batch.noise[kept], None, gappy if gappy.any() else None)
+            stream.n_skipped += len(slab) - len(batch)
+        stream.learn(batch)
+
+
+def present_prior(stream: Stream[Columns]) -> VectorPrior:
+    """The model of the rows as it is now."""
+    tracker, count = stream[VectorTracking].tracker, stream.effective_count
+    values, vectors = tracker.eigenpairs(stream.plan.n_components)
+    kept = max(stream.plan.rank, min(32, int(count) // 8))
+    pairs = values[:kept], vectors[:kept].copy()
+    return VectorPrior.estimate(tracker.mean, *pairs, tracker.total, count)
+
+
+def _learning_prior(stream: Stream[Columns]) -> VectorPrior:
+    if not stream.plan.eblup:
+        return present_prior(stream)
+    tracker, plan = stream[VectorTracking].tracker, stream.plan
+    values, vectors = (part[: plan.rank] for part in tracker.eigenpairs(plan.n_components))
+    return VectorPrior(tracker.mean, np.sqrt(values), vectors.copy(), 0.0)
+
+
+def _spectrum(stream: Stream[Columns]) -> Spectrum:
+    tracker, count = stream[VectorTracking].tracker, stream.plan.n_components
+    values, vectors = (part[:count] for part in tracker.eigenpairs(count))
+    scale = bessel(stream.n_seen, stream.plan.forgetting) if tracker.centred else 1.0
+    return Spectrum(tracker.mean, scale * values, vectors, scale * tracker.total)
+
+
+def _translated(batch: Batch, source: Columns, target: Columns) -> Batch:
+    return batch
+
+
+VECTORS = Kind(_parts, _spectrum, _translated, Columns.restored, checkpoints_a_doubling=1)

@@ -1,0 +1,3 @@
+from tests.saved.cases import write_all
+
+write_all()
