@@ -1,6 +1,7 @@
 """The weighted mean and covariance of curves' raw coordinates, kept apart in a few folds."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -8,6 +9,8 @@ from fonlinepca._compile import compiled
 from fonlinepca._types import Array, Indices, Mask, Saved
 
 BLOCK = 192  # rows in one matrix product: few enough for BLAS not to start its threads
+# Where a fold keeps sum(w), and sum(w v) and sum(w v^2) of the noise variances v; then its mean.
+WEIGHT, NOISE, NOISE_SQUARE, MEAN = range(4)
 
 
 @dataclass(frozen=True)
@@ -20,61 +23,86 @@ class Pooled:
     noise_spread: float = 0.0  # the variance of these
 
 
-@dataclass(slots=True)
-class Place:
-    """Where rows fall in a stream, which sets their weights and folds."""
+class Weighting(Protocol):
+    """What sets the weights and folds of a stream's rows."""
 
-    n_before: int
-    forgetting: float
-    seed: int
+    @property
+    def forgetting(self) -> float: ...
+
+    @property
+    def seed(self) -> int: ...
 
 
 @dataclass(slots=True, eq=False)
 class Moments:
-    """Centred sums (Chan, Golub and LeVeque 1983), which lose no digits to a large mean."""
+    """Centred sums (Chan, Golub and LeVeque 1983), which lose no digits to a large mean.
 
-    weights: Array  # (folds,): their sum is 1, for a whole stream
-    means: Array  # (folds, rank)
-    scatters: Array  # (folds, rank, rank): sum(w (x - mean)(x - mean)')
-    noise: Array  # (folds,): sum(w v), over the curves' noise variances v
-    noise_squares: Array  # (folds,): sum(w v^2)
+    They lie in one array, so that adding a row makes one copy. The properties are views of it.
+    """
+
+    sums: Array  # (folds, MEAN + rank + rank^2)
+    rank: int
 
     @classmethod
     def empty(cls, n_folds: int, rank: int) -> "Moments":
-        shapes = (), (rank,), (rank, rank), (), ()
-        return cls(*(np.zeros((n_folds, *shape)) for shape in shapes))
+        return cls(np.zeros((n_folds, MEAN + rank + rank**2)), rank)
+
+    @classmethod
+    def of(cls, moments: Pooled) -> "Moments":
+        """One fold, of weight 1."""
+        noise = moments.noise, moments.noise**2 + moments.noise_spread
+        sums = np.concatenate([[1.0, *noise], moments.mean, moments.covariance.ravel()])
+        return cls(sums[None], len(moments.mean))
 
     @classmethod
     def restored(cls, saved: Saved) -> "Moments":
-        names = "weights", "means", "scatters", "noise_sums", "noise_square_sums"
-        return cls(*(saved[name] for name in names))
+        moments = cls.empty(*saved["means"].shape)
+        for name, view in moments.saved().items():
+            view[:] = saved[name]
+        return moments
 
     def saved(self) -> Saved:
         return {
             "weights": self.weights,
             "means": self.means,
             "scatters": self.scatters,
-            "noise_sums": self.noise,
-            "noise_square_sums": self.noise_squares,
+            "noise_sums": self.sums[:, NOISE],
+            "noise_square_sums": self.sums[:, NOISE_SQUARE],
         }
 
-    def added(self, rows: Array, noise: Array, place: Place) -> "Moments":
-        sums = self.weights, self.means, self.scatters, self.noise, self.noise_squares
-        return Moments(*_added(*sums, rows, noise, place.n_before, place.forgetting, place.seed))
+    @property
+    def weights(self) -> Array:
+        """(folds,): their sum is 1, for a whole stream."""
+        return self.sums[:, WEIGHT]
 
-    def widened(self, gappy: Mask, covariances: Array, place: Place) -> "Moments":
+    @property
+    def means(self) -> Array:
+        """(folds, rank)."""
+        return self.sums[:, MEAN : MEAN + self.rank]
+
+    @property
+    def scatters(self) -> Array:
+        """(folds, rank, rank): sum(w (x - mean)(x - mean)')."""
+        return self.sums[:, MEAN + self.rank :].reshape(-1, self.rank, self.rank)
+
+    def added(self, rows: Array, noise: Array, n_before: int, rule: Weighting) -> "Moments":
+        """With the rows that follow the first ``n_before``."""
+        sums = self.sums.copy()
+        _add(sums, rows, noise, n_before, rule.forgetting, rule.seed)
+        return Moments(sums, self.rank)
+
+    def widened(self, gappy: Mask, covariances: Array, n_before: int, rule: Weighting) -> "Moments":
         """With the conditional covariances of those among the same rows that had gaps."""
-        n_folds = len(self.weights)
-        _, weights, folds = placement(
-            len(gappy), place.n_before, place.forgetting, place.seed, n_folds
-        )
+        n_folds, wider = len(self.sums), self._copy()
+        _, weights, folds = placement(len(gappy), n_before, rule.forgetting, rule.seed, n_folds)
         shares = (weights * (folds == np.arange(n_folds)[:, None]))[:, gappy]
-        scatters = self.scatters + np.tensordot(shares, covariances, 1)
-        return Moments(self.weights, self.means, scatters, self.noise, self.noise_squares)
+        wider.scatters[:] += np.tensordot(shares, covariances, 1)
+        return wider
 
     def scaled(self, factor: float) -> "Moments":
-        sums = factor * self.scatters, factor * self.noise, factor * self.noise_squares
-        return Moments(factor * self.weights, self.means, *sums)
+        scaled = Moments(factor * self.sums, self.rank)
+        scaled.means[:] = self.means
+        return scaled
 
     def blended(self, other: "Moments", share: float) -> "Moments":
         """The moments of two streams, of which ``other`` has the fraction ``share``."""
@@ -82,33 +110,32 @@ class Moments:
 
     def turned(self, matrix: Array) -> "Moments":
         """The moments of ``matrix @ row``."""
-        means, scatters = self.means @ matrix.T, matrix @ self.scatters @ matrix.T
-        return Moments(self.weights, means, scatters, self.noise, self.noise_squares)
+        turned = Moments.empty(len(self.sums), len(matrix))
+        turned.sums[:, :MEAN], turned.means[:] = self.sums[:, :MEAN], self.means @ matrix.T
+        turned.scatters[:] = matrix @ self.scatters @ matrix.T
+        return turned
 
     def __add__(self, other: "Moments") -> "Moments":
-        weights, shift = self.weights + other.weights, other.means - self.means
-        share = other.weights / np.where(weights > 0, weights, 1.0)
-        between = np.einsum("f,fi,fj->fij", self.weights * share, shift, shift)
-        return Moments(
-            weights,
-            self.means + share[:, None] * shift,
-            self.scatters + other.scatters + between,
-            self.noise + other.noise,
-            self.noise_squares + other.noise_squares,
-        )
+        joint, shift = Moments(self.sums + other.sums, self.rank), other.means - self.means
+        share = other.weights / np.where(joint.weights > 0, joint.weights, 1.0)
+        joint.means[:] = self.means + share[:, None] * shift
+        joint.scatters[:] += np.einsum("f,fi,fj->fij", self.weights * share, shift, shift)
+        return joint
 
-    def pooled(self, folds: Mask | slice = slice(None)) -> Pooled:
-        """The moments of the rows in these folds."""
-        weights, means = self.weights[folds], self.means[folds]
-        total = weights.sum()
-        noise = float(self.noise[folds].sum() / total)
-        spread = max(float(self.noise_squares[folds].sum() / total) - noise**2, 0.0)
-        if len(weights) == 1:
-            return Pooled(means[0], self.scatters[folds][0] / total, noise, spread)
-        origin = means[np.argmax(weights)]
-        mean = origin + weights @ (means - origin) / total
-        between = (weights * (means - mean).T) @ (means - mean)
-        return Pooled(mean, (self.scatters[folds].sum(axis=0) + between) / total, noise, spread)
+    def pooled(self, folds: Mask | None = None) -> Pooled:
+        """The moments of the rows in these folds; in all if None."""
+        part = self if folds is None else Moments(self.sums[folds], self.rank)
+        weights, means, whole = part.weights, part.means, part.sums.sum(axis=0)
+        whole /= (total := whole[WEIGHT].item())
+        mean, noise = means[np.argmax(weights)], whole[NOISE].item()
+        covariance = whole[MEAN + self.rank :].reshape(self.rank, self.rank)
+        if len(weights) > 1:
+            mean = mean + weights @ (means - mean) / total
+            covariance += (weights / total * (means - mean).T) @ (means - mean)
+        return Pooled(mean, covariance, noise, max(whole[NOISE_SQUARE].item() - noise**2, 0.0))
+
+    def _copy(self) -> "Moments":
+        return Moments(self.sums.copy(), self.rank)
 
 
 @compiled
@@ -132,35 +159,26 @@ def placement(
 
 
 @compiled
-def _added(
-    totals: Array,
-    means: Array,
-    scatters: Array,
-    noise_sums: Array,
-    noise_squares: Array,
-    rows: Array,
-    noise: Array,
-    n_seen: int,
-    forgetting: float,
-    seed: int,
-) -> tuple[Array, Array, Array, Array, Array]:
-    past, weights, folds = placement(len(rows), n_seen, forgetting, seed, totals.size)
-    totals, noise_sums, noise_squares = past * totals, past * noise_sums, past * noise_squares
-    means, scatters = means.copy(), (past * scatters.reshape(-1)).reshape(scatters.shape)
-    for n in range(len(rows)):
-        noise_sums[folds[n]] += weights[n] * noise[n]
-        noise_squares[folds[n]] += weights[n] * noise[n] * noise[n]
-    members = np.empty(BLOCK, np.int64)
-    for fold in range(totals.size):
-        count = 0
+def _add(sums: Array, rows: Array, noise: Array, n_seen: int, forgetting: float, seed: int) -> None:
+    past, weights, folds = placement(len(rows), n_seen, forgetting, seed, len(sums))
+    rank, members = rows.shape[1], np.empty(BLOCK, np.int64)
+    for fold in range(len(sums)):
+        own, count = sums[fold], 0
+        mean, flat = own[MEAN : MEAN + rank], own[MEAN + rank :]
+        for i in range(MEAN):
+            own[i] *= past
+        for i in range(flat.size):
+            flat[i] *= past
         for n in range(len(rows)):
             members[count] = n
             count += folds[n] == fold and weights[n] > 0
             if count == BLOCK or (count > 0 and n == len(rows) - 1):
-                sums = totals[fold], means[fold], scatters[fold]
-                totals[fold] = _add_block(*sums, rows, weights, members[:count])
+                scatter = flat.reshape(rank, rank)
+                own[WEIGHT] = _add_block(own[WEIGHT], mean, scatter, rows, weights, members[:count])
                 count = 0
-    return totals, means, scatters, noise_sums, noise_squares
+    for n in range(len(rows)):
+        sums[folds[n], NOISE] += weights[n] * noise[n]
+        sums[folds[n], NOISE_SQUARE] += weights[n] * noise[n] * noise[n]
 
 
 @compiled

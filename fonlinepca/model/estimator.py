@@ -47,6 +47,7 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
     KIND: ClassVar[Kind[Any]]  #: :meta private:
     _fit_type: type[F]
     _moment: Moment[F] | None = None
+    _lock: "threading.RLock | None" = None
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Start afresh and learn ``X``. ``y`` is ignored."""
@@ -206,7 +207,7 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
 
     def _turn(self) -> "threading.RLock":
         """Made on first use, since scikit-learn wants a constructor that only stores."""
-        return vars(self).get("_lock") or vars(self).setdefault("_lock", threading.RLock())
+        return self._lock or vars(self).setdefault("_lock", threading.RLock())
 
     def _fork(self) -> Stream[Any] | None:
         """The stream to learn on, if there is one yet."""

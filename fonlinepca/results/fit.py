@@ -1,8 +1,7 @@
 """A model at one moment. Everything that reads a model reads one of these."""
 
-from dataclasses import dataclass
 from functools import cached_property
-from typing import Generic
+from typing import Final, Generic
 
 from fonlinepca._blas import one_thread_if_small
 from fonlinepca._types import Array, Label
@@ -21,11 +20,11 @@ from fonlinepca.stream.plan import Plan
 from fonlinepca.stream.spectrum import Spectrum
 
 
-@dataclass(frozen=True, eq=False)
 class Fit(Generic[S]):
     """It never changes, and each result is computed when it is first asked for."""
 
-    stream: Stream[S]
+    def __init__(self, stream: Stream[S]) -> None:
+        self.stream: Final = stream
 
     @property
     def plan(self) -> Plan:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fonlinepca._types import Array, Label, Labels, Mask, Saved
-from fonlinepca.basis.moments import Moments, Place, Pooled
+from fonlinepca.basis.moments import Moments, Pooled, Weighting
 
 
 @dataclass(slots=True)
@@ -58,12 +58,12 @@ class Batch:
     def label(self, at: int) -> Label:
         return None if self.labels is None else self.labels[at]
 
-    def added_to(self, moments: Moments, place: Place) -> Moments:
+    def added_to(self, moments: Moments, n_before: int, rule: Weighting) -> Moments:
         """``moments`` with these filled curves."""
-        moments = moments.added(self.rows, self.noise, place)
+        moments = moments.added(self.rows, self.noise, n_before, rule)
         if self.gappy is None or self.covariances is None:
             return moments
-        return moments.widened(self.gappy, self.covariances, place)
+        return moments.widened(self.gappy, self.covariances, n_before, rule)
 
     def pooled(self, which: Mask) -> Pooled:
         """The unweighted moments of some of these filled curves."""

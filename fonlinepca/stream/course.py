@@ -58,7 +58,7 @@ class Stream(Generic[S]):
     plan: Plan
     space: S
     parts: dict[type[Part], Part]
-    takers: tuple[type[Part], ...]  # the parts that have a `take`
+    takers: tuple[type[Part], ...]  # the parts that have a `take` for complete rows
     pilot: tuple[Batch, ...] | None = ()  # None once it has ended
     n_seen: int = 0
     n_skipped: int = 0
@@ -70,7 +70,8 @@ class Stream(Generic[S]):
     @classmethod
     def new(cls, kind: Kind[S], plan: Plan, space: S) -> "Stream[S]":
         parts = {type(part): part for part in kind.parts(plan, space)}
-        return cls(kind, plan, space, parts, tuple(p for p in parts if p.take is not Part.take))
+        takers = (key for key in parts if key.take is not Part.take and not key.only_for_gaps)
+        return cls(kind, plan, space, parts, tuple(takers))
 
     @classmethod
     def restored(cls, kind: Kind[S], saved: Saved) -> "Stream[S]":
@@ -102,8 +103,18 @@ class Stream(Generic[S]):
 
     def fork(self) -> "Stream[S]":
         return Stream(
-            *(self.kind, self.plan, self.space, self.parts.copy(), self.takers, self.pilot),
-            *(self.n_seen, self.n_skipped, self.label, self.checkpoint, self.next_stop),
+            self.kind,
+            self.plan,
+            self.space,
+            self.parts.copy(),
+            self.takers,
+            self.pilot,
+            self.n_seen,
+            self.n_skipped,
+            self.label,
+            self.checkpoint,
+            self.next_stop,
+            {},
         )
 
     def with_parts(self, *parts: Part) -> "Stream[S]":
@@ -227,7 +238,7 @@ class Stream(Generic[S]):
 
     def _take(self, batch: Batch) -> int:
         parts = self.parts
-        for key in self.takers:
+        for key in self.takers if batch.gappy is None else parts:
             parts[key], batch = parts[key].take(self, batch)
         self.n_seen += len(batch.rows)
         self.label = None if batch.labels is None else batch.labels[-1]

@@ -15,7 +15,7 @@ from fonlinepca.stream import chunked
 from fonlinepca.stream.batch import Batch
 from fonlinepca.stream.course import Kind, Stream
 from fonlinepca.stream.decomposition import spectrum_at, standing
-from fonlinepca.stream.encoding import encoded
+from fonlinepca.stream.encoding import encoded, projected_alone
 from fonlinepca.stream.part import Part
 from fonlinepca.stream.parts.alpha import Alpha
 from fonlinepca.stream.parts.filling import Filling
@@ -40,20 +40,16 @@ def _parts(plan: Plan, space: Space) -> Iterator[Part]:
 
 
 def learn(stream: Stream[Space], curves: CurveSet) -> None:
-    n_before = stream.n_seen
+    n_before, count = stream.n_seen, len(curves.values)
     if curves.lazy:
         chunked.learn(stream, curves)
-    elif len(curves.values) == 1:
-        _feed(stream, curves)
+    elif count == 1 and (batch := projected_alone(stream.space, curves)) is not None:
+        stream.learn(batch)
     else:
         with one_thread_if_small(stream.space.dimension):
-            _feed(stream, curves)
-    stream.n_skipped += len(curves.values) - (stream.n_seen - n_before)
-
-
-def _feed(stream: Stream[Space], curves: CurveSet) -> None:
-    for batch, _ in encoded(stream.space, curves, labelled=True):
-        stream.learn(batch)
+            for batch, _ in encoded(stream.space, curves, labelled=True):
+                stream.learn(batch)
+    stream.n_skipped += count - (stream.n_seen - n_before)
 
 
 def present_prior(stream: Stream[Space]) -> Prior:
@@ -64,9 +60,7 @@ def present_prior(stream: Stream[Space]) -> Prior:
 
 def resumed(plan: Plan, space: Space, past: Pooled, count: int, signs: Array) -> Stream[Space]:
     """A stream that takes over from a batch fit of ``count`` curves, at a fixed alpha."""
-    noise = np.array([past.noise])
-    moments = Moments(np.ones(1), past.mean[None], past.covariance[None], noise, noise**2)
-    stream = Stream.new(CURVES, plan, space).with_parts(Folds(moments), Signs(signs))
+    stream = Stream.new(CURVES, plan, space).with_parts(Folds(Moments.of(past)), Signs(signs))
     stream.n_seen, stream.pilot = count, None
     stream.pass_checkpoint()
     return stream

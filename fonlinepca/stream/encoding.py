@@ -85,6 +85,16 @@ class Encoder:
         return batch, None if kept.all() else kept
 
 
+def projected_alone(space: Space, curves: CurveSet) -> Batch | None:
+    """One curve, if it is complete and on the model's grid: the commonest call, made short."""
+    if space.smoother.grid is None or curves.expansion is not None:
+        return None
+    if space.locate(curves) is not None:
+        return None
+    rows, noise, finite = space.projector(curves.values)
+    return Batch(rows, noise, curves.labels()) if finite else None
+
+
 def encoded(space: Space, curves: CurveSet, labelled: bool = False) -> Iterator[Encoded]:
     """Batches of bounded size, in order. Threads encode the next while one is being used."""
     labels = curves.labels() if labelled else None
@@ -93,11 +103,6 @@ def encoded(space: Space, curves: CurveSet, labelled: bool = False) -> Iterator[
         yield Batch(rows, np.zeros(len(rows)), labels), None
         return
     positions, values = space.locate(curves), curves.values
-    if len(values) == 1 and positions is None and space.smoother.grid is not None:
-        rows, noise, finite = space.projector(values)
-        if finite:  # the commonest call, where every microsecond shows
-            yield Batch(rows, noise, labels), None
-            return
     encoder, step = Encoder(space, positions), slab_size(space, curves)
 
     def encode(at: int) -> Encoded:

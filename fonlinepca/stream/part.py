@@ -18,6 +18,7 @@ class Part:
     """
 
     name: ClassVar[str]  # under which it is saved
+    only_for_gaps: ClassVar[bool] = False  # if so, `take` is not called with complete rows
 
     def start(self, stream: Any, pilot: Batch) -> tuple[Self, Batch]:
         """Learn the whole pilot, which ``stream`` has counted, and pass it on."""

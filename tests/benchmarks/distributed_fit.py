@@ -84,7 +84,7 @@ def with_gaps():
                 ~(scattered if "random" in kind else (into_run >= 0) & (into_run < 60))
             )
             tree, whole = (
-                fp.OnlineFPCA(5, 28, 1e-7).fit(x) for x in (curves.chunk(curve=1000), curves)
+                fp.OnlineFPCA(5, 28, 1e-7).fit(x) for x in (curves.chunk(curve=100), curves)
             )
             pairs = (tree, whole.components_), (tree, truth), (whole, truth)
             change = abs(tree.explained_variance_ / whole.explained_variance_ - 1).max()

@@ -10,7 +10,7 @@ import fonlinepca as fp
 
 
 def hourly(start="2024-01-01", count=96, step="1h", zone=None):
-    stamps = pd.date_range(start, periods=count, freq=step, tz=zone)
+    stamps = pd.date_range(start, periods=count, freq=step, unit="us", tz=zone)
     return pd.Series(np.arange(count, dtype=float), stamps, name="load")
 
 

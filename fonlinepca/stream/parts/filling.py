@@ -20,6 +20,7 @@ from fonlinepca.stream.parts.priors import Priors
 @dataclass(frozen=True)
 class Filling(Part):
     name = "filling"
+    only_for_gaps = True
 
     def start(self, stream: Stream[Space], pilot: Batch) -> tuple[Self, Batch]:
         return self, filled_pilot(stream.space.smoother, pilot)

@@ -7,7 +7,7 @@ for any alpha, so it has no state of its own.
 from dataclasses import dataclass
 
 from fonlinepca._types import Saved
-from fonlinepca.basis.moments import Moments, Place
+from fonlinepca.basis.moments import Moments
 from fonlinepca.basis.space import Space
 from fonlinepca.stream.batch import Batch
 from fonlinepca.stream.course import Stream
@@ -17,7 +17,7 @@ from fonlinepca.stream.plan import Plan
 N_FOLDS = 5
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Folds(Part):
     moments: Moments
 
@@ -31,15 +31,15 @@ class Folds(Part):
         return self.added(stream.plan, pilot, 0), pilot
 
     def take(self, stream: Stream[Space], batch: Batch) -> tuple["Folds", Batch]:
-        if not stream.plan.bit_for_bit:
-            return self.added(stream.plan, batch, stream.n_seen), batch
+        if len(batch.rows) == 1 or not stream.plan.bit_for_bit:
+            return Folds(batch.added_to(self.moments, stream.n_seen, stream.plan)), batch
         folds = self
         for at in range(len(batch)):
             folds = folds.added(stream.plan, batch.cut(at, at + 1), stream.n_seen + at)
         return folds, batch
 
     def added(self, plan: Plan, batch: Batch, n_before: int) -> "Folds":
-        return Folds(batch.added_to(self.moments, Place(n_before, plan.forgetting, plan.seed)))
+        return Folds(batch.added_to(self.moments, n_before, plan))
 
     def merge(self, stream: Stream[Space], theirs: Stream[Space]) -> "Folds":
         turned = theirs[Folds].moments.turned(stream.space.turn_from(theirs.space))

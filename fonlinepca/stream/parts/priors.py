@@ -33,6 +33,7 @@ class Priors(Part, Generic[P]):
     until: int = 0  # the count at which it expires
 
     name = "prior"
+    only_for_gaps = True
 
     def current(self, stream: Stream[Any]) -> P:
         return self.estimate(stream) if self.prior is None else self.prior
