@@ -33,3 +33,19 @@ def seed_of(random_state: Any) -> int:
     if random_state is None or isinstance(random_state, Generator | RandomState):
         return int(default_rng(random_state).integers(2**31))
     return whole_number("random_state", random_state, 0) % 2**31
+
+
+def count_or_share(n_components: Any) -> tuple[int, float | None]:
+    """A number of components and None; or 1 for now, and the share of variance to reach."""
+    if isinstance(n_components, Real) and 0 < float(n_components) < 1:
+        return 1, float(n_components)
+    if (
+        isinstance(n_components, bool)
+        or not isinstance(n_components, Integral)
+        or int(n_components) < 1
+    ):
+        raise ValueError(
+            "n_components must be a whole number, 1 or more, or a share of variance between 0 and "
+            f"1; got {n_components!r}."
+        )
+    return int(n_components), None

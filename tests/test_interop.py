@@ -112,10 +112,15 @@ def test_their_fitted_fpca_becomes_a_model_that_goes_on():
     assert_same_model(resumed, fp.OnlineFPCA(9, alpha=0).fit(data), 1e-8, signs=False)
 
 
-def test_an_fpca_fitted_on_a_grid():
-    smooth = to_skfda(fp.simulate.drifting_sensor(100, turn=0, noise=0))
-    theirs = FPCA(3).fit(smooth)
-    assert_close(from_skfda(theirs).transform(smooth), theirs.transform(smooth), 1e-4)
+@pytest.mark.parametrize(("size", "power"), [(3, 1), (24, 1), (51, 1.2), (365, 1)])
+def test_an_fpca_fitted_on_a_grid(size, power, tmp_path):
+    data = to_skfda(fp.as_curves(brownian(100, size, 0.3).values, np.linspace(0, 1, size) ** power))
+    theirs = FPCA(3).fit(data)
+    from_skfda(theirs).save(tmp_path / "m.nc")
+    model = fp.load(tmp_path / "m.nc")
+    assert_close(model.transform(data), theirs.transform(data), 1e-6)
+    assert_close(model.components_, theirs.components_.data_matrix[..., 0], 1e-6)
+    assert_close(model.explained_variance_ratio_, theirs.explained_variance_ratio_, 1e-6)
 
 
 @pytest.mark.parametrize(

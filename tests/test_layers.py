@@ -63,7 +63,7 @@ def test_the_course_of_a_stream_names_no_part():
 
 @pytest.mark.parametrize("layer", ["cli", "plot", "interop"])
 def test_the_outer_layers_use_no_private_attribute(layer):
-    theirs = {"_X_basis", "_j_matrix"}  # scikit-fda's FPCA cannot be built without these
+    theirs = {"_X_basis", "_j_matrix", "_weights"}  # of scikit-fda's FPCA
     for path in (ROOT / layer).glob("*.py"):
         tree = ast.parse(path.read_text(encoding="utf-8"))
         used = {node.attr for node in ast.walk(tree) if isinstance(node, ast.Attribute)}

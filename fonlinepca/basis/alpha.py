@@ -1,12 +1,23 @@
-"""Choosing alpha by the loss on held-out curves, from moments of their raw coordinates alone."""
+"""Choosing alpha by the loss on held-out curves, from moments of their raw coordinates alone.
+
+The held-out curves are left raw: smoothing them too would always favour the largest alpha.
+"""
+
+from collections.abc import Callable
 
 import numpy as np
 
 from fonlinepca._types import Array
+from fonlinepca.basis.leading import leading
+from fonlinepca.basis.moments import Pooled
 from fonlinepca.basis.smoother import Smoother
 from fonlinepca.basis.splits import Splits
 
 RUNGS = 4  # candidates in a decade
+DOUBT = 0.5  # standard errors, within which a smaller alpha for shapes counts as good as the best
+
+Loss = Callable[[Smoother, Splits, float, int], Array]
+"""For an alpha and a number of components: each split's mean squared error within the basis."""
 
 
 def ladder(smoother: Smoother) -> Array:
@@ -18,49 +29,105 @@ def ladder(smoother: Smoother) -> Array:
     return 10 ** (np.arange(RUNGS * low, RUNGS * high + 1) / RUNGS)
 
 
-def losses(smoother: Smoother, splits: Splits, alphas: Array, n_components: int) -> Array:
-    """The mean squared distance of held-out curves from the training eigenfunctions' span.
+def shapes_loss(smoother: Smoother, splits: Splits, alpha: float, count: int) -> Array:
+    """The distance from the span of the smoothed eigenfunctions. The mean is left as it is."""
+    shrink = smoother.shrinkage(alpha)[:, None]
+    span = leading(lambda x: shrink * (splits.training @ (shrink * x)), smoother.rank, count)
+    shift = (splits.held_out_mean - splits.training_mean)[..., None]
+    caught = np.sum(span * (splits.held_out @ span), axis=(1, 2))
+    left = np.sum((shift - span @ (span.mT @ shift)) ** 2, axis=(1, 2))
+    return np.linalg.trace(splits.held_out) - caught + left
 
-    The held-out curves are left raw: smoothing them too would always favour the largest alpha.
-    They are centred by the smoothed training mean, so an alpha that spoils the mean pays for it.
-    The result has shape (splits, alphas), in the domain's units.
-    """
-    to_raw = smoother.to_raw @ smoother.inverse_root * np.sqrt(smoother.length)
-    result = np.empty((len(splits.outside), len(alphas)))
-    for at, alpha in enumerate(alphas):
-        bias = splits.held_out_mean - splits.training_mean / (1 + alpha * smoother.stiffness)
-        held_out = splits.held_out + bias[:, :, None] * bias[:, None, :]
-        smoothing = smoother.smoothing(alpha)
-        values, vectors = np.linalg.eigh(smoothing @ splits.training @ smoothing.T)
-        # A direction without variance is set by rounding errors, so it earns nothing.
-        real = values[:, -n_components:] > 1e-13 * np.abs(values[:, -1:])
-        span = to_raw @ vectors[:, :, -n_components:] * real[:, None, :]
-        gram = span.mT @ span + np.eye(n_components) * ~real[:, None, :]
-        caught = np.linalg.solve(gram, span.mT @ held_out @ span)
-        result[:, at] = splits.outside + np.linalg.trace(held_out) - np.linalg.trace(caught)
-    return smoother.length * np.maximum(result, 0.0)
+
+def span_loss(smoother: Smoother, splits: Splits, alpha: float, count: int) -> Array:
+    """The distance from the smoothed mean plus the span of the eigenfunctions."""
+    bias = splits.held_out_mean - splits.training_mean * smoother.shrinkage(alpha)
+    held_out = splits.held_out + bias[:, :, None] * bias[:, None, :]
+    smoothing = smoother.smoothing(alpha)
+    values, vectors = np.linalg.eigh(smoothing @ splits.training @ smoothing.T)
+    real = values[:, -count:] > 1e-13 * np.abs(values[:, -1:])
+    span = smoother.unsmoothing @ vectors[:, :, -count:] * real[:, None, :]
+    span *= np.sqrt(smoother.length)
+    gram = span.mT @ span + np.eye(count) * ~real[:, None, :]
+    caught = np.linalg.solve(gram, span.mT @ held_out @ span)
+    return np.linalg.trace(held_out) - np.linalg.trace(caught)
+
+
+def reconstruction_loss(smoother: Smoother, splits: Splits, alpha: float, count: int) -> Array:
+    """The distance from what the scores of the smoothed curve rebuild, shrinkage included."""
+    smoothing = smoother.smoothing(alpha)
+    vectors = leading(
+        lambda x: smoothing @ (splits.training @ (smoothing.T @ x)), len(smoothing), count
+    )
+    loadings, shapes = smoothing.T @ vectors, smoother.unsmoothing @ vectors
+    shift = (splits.held_out_mean - splits.training_mean)[..., None]
+    bias = splits.held_out_mean - splits.training_mean * smoother.shrinkage(alpha)
+    left = np.sum((bias[..., None] - shapes @ (loadings.mT @ shift)) ** 2, axis=(1, 2))
+    return unexplained(splits.held_out, loadings, shapes) + left
+
+
+LOSSES: dict[str, Loss] = {
+    "shapes": shapes_loss,
+    "span": span_loss,
+    "reconstruction": reconstruction_loss,
+}
+
+
+def unexplained(covariance: Array, loadings: Array, shapes: Array) -> Array:
+    """The variance of ``u - shapes @ loadings' u``, where u has this covariance."""
+    pulled = covariance @ loadings
+    rebuilt = np.sum((shapes.mT @ shapes) * (loadings.mT @ pulled), axis=(-2, -1))
+    return np.linalg.trace(covariance) - 2 * np.sum(shapes * pulled, axis=(-2, -1)) + rebuilt
+
+
+def losses(loss: Loss, smoother: Smoother, splits: Splits, alphas: Array, count: int) -> Array:
+    """Shape (splits, alphas), in the domain's units, with what the basis cannot hold."""
+    inside = np.column_stack([loss(smoother, splits, alpha, count) for alpha in alphas])
+    return smoother.length * np.maximum(splits.outside[:, None] + inside, 0.0)
 
 
 def best(smoother: Smoother, splits: Splits, loss: Array) -> int:
     """The first candidate whose mean ``loss`` is the least, up to rounding."""
-    rounding = 1e-11 * smoother.length * np.trace(splits.held_out.mean(axis=0))
+    rounding = 1e-11 * smoother.length * np.linalg.trace(splits.held_out).mean()
     return int(np.argmax(loss <= loss.min() + rounding))
 
 
 def search(
-    smoother: Smoother, splits: Splits | None, n_components: int, exhaustive: bool = False
+    loss: Loss, smoother: Smoother, splits: Splits | None, count: int, exhaustive: bool = False
 ) -> float:
     """The best of the ladder, found by decades and then by halving. The least, without splits."""
     alphas = ladder(smoother)
     if splits is None:
         return float(alphas[0])
-    if exhaustive:
-        loss = losses(smoother, splits, alphas, n_components).mean(axis=0)
-        return float(alphas[best(smoother, splits, loss)])
-    loss, at = np.full(len(alphas), np.inf), 0
-    for step in (RUNGS, RUNGS // 2, RUNGS // 4):
-        near = range(0, len(alphas), RUNGS) if step == RUNGS else (at - step, at + step)
-        tried = [i for i in near if 0 <= i < len(alphas)]
-        loss[tried] = losses(smoother, splits, alphas[tried], n_components).mean(axis=0)
-        at = best(smoother, splits, loss)
+    found, at = np.full((len(splits.outside), len(alphas)), np.inf), 0
+    for done, step in enumerate([1] if exhaustive else [RUNGS, RUNGS // 2, RUNGS // 4]):
+        near = (at - step, at + step) if done else range(0, len(alphas), step)
+        if tried := [i for i in near if 0 <= i < len(alphas)]:
+            found[:, tried] = losses(loss, smoother, splits, alphas[tried], count)
+        at = best(smoother, splits, found.mean(axis=0))
+        if loss is shapes_loss:
+            at = _least_as_good(found, at)
     return float(alphas[at])
+
+
+def _least_as_good(found: Array, best: int) -> int:
+    """A span changes little once alpha is large, so there chance alone could pick the best."""
+    tried = np.flatnonzero(np.isfinite(found[0]))
+    excess = found[:, tried] - found[:, [best]]
+    error = excess.std(axis=0, ddof=1) / np.sqrt(len(excess))
+    return int(tried[np.argmax(excess.mean(axis=0) <= DOUBT * error)])
+
+
+def smoothed_mean(smoother: Smoother, moments: Pooled, span: Array, count: float) -> Array:
+    """The mean of ``count`` curves under an alpha of its own, in raw coordinates.
+
+    Along the orthonormal columns ``span`` it stays raw, so that scores average zero. Elsewhere,
+    Stein's estimate of its error picks the alpha: what leaving one curve out at a time would give.
+    """
+    shrink = smoother.shrinkage(np.append(0.0, ladder(smoother))[:, None])
+    changes = (shrink - 1) * moments.mean
+    changes -= changes @ span @ span.T
+    variances = moments.covariance.diagonal() - np.sum(span * (moments.covariance @ span), axis=1)
+    risks = np.sum(changes**2, axis=1) + 2 * (shrink - 1) @ variances / max(count - 1, 1)
+    rounding = 1e-11 * moments.covariance.trace() / count
+    return moments.mean + changes[np.argmax(risks <= risks.min() + rounding)]

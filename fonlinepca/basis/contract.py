@@ -5,6 +5,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from fonlinepca._checks import whole_number
 from fonlinepca._types import Array, Indices
@@ -37,6 +38,13 @@ class Basis(ABC):
         nodes, weights = self._quadrature()
         factor = np.sqrt(weights)[:, None] * self.design(nodes, derivative)
         return factor.T @ factor
+
+    def sparse_design(self, t: Array) -> sparse.csr_array:
+        """``design``, without its zeros."""
+        first, values = self._band(t)
+        columns = (first[:, None] + np.arange(values.shape[1])).ravel()
+        entries = values.ravel(), columns, values.shape[1] * np.arange(len(first) + 1)
+        return sparse.csr_array(entries, shape=(len(first), self.n_basis))
 
     def _quadrature(self, *others: "Basis") -> tuple[Array, Array]:
         """Nodes and weights for products of functions from this basis and the others."""

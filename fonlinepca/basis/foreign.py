@@ -49,8 +49,8 @@ def own(basis: Any) -> Basis:
         return basis
     if not hasattr(basis, "domain_range"):
         raise TypeError(
-            "basis must be a number of splines, a BSplineBasis, a scikit-fda basis or None; got "
-            f"{basis!r}."
+            "basis must be a number of splines, a BSplineBasis, a scikit-fda basis, 'auto' or "
+            f"None; got {basis!r}."
         )
     if basis.dim_domain != 1 or basis.dim_codomain != 1:
         raise ValueError(

@@ -17,11 +17,17 @@ class Sites:
     weights: Array  # (1 or n, m): a point's weight in the smoother, which is 0 off its grid
 
     @classmethod
-    def at(cls, smoother: Smoother, positions: Array) -> "Sites":
-        positions = np.atleast_2d(
-            np.where(np.isnan(positions), smoother.basis.domain[0], positions)
-        )
-        first, band = smoother.basis._band(positions.ravel())
+    def at(cls, smoother: Smoother, positions: Array, reach: float = 0.0) -> "Sites":
+        """Functions go on as straight lines beyond the domain, for ``reach`` times its length."""
+        basis, (low, high) = smoother.basis, smoother.basis.domain
+        positions = np.atleast_2d(np.where(np.isnan(positions), low, positions))
+        beyond = (positions - np.clip(positions, low, high)).ravel()
+        beyond[np.abs(beyond) > reach * smoother.length] = 0.0  # and so the basis refuses them
+        first, band = basis._band(positions.ravel() - beyond)
+        if (outside := np.flatnonzero(beyond)).size:
+            slopes, ends = basis.design([low, high], 1), (beyond[outside, None] > 0).astype(int)
+            columns = first[outside, None] + np.arange(band.shape[1])
+            band[outside] += beyond[outside, None] * slopes[ends, columns]
         weights = np.zeros(positions.shape)
         if (grid := smoother.grid) is not None:
             nearest = np.searchsorted((grid[1:] + grid[:-1]) / 2, positions)

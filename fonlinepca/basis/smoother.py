@@ -9,6 +9,7 @@ from fonlinepca._blas import one_thread_if_small
 from fonlinepca._compile import compiled
 from fonlinepca._types import Array, Indices
 from fonlinepca.basis.contract import Basis
+from fonlinepca.basis.moments import Pooled
 
 
 def trapezoid_weights(grid: Array) -> Array:
@@ -25,13 +26,15 @@ class Smoother:
     and every smoother is a scaling of them: ``beta = E (u / (1 + alpha k))``.
 
     The frame has fewer columns than the basis has functions where the grid cannot determine them
-    all. Without a ``grid``, the Gram matrix M stands for B'WB.
+    all. Without a ``grid``, the Gram matrix M stands for B'WB. With ``quadrature``, a weight for
+    each grid point, M is that sum in place of the integral.
     """
 
     basis: Basis
     grid: Array | None
     frame: Array
     stiffness: Array
+    quadrature: Array | None = None
 
     @classmethod
     def on(cls, basis: Basis, grid: Array | None) -> "Smoother":
@@ -71,7 +74,7 @@ class Smoother:
 
     @cached_property
     def gram(self) -> Array:
-        return self.basis.gram()
+        return self.basis.gram() if self.quadrature is None else self._product(self.quadrature)
 
     @cached_property
     def fit(self) -> Array:
@@ -117,9 +120,30 @@ class Smoother:
         seen = self.inverse_root @ self.fit @ self.inverse_root * self.length
         return self.rank == self.basis.n_basis and np.linalg.eigvalsh(seen)[0] > 0.05
 
+    @cached_property
+    def unsmoothing(self) -> Array:
+        """From ``M^1/2 beta`` to that function's own raw coordinates: shape (rank, p)."""
+        return self.to_raw @ self.inverse_root
+
+    def shrinkage(self, alpha: float | Array) -> Array:
+        """What smoothing leaves of each raw coordinate."""
+        return 1 / (1 + alpha * self.stiffness)
+
     def smoothing(self, alpha: float) -> Array:
         """From raw coordinates to ``M^1/2 beta``: shape (p, rank)."""
-        return self._rooted_frame / (1 + alpha * self.stiffness)
+        return self._rooted_frame * self.shrinkage(alpha)
+
+    def noise_of(self, moments: Pooled) -> float:
+        """The variance of the white noise in curves with these moments.
+
+        It shows in what the basis cannot follow. Where the basis can follow anything, it shows in
+        the roughest third of the coordinates.
+        """
+        if self.residual_gain or self.grid is None or self.rank < 3:
+            return moments.noise
+        rough = slice(self.rank - self.rank // 3, None)
+        ratios = moments.covariance.diagonal()[rough] / self.noise_gain.diagonal()[rough]
+        return float(np.median(ratios))
 
     def require(self, alpha: float | str, n_components: int) -> None:
         """Refuse what this basis and grid cannot give."""

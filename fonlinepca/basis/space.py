@@ -2,20 +2,24 @@
 
 import warnings
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from numbers import Number
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from fonlinepca._types import Array, Saved
+from fonlinepca.basis.bspline import BSplineBasis
 from fonlinepca.basis.foreign import as_basis, own, public
 from fonlinepca.basis.projection import Projector
 from fonlinepca.basis.sites import Sites
 from fonlinepca.basis.smoother import Smoother
 from fonlinepca.curves.axis import Axis
 from fonlinepca.curves.curveset import CurveSet
+
+REACH = 0.15  # of an elastic domain's length: how far outside it points are taken
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +29,9 @@ class Space:
     name: str = ""  # of the values
     unit: str = ""
     title: str = ""
+    automatic: bool = False  # whether the pilot chooses the basis
+    provisional: bool = False  # whether it has yet to
+    elastic: bool = False  # whether the domain is merely the range of the first ragged curves
 
     @classmethod
     def of(cls, curves: CurveSet, basis: Any, n_components: int, dim: str | None) -> "Space":
@@ -38,15 +45,19 @@ class Space:
             )
         axis = (curves.axis or Axis.even(dim or str(array.dims[-1]), size)).checked()
         grid: Array | None = axis.points
+        automatic = isinstance(basis, str) and basis == "auto"
         if curves.expansion is not None:
-            basis, grid = own(curves.expansion.basis) if basis is None else basis, None
+            basis = own(curves.expansion.basis) if basis is None or automatic else basis
+            grid, automatic = None, False
         elif curves.positions is not None:
             size, grid = max(size, 20), None
         described = array.coords[axis.name].attrs if axis.name in array.coords else {}
         domain = described.get("domain", (axis.points[0], axis.points[-1]))
         if not domain[0] <= axis.points[0] <= axis.points[-1] <= domain[1]:
             domain = axis.points[0], axis.points[-1]
-        chosen = as_basis(basis, domain, size, n_components)
+        chosen = as_basis(4 if automatic else basis, domain, size, n_components)
+        sized = automatic or basis is None or isinstance(basis, Number)
+        elastic = sized and curves.positions is not None and "domain" not in described
         if curves.positions is not None and axis.labels.dtype.kind == "f":
             axis = Axis(axis.name, np.linspace(*chosen.domain, len(axis.labels)), axis.unit)
         if curves.axis is None and chosen.domain != (0, 1):
@@ -56,16 +67,27 @@ class Space:
                 stacklevel=5,
             )
         name = array.attrs.get("long_name", array.name)
-        words = (name or "", array.attrs.get("units", ""), array.attrs.get("title", ""))
-        return cls(Smoother.on(chosen, grid), axis, *map(str, words))
+        words = (
+            str(name or ""),
+            str(array.attrs.get("units", "")),
+            str(array.attrs.get("title", "")),
+        )
+        return cls(Smoother.on(chosen, grid), axis, *words, automatic, automatic, elastic)
 
     @classmethod
     def restored(cls, saved: Saved) -> "Space":
         grid, values = saved["grid"], saved["values"]
-        points = saved["points"], saved["frame"], saved["stiffness"]
+        points = saved["points"], saved["frame"], saved["stiffness"], saved["quadrature"]
         axis = Axis(grid["name"], grid["labels"], grid["unit"], grid["long_name"], grid["headers"])
         words = values["name"], values["unit"], values["title"]
-        return cls(Smoother(own(saved["basis"]), *points), axis, *words)
+        return cls(
+            Smoother(own(saved["basis"]), *points),
+            axis,
+            *words,
+            saved["basis_is_automatic"],
+            saved["basis_is_provisional"],
+            saved["domain_is_elastic"],
+        )
 
     def saved(self) -> Saved:
         smoother, axis = self.smoother, self.axis
@@ -74,6 +96,10 @@ class Space:
             "points": smoother.grid,
             "frame": smoother.frame,
             "stiffness": smoother.stiffness,
+            "quadrature": smoother.quadrature,
+            "basis_is_automatic": self.automatic,
+            "basis_is_provisional": self.provisional,
+            "domain_is_elastic": self.elastic,
             "grid": {
                 "name": axis.name,
                 "labels": axis.labels,
@@ -89,9 +115,36 @@ class Space:
         """That of the coordinates which an engine sees."""
         return self.smoother.basis.n_basis
 
+    def with_basis(self, basis: BSplineBasis) -> "Space":
+        """The same curves' space under another basis, whose domain is in this grid's numbers."""
+        axis = self.axis
+        if basis.domain != self.smoother.basis.domain:
+            axis = axis.spanning(*basis.domain)
+            basis = BSplineBasis(knots=basis.knots + axis.shift_from(self.axis))
+        smoother = Smoother.on(basis, self.smoother.grid)
+        return replace(self, smoother=smoother, axis=axis, provisional=False)
+
     def turn_from(self, other: "Space") -> Array:
         """From its raw coordinates to ours. Two machines may find different frames for a basis."""
-        return self.smoother.to_raw @ other.smoother.frame
+        mine, theirs = self.smoother, other.smoother
+        if mine.basis == theirs.basis:
+            return mine.to_raw @ theirs.frame
+        nodes, weights = (
+            mine.basis._quadrature() if mine.grid is None else (mine.grid, mine.weights)
+        )
+        sites = Sites.at(theirs, nodes + other.axis.shift_from(self.axis), np.inf)
+        weighted = weights[:, None] * sites.evaluate(theirs.frame[None])[0]
+        scale = mine.length if mine.grid is None else 1.0
+        return mine.frame.T @ (mine.basis.sparse_design(nodes).T @ weighted) / scale
+
+    def carried(self, coordinates: Array, other: "Space") -> Array:
+        """Functions in an engine's coordinates in the other space, one a row, in ours."""
+        turn = self.smoother.smoothing(0.0) @ self.turn_from(other) @ other.smoother.unsmoothing
+        return coordinates @ turn.T
+
+    def sites_at(self, positions: Array) -> Sites:
+        reach = 0.0 if not self.elastic else np.inf if self.provisional else REACH
+        return Sites.at(self.smoother, positions, reach)
 
     @cached_property
     def projector(self) -> Projector:
@@ -109,6 +162,10 @@ class Space:
         """The same functions' values on the grid."""
         flat = self.coefficients(coordinates).reshape(-1, self.smoother.basis.n_basis)
         return (self._design @ flat.T).T.reshape(*coordinates.shape[:-1], -1)
+
+    def values_of(self, rows: Array) -> Array:
+        """The values on the grid of the functions with these raw coordinates."""
+        return (self._design @ (self.smoother.frame @ rows.T)).T
 
     def locate(self, curves: CurveSet) -> Array | None:
         """The curves' positions as numbers, (d,) or (n, d); None if they are on this grid."""
@@ -139,7 +196,10 @@ class Space:
         """What stands in the way of merging with a model in the ``other`` space."""
         pairs = {"units": (self.unit or other.unit, other.unit or self.unit)}
         alike = (self.smoother.grid is None) == (other.smoother.grid is None)
-        if not (alike and np.array_equal(self.axis.points, other.axis.points)):
+        stretch = (
+            self.elastic and other.elastic and self.axis.labels.dtype == other.axis.labels.dtype
+        )
+        if not (alike and (stretch or np.array_equal(self.axis.points, other.axis.points))):
             grids = (np.array2string(s.axis.points, threshold=6) for s in (self, other))
             pairs["grid"] = f"first {next(grids)}", f"second {next(grids)}"
         elif self.axis.headers is not None and other.axis.headers is not None:
@@ -149,10 +209,7 @@ class Space:
 
     @cached_property
     def _design(self) -> sparse.csr_array:
-        first, values = self.sites.first[0], self.sites.band[0]
-        columns = (first[:, None] + np.arange(values.shape[1])).ravel()
-        entries = values.ravel(), columns, values.shape[1] * np.arange(len(first) + 1)
-        return sparse.csr_array(entries, shape=(len(first), self.smoother.basis.n_basis))
+        return self.smoother.basis.sparse_design(self.axis.points)
 
 
 def refuse_other_columns(given: Iterable[str], known: Iterable[str]) -> None:

@@ -79,6 +79,9 @@ def _refuse_other_settings(model: OnlineFPCA, settings: dict[str, Any]) -> None:
     saved = model.get_params(deep=False) | {"forgetting": model.forgetting or 0}
     if (fit := _fit_of(model)) is not None:
         saved |= {"basis": fit.space.dimension, "engine": name_of(fit.plan.engine)}
+        saved["smoothing"] = "shapes" if fit.plan.shapes else "curves"
+        if fit.space.automatic and (fit.in_pilot or settings.get("basis") == "auto"):
+            saved["basis"] = "auto"
     for name, given in settings.items():
         if given != saved[name]:
             raise contradiction(MODEL_FLAGS[name], given, saved[name])

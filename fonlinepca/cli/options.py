@@ -18,6 +18,7 @@ MODEL_FLAGS = {
     "n_components": "--components",
     "basis": "--basis",
     "alpha": "--alpha",
+    "smoothing": "--smoothing",
     "engine": "--engine",
     "forgetting": "--forgetting",
     "n_pilot": "--pilot",
@@ -41,13 +42,15 @@ def _setting(name: str, kind: Any, metavar: str, text: str) -> Decorator:
     return click.option(MODEL_FLAGS[name], name, type=kind, metavar=metavar, help=text)
 
 
-def _alpha(text: str) -> float | str:
-    if text in ("auto", "pilot"):
-        return text
-    try:
-        return float(text)
-    except ValueError:
-        raise click.BadParameter(f"{text!r} is not a number, 'auto' or 'pilot'.") from None
+def _number_or(*words: str) -> Callable[[str], float | str]:
+    def setting(text: str) -> float | str:
+        try:
+            return text if text in words else int(text) if text.strip().isdecimal() else float(text)
+        except ValueError:
+            allowed = " or ".join(", ".join(["a number", *map(repr, words)]).rsplit(", ", 1))
+            raise click.BadParameter(f"{text!r} is not {allowed}.") from None
+
+    return setting
 
 
 def _with_paths(*names: str) -> Decorator:
@@ -72,9 +75,12 @@ def _with_paths(*names: str) -> Decorator:
 data_file = click.argument("file", type=OLD_PATH)
 saved_model, model_and_file = _with_paths("model"), _with_paths("model", "file")
 model_settings = _all_of(
-    _setting("n_components", COUNT, "N", "Number of eigenfunctions [5]."),
-    _setting("basis", COUNT, "P", "Number of cubic B-splines [by grid size]."),
-    _setting("alpha", _alpha, "A", "Smoothing: a number, auto or pilot [auto]."),
+    _setting("n_components", _number_or(), "N", "Number of eigenfunctions, or a share: 0.95 [5]."),
+    _setting("basis", _number_or("auto"), "P", "Number of cubic B-splines, or auto [auto]."),
+    _setting("alpha", _number_or("auto", "pilot"), "A", "Penalty: a number, auto or pilot [auto]."),
+    _setting(
+        "smoothing", str, "S", "What alpha smooths: shapes or curves [shapes if alpha is auto]."
+    ),
     _setting("engine", str, "E", "Algorithm: exact, ipca, ccipca, gha, ... [exact]."),
     _setting("forgetting", float, "F", "Follow about the last 1/F curves [all]."),
     _setting("n_pilot", COUNT, "N", "Curves in the batch start [250]."),

@@ -30,6 +30,8 @@ def print_model(model: OnlineFPCA | OnlinePCA) -> None:
         zip(spectrum.values, spectrum.ratios, strict=True), 1
     ):
         click.echo(f"{number:>9}  {variance:>12.6g}  {share:>7.2%}")
+    if isinstance(model, OnlineFPCA):
+        click.echo(f"Together they rebuild {model.r2_:.2%} of the raw curves' variance (r2)")
 
 
 def by_component(array: xr.DataArray) -> xr.Dataset:

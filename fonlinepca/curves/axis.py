@@ -100,6 +100,25 @@ class Axis:
             )
         return labels / TIME_UNITS[self.unit]
 
+    def shift_from(self, other: "Axis") -> float:
+        """What to add to the other's numbers to get ours. Dates count from a grid's own first."""
+        if self.labels.dtype.kind != "M" or other.labels.dtype.kind != "M":
+            return 0.0
+        return float(self.locate(other.labels[:1])[0])
+
+    def spanning(self, low: float, high: float) -> "Axis":
+        """As many even points, between two of this grid's numbers."""
+        labels: NDArray[Any] = np.linspace(low, high, len(self.labels))
+        if self.labels.dtype.kind in "mM":
+            labels = (
+                (labels * (TIME_UNITS[self.unit] / np.timedelta64(1, "ns")))
+                .round()
+                .astype("m8[ns]")
+            )
+        if self.labels.dtype.kind == "M":
+            labels = labels + self.labels[0]
+        return replace(self, labels=labels)
+
     def checked(self) -> "Axis":
         """A copy that is finite and increasing."""
         points = self.points

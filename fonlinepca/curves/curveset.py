@@ -144,6 +144,10 @@ def _spanning(name: str, positions: NDArray[Any], attrs: Any) -> Axis:
     """An even grid over the range of the positions."""
     known = positions[~pd.isna(positions)]
     low, high = attrs.get("domain", (known.min(), known.max()) if known.size else (0.0, 1.0))
+    if low == high:  # a stream may begin with one point
+        high = low + (np.timedelta64(1, "D") if positions.dtype.kind in "mM" else 1.0)
+    if positions.dtype.kind in "mM":
+        low = low + np.timedelta64(0, "us")  # whole days would not divide evenly
     grid = low + (high - low) * np.linspace(0, 1, N_SHOWN)
     grid[-1] = high
     return Axis.of(name, grid, attrs)

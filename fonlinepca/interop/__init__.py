@@ -15,7 +15,7 @@ def to_skfda(x: Any) -> Any:
     """Curves as an ``FDataGrid``, a model as a fitted ``FPCA``, or a basis as scikit-fda's.
 
     Curves that each have their own grid give an ``FDataIrregular``. The ``FPCA`` holds its mean
-    and components as ``FDataBasis``. It takes an ``FDataBasis`` as already smooth, and smooths
+    and components as ``FDataBasis``. It takes an ``FDataBasis`` as already smooth, and scores
     other curves as the model does.
     """
     from fonlinepca.interop import data, estimator

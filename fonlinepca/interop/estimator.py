@@ -1,6 +1,7 @@
 """A model as scikit-fda's FPCA, and back."""
 
 import copy
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -9,6 +10,7 @@ from skfda.representation import FDataBasis
 
 from fonlinepca._types import Array
 from fonlinepca.basis.bspline import BSplineBasis
+from fonlinepca.basis.contract import MAX_BASIS
 from fonlinepca.basis.moments import Pooled
 from fonlinepca.curves.curveset import unlabel
 from fonlinepca.interop.data import to_basis
@@ -18,11 +20,9 @@ from fonlinepca.storage.schema import Contents
 from fonlinepca.stream.curves import resumed
 from fonlinepca.stream.encoding import encoded
 
-MAX_SPLINES = 300  # for components that come as values on a grid
-
 
 class ConvertedFPCA(FPCA):
-    """An FPCA in a basis that also takes curves on a grid, smoothing them as its source did."""
+    """An FPCA in a basis that also takes curves on a grid, scoring them as its source does."""
 
     source_: OnlineFPCA | None = None
 
@@ -32,9 +32,7 @@ class ConvertedFPCA(FPCA):
 
     def transform(self, X: Any, y: Any = None) -> Array:
         if self.source_ is not None and not isinstance(X, FDataBasis):
-            fit = self.source_.present()
-            smoothing = fit.space.smoother.smoothing(fit.spectrum.alpha)
-            deviations = scores(fit, unlabel(X), fit.space.coefficients(smoothing.T))
+            deviations = scores(self.source_.present(), unlabel(X)) @ self.components_.coefficients
             X = FDataBasis(self.mean_.basis, self.mean_.coefficients + deviations)
         return super().transform(X, y)
 
@@ -73,9 +71,14 @@ def from_fpca(fpca: FPCA) -> OnlineFPCA:
     shapes, variances = fpca.components_, fpca.explained_variance_
     count = round(fpca.singular_values_[0] ** 2 / variances[0]) + 1
     basis = shapes.basis if isinstance(shapes, FDataBasis) else _through(shapes.grid_points[0])
-    model = OnlineFPCA(len(variances), basis, 0.0, n_pilot=min(count, 250)).partial_fit(fpca.mean_)
+    model = OnlineFPCA(len(variances), basis, 0.0, n_pilot=min(count, 250)).fit(fpca.mean_)
     fit = model.present()
-    smoother = fit.space.smoother
+    space = fit.space
+    if not isinstance(shapes, FDataBasis):  # its inner product is a sum over the grid
+        space = replace(
+            space, smoother=replace(space.smoother, quadrature=np.asarray(fpca._weights))
+        )
+    smoother = space.smoother
 
     rows = np.concatenate([batch.rows for batch, _ in encoded(fit.space, unlabel(shapes))])
     smoothing = smoother.smoothing(0.0)
@@ -88,7 +91,7 @@ def from_fpca(fpca: FPCA) -> OnlineFPCA:
     covariance = to_raw @ covariance @ to_raw.T * (count - 1) / count
 
     past = Pooled(fit.moments.mean, covariance, fit.moments.noise)
-    stream = resumed(fit.plan, fit.space, past, count, vectors)
+    stream = resumed(fit.plan, space, past, count, vectors)
     return OnlineFPCA.holding(Contents(model.get_params(), stream))
 
 
@@ -96,7 +99,7 @@ def _through(grid: Array) -> BSplineBasis:
     """Cubic splines that interpolate any values on the grid, or nearly so on a long one."""
     if len(grid) < 4:
         return BSplineBasis(knots=grid, degree=1)
-    if len(grid) <= MAX_SPLINES:
+    if len(grid) <= MAX_BASIS:
         return BSplineBasis(knots=np.delete(grid, [1, -2]))
-    inner = grid[np.linspace(2, len(grid) - 3, MAX_SPLINES - 4).astype(int)]
+    inner = grid[np.linspace(2, len(grid) - 3, MAX_BASIS - 4).astype(int)]
     return BSplineBasis(knots=[grid[0], *inner, grid[-1]])

@@ -1,7 +1,9 @@
 """What the two estimators share: settings, counts, merging, saving and threads."""
 
+import inspect
 import os
 import threading
+import warnings
 from dataclasses import dataclass, replace
 from functools import cache
 from operator import attrgetter
@@ -12,7 +14,7 @@ from numpy.typing import NDArray
 from sklearn.base import BaseEstimator, TransformerMixin, clone
 from sklearn.exceptions import NotFittedError
 
-from fonlinepca._checks import real_number, whole_number
+from fonlinepca._checks import count_or_share, real_number, whole_number
 from fonlinepca._types import Saved
 from fonlinepca.engines.borrowed import Borrowed
 from fonlinepca.engines.registry import name_of, resolve, tracked_rank
@@ -39,7 +41,7 @@ class Moment(Generic[F]):
 class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
     """Calls that learn take turns. Others wait for nothing: each reads one :class:`Moment`."""
 
-    n_components: int
+    n_components: int | float
     forgetting: float | None
     n_pilot: int
     gaps: str
@@ -57,13 +59,13 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
                 raise ValueError(
                     "There is nothing to fit: X holds no observed value. Check the input."
                 )
-            self._moment = Moment(self._fit_type(stream), self.get_params(deep=False), {})
+            self._adopt(stream, None)
         return self
 
     def partial_fit(self, X: Any, y: Any = None) -> Self:
         """Learn one more, or many more. If this raises, the model is as it was."""
         with self._turn():
-            self._adopt(self._learned(X, self._fork()))
+            self._adopt(self._learned(X, self._fork()), self._moment)
         return self
 
     def merge(self, other: Self) -> Self:
@@ -74,12 +76,12 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
         if type(other) is not type(self):
             raise TypeError(f"Only another {type(self).__name__} can be merged; got {other!r:.80}.")
         mine, theirs = self._started(), other._started()
-        if mine.fit.plan.forgetting or theirs.fit.plan.forgetting:
+        if mine.fit.stream.plan.forgetting or theirs.fit.stream.plan.forgetting:
             raise ValueError(
                 "Models with forgetting cannot be merged: weights depend on the order of all rows, "
                 "which shards do not have. Feed one model in order instead."
             )
-        if isinstance(engine := mine.fit.plan.engine, Borrowed):
+        if isinstance(engine := mine.fit.stream.plan.engine, Borrowed):
             raise ValueError(
                 f"Models with {name_of(engine)} as their engine cannot be merged: it has no "
                 "way to join two states. Use engine='block_ipca'."
@@ -91,7 +93,7 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
                     "shard with the same."
                 )
         joint = clone(self).set_params(**mine.settings)
-        stream = mine.fit.stream.merged(theirs.fit.stream)
+        stream = self._merged(mine.fit.stream, theirs.fit.stream)
         joint._moment = Moment(self._fit_type(stream), mine.settings, {})
         return joint
 
@@ -109,6 +111,11 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
         write(path, type(self).__name__, self._contents(moment).saved(), results)
 
     @property
+    def n_components_(self) -> int:
+        """The number of components. From a share, it may change until the pilot has ended."""
+        return self.present().plan.n_components
+
+    @property
     def n_samples_seen_(self) -> int:
         """The number learned so far."""
         return self._started().fit.n_seen
@@ -122,7 +129,7 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
         """``component1``, ``component2``, ... for scikit-learn's ``set_output``."""
         if input_features is not None and len(input_features) != self.n_features_in_:
             raise ValueError(f"input_features should have length equal to {self.n_features_in_}.")
-        numbers = range(1, self.present().plan.n_components + 1)
+        numbers = range(1, self.n_components_ + 1)
         return np.array([f"component{number}" for number in numbers], dtype=object)
 
     # The next four are for the package's other layers, and are left out of the API reference.
@@ -202,8 +209,11 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
             attributes, saved = pickles1.unpacked(attributes, self._get_param_names())
         else:
             saved = attributes.pop("_contents")
-        vars(self).update(attributes)
-        self._hold(Contents.restored(self.KIND, saved, version))
+        contents = Contents.restored(self.KIND, saved, version)
+        signature = inspect.signature(type(self)).parameters  # some may be newer than the pickle
+        newer = {name: signature[name].default for name in self._get_param_names()}
+        vars(self).update(newer | contents.settings | attributes)
+        self._hold(contents)
 
     def _turn(self) -> "threading.RLock":
         """Made on first use, since scikit-learn wants a constructor that only stores."""
@@ -216,11 +226,22 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
         self._refuse_new_settings(self._moment)
         return self._moment.fit.stream.fork()
 
-    def _adopt(self, stream: Stream[Any]) -> None:
-        if (before := self._moment) is None:
-            self._moment = Moment(self._fit_type(stream), self.get_params(deep=False), {})
+    def _adopt(self, stream: Stream[Any], before: Moment[F] | None) -> None:
+        """Warnings go first, so that where they are errors the model stays as it was."""
+        fit, earlier = self._fit_type(stream), None if before is None else before.fit.stream
+        if (
+            stream.pilot
+            and stream.n_seen.bit_length() > (earlier.n_seen if earlier else 0).bit_length()
+        ):
+            stream.warnings = fit.started.warnings  # a pilot is looked over each time it doubles
+        if earlier is None or stream.warnings is not earlier.warnings:
+            for topic, message in stream.warnings.items():
+                if earlier is None or topic not in earlier.warnings:
+                    warnings.warn(message, stacklevel=3)
+        if before is None:
+            self._moment = Moment(fit, self.get_params(deep=False), {})
         else:
-            self._moment = Moment(self._fit_type(stream), before.settings, before.notes)
+            self._moment = Moment(fit, before.settings, before.notes)
 
     def _hold(self, contents: Contents[Any]) -> None:
         if contents.stream is not None:
@@ -253,11 +274,15 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
         forgetting = real_number("forgetting", forgetting, 0, 1)
         if self.gaps not in ("conditional", "eblup"):
             raise ValueError(f"gaps must be 'conditional' or 'eblup'; got {self.gaps!r}.")
-        engine = resolve(engine, dimension, forgetting)
+        engine, (count, share) = (
+            resolve(engine, dimension, forgetting),
+            count_or_share(self.n_components),
+        )
         return Plan(
-            n_components=int(self.n_components),
+            n_components=count,
+            share=share,
             engine=engine,
-            rank=tracked_rank(engine, int(self.n_components), dimension),
+            rank=tracked_rank(engine, count, dimension),
             forgetting=forgetting,
             n_pilot=whole_number("n_pilot", self.n_pilot),
             eblup=self.gaps == "eblup",
@@ -266,9 +291,12 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
     def _compared(self, mine: Moment[F], theirs: Moment[F]) -> Differences:
         names = ("n_components", "n_pilot", "gaps")
         pairs = {name: (mine.settings[name], theirs.settings[name]) for name in names}
-        ours, others = mine.fit.plan.engine, theirs.fit.plan.engine
+        ours, others = mine.fit.stream.plan.engine, theirs.fit.stream.plan.engine
         alike = type(ours) is type(others) and vars(ours) == vars(others)
         return pairs | ({} if alike else {"engine": (ours, others)})
+
+    def _merged(self, first: Stream[Any], second: Stream[Any]) -> Stream[Any]:
+        return first.merged(second)
 
     def _learned(self, X: Any, stream: Stream[Any] | None) -> Stream[Any]:
         """``stream``, or a new one, after it has learned ``X``."""

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fonlinepca._checks import real_number, seed_of, whole_number
+from fonlinepca._checks import count_or_share, real_number, seed_of, whole_number
 from fonlinepca._types import Saved
-from fonlinepca.basis.contract import Basis
+from fonlinepca.basis.contract import MAX_BASIS, Basis, checked_size
 from fonlinepca.basis.space import Space
 from fonlinepca.curves.curveset import CurveSet, unlabel
 from fonlinepca.engines.registry import name_of
@@ -18,7 +18,7 @@ from fonlinepca.results.fit import CurveFit
 from fonlinepca.results.imputation import impute
 from fonlinepca.results.scores import scores
 from fonlinepca.stream.course import Stream
-from fonlinepca.stream.curves import CURVES, learn
+from fonlinepca.stream.curves import CURVES, learn, merged
 
 
 class OnlineFPCA(OnlineEstimator[CurveFit]):
@@ -30,10 +30,12 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
     Parameters
     ----------
     n_components
-        The number q of eigenfunctions.
+        The number q of eigenfunctions; or a share of variance, such as 0.95, from which q is
+        settled when the pilot ends.
     basis
-        A number of cubic B-splines over the first curves' range, a :class:`BSplineBasis` or a
-        scikit-fda basis. If None: half as many splines as grid points, 40 at most.
+        ``"auto"`` to choose cubic B-splines from the pilot, a number of them over the first
+        curves' range, a :class:`BSplineBasis` or a scikit-fda basis. None means ``"auto"`` under
+        ``smoothing="shapes"``, and otherwise half as many splines as grid points, 40 at most.
     alpha
         The roughness penalty. ``"pilot"`` chooses it once, on the pilot. ``"auto"`` chooses again
         as the stream grows with the exact engine, and means ``"pilot"`` with any other.
@@ -52,6 +54,10 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
     gaps
         How curves with gaps are learned: by ``"conditional"`` expectation, or by the paper's
         ``"eblup"``.
+    smoothing
+        ``"shapes"`` smooths the eigenfunctions only, and leaves scores and variances whole.
+        ``"curves"``, the paper's estimator, smooths each curve. None means ``"shapes"`` if alpha
+        is ``"auto"``, and otherwise ``"curves"``.
 
     Examples
     --------
@@ -69,7 +75,7 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
 
     def __init__(
         self,
-        n_components: int = 5,
+        n_components: int | float = 5,
         basis: Any = None,
         alpha: float | str = "auto",
         engine: Any = "exact",
@@ -80,6 +86,7 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
         random_state: Any = 0,
         *,
         gaps: str = "conditional",
+        smoothing: str | None = None,
     ) -> None:
         self.n_components = n_components
         self.basis = basis
@@ -91,10 +98,12 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
         self.record_every = record_every
         self.random_state = random_state
         self.gaps = gaps
+        self.smoothing = smoothing
 
     def transform(self, X: Any) -> Any:
-        """Scores: inner products of the smoothed, centred curves with the eigenfunctions.
+        """Scores: inner products of the centred curves with the eigenfunctions.
 
+        Under ``smoothing="curves"``, the curves are smoothed first.
         A DataArray gives a DataArray, lazy if it is, with ``component`` in place of the grid.
         Anything else gives an ndarray. An empty curve's scores are NaN.
         """
@@ -153,13 +162,21 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
 
     @property
     def explained_variance_(self) -> xr.DataArray:
-        """The unbiased variance of each component's scores. Smoothing shrinks it."""
+        """The unbiased variance of each component's scores. Smoothing curves shrinks it."""
         return labelled.variances(self.present())
 
     @property
     def explained_variance_ratio_(self) -> xr.DataArray:
-        """Each component's share of the smoothed curves' total variance."""
+        """Each component's share of the total variance: the smoothed curves', if they are."""
         return labelled.ratios(self.present())
+
+    @property
+    def r2_(self) -> float:
+        """The share of the raw curves' variance that the components rebuild.
+
+        It is below 0 where they do worse than the raw mean alone, and 0 where nothing varies.
+        """
+        return self.present().r2
 
     @property
     def alpha_(self) -> float:
@@ -173,8 +190,8 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
 
     @property
     def noise_variance_(self) -> float:
-        """The variance, at one point, of what the basis cannot follow."""
-        return self.present().moments.noise
+        """The variance, at one point, of the white noise: what the basis cannot follow."""
+        return (fit := self.present()).space.smoother.noise_of(fit.moments)
 
     @property
     def history_(self) -> xr.Dataset:
@@ -187,7 +204,7 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
     @property
     def n_features_in_(self) -> int:
         """The number of points in the model's grid."""
-        return len(self._started().fit.space.axis.labels)
+        return len(self._started().fit.stream.space.axis.labels)
 
     def _learned(self, X: Any, stream: Stream[Space] | None) -> Stream[Space]:
         curves = self._unlabel(X, None if stream is None else stream.space)
@@ -196,17 +213,29 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
         return stream
 
     def _new_stream(self, curves: CurveSet) -> Stream[Space]:
-        n_components, alpha = whole_number("n_components", self.n_components), self.alpha
+        n_components, alpha = count_or_share(self.n_components)[0], self.alpha
         if not isinstance(alpha, str):
             alpha = real_number("alpha", alpha)
         elif alpha not in ("auto", "pilot"):
             raise ValueError(f"alpha must be a number, 'auto' or 'pilot'; got {alpha!r}.")
-        space, every = Space.of(curves, self.basis, n_components, self.dim), self.record_every
-        space.smoother.require(alpha, n_components)
-        plan = self._plan(self.engine, space.dimension)
+        if self.smoothing not in (None, "shapes", "curves"):
+            raise ValueError(
+                f"smoothing must be 'shapes', 'curves' or None; got {self.smoothing!r}."
+            )
+        shapes = alpha == "auto" if self.smoothing is None else self.smoothing == "shapes"
+        basis = "auto" if self.basis is None and shapes else self.basis
+        space, every = Space.of(curves, basis, n_components, self.dim), self.record_every
+        if not space.provisional:
+            space.smoother.require(alpha, n_components)
+        else:
+            checked_size(n_components, 1)
+        plan = self._plan(self.engine, MAX_BASIS if space.provisional else space.dimension)
+        alpha = "pilot" if alpha == "auto" and not plan.exact else alpha
         plan = replace(
             plan,
-            alpha="pilot" if alpha == "auto" and not plan.exact else alpha,
+            alpha=alpha,
+            shapes=shapes,
+            loss="shapes" if shapes else "span" if alpha == "auto" else "reconstruction",
             record_every=None if every is None else whole_number("record_every", every),
             seed=seed_of(self.random_state),
         )
@@ -216,14 +245,22 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
         return unlabel(X, self.dim, None if space is None else space.axis.name)
 
     def _compared(self, mine: Moment[CurveFit], theirs: Moment[CurveFit]) -> Differences:
-        pairs, ours, others = super()._compared(mine, theirs), mine.fit, theirs.fit
-        pairs["basis"] = ours.space.smoother.basis, others.space.smoother.basis
+        pairs, ours, others = super()._compared(mine, theirs), mine.fit.stream, theirs.fit.stream
         for name in ("alpha", "record_every"):
             pairs[name] = mine.settings[name], theirs.settings[name]
-        if not (ours.plan.exact or ours.in_pilot or others.in_pilot):
-            alphas = ours.spectrum.alpha, others.spectrum.alpha
+        if not (ours.space.automatic and others.space.automatic):
+            pairs["basis"] = mine.fit.space.smoother.basis, theirs.fit.space.smoother.basis
+        pairs["smoothing"] = (
+            "shapes" if ours.plan.shapes else "curves",
+            "shapes" if others.plan.shapes else "curves",
+        )
+        if not (ours.plan.exact or ours.plan.shapes or ours.in_pilot or others.in_pilot):
+            alphas = mine.fit.spectrum.alpha, theirs.fit.spectrum.alpha
             pairs["the alpha that their pilots chose; give a number"] = alphas
         return pairs | ours.space.differences(others.space)
+
+    def _merged(self, first: Stream[Space], second: Stream[Space]) -> Stream[Space]:
+        return merged(first, second)
 
     def _results(self, fit: CurveFit) -> Saved:
         return {
@@ -231,6 +268,7 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
             "mean": labelled.mean(fit),
             "explained_variance": labelled.variances(fit),
             "explained_variance_ratio": labelled.ratios(fit),
+            "r2": fit.r2,
             "alpha": fit.spectrum.alpha,
             "n_samples_seen": fit.n_seen,
             "n_samples_skipped": fit.n_skipped,
@@ -242,5 +280,5 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
         return (
             f"{count}{pilot}, {fit.space.dimension} basis functions, "
             f"{name_of(fit.plan.engine)} engine, alpha {fit.spectrum.alpha:.3g}, "
-            f"{fit.spectrum.ratios.sum():.1%} of variance"
+            f"rebuilds {fit.r2:.1%} of variance"
         )

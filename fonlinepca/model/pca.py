@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fonlinepca._checks import whole_number
+from fonlinepca._checks import count_or_share
 from fonlinepca._types import Array, Saved
 from fonlinepca.curves.numbers import as_numbers
 from fonlinepca.engines.registry import name_of
@@ -25,7 +25,8 @@ class OnlinePCA(OnlineEstimator[VectorFit]):
     Parameters
     ----------
     n_components
-        The number q of components.
+        The number q of components; or a share of variance, such as 0.95, from which q is settled
+        when the pilot ends.
     engine
         An engine's name or object. ``"auto"`` is ``"exact"`` up to 500 dimensions, and
         ``"block_ipca"`` above.
@@ -50,7 +51,7 @@ class OnlinePCA(OnlineEstimator[VectorFit]):
 
     def __init__(
         self,
-        n_components: int = 5,
+        n_components: int | float = 5,
         engine: Any = "auto",
         forgetting: float | None = None,
         n_pilot: int = 250,
@@ -107,12 +108,12 @@ class OnlinePCA(OnlineEstimator[VectorFit]):
     @property
     def n_features_in_(self) -> int:
         """The dimension d."""
-        return self._started().fit.space.dimension
+        return self._started().fit.stream.space.dimension
 
     @property
     def feature_names_in_(self) -> NDArray[Any]:
         """The column names, if the first rows had any."""
-        if (names := self._started().fit.space.names) is None:
+        if (names := self._started().fit.stream.space.names) is None:
             raise AttributeError("The model was fitted without column names.")
         return np.array(names, dtype=object)
 
@@ -123,7 +124,7 @@ class OnlinePCA(OnlineEstimator[VectorFit]):
         return stream
 
     def _new_stream(self, dimension: int, names: tuple[str, ...] | None) -> Stream[Columns]:
-        if whole_number("n_components", self.n_components) > dimension:
+        if count_or_share(self.n_components)[0] > dimension:
             raise ValueError(
                 f"n_components={self.n_components} is more than the dimension, "
                 f"n_features={dimension}. Ask for fewer components."
@@ -137,7 +138,7 @@ class OnlinePCA(OnlineEstimator[VectorFit]):
         return Stream.new(VECTORS, self._plan(engine, dimension), columns)
 
     def _compared(self, mine: Moment[VectorFit], theirs: Moment[VectorFit]) -> Differences:
-        ours, others = mine.fit.space, theirs.fit.space
+        ours, others = mine.fit.stream.space, theirs.fit.stream.space
         return super()._compared(mine, theirs) | {
             "center": (ours.centred, others.centred),
             "dimension": (ours.dimension, others.dimension),

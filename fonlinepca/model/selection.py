@@ -9,13 +9,14 @@ import xarray as xr
 
 from fonlinepca._blas import one_thread_if_small
 from fonlinepca._checks import real_number, seed_of, whole_number
-from fonlinepca.basis.alpha import best, ladder, losses
+from fonlinepca.basis.alpha import best, ladder, losses, reconstruction_loss
 from fonlinepca.basis.space import Space
 from fonlinepca.basis.splits import random_halves
 from fonlinepca.curves.curveset import unlabel
 from fonlinepca.stream.batch import joined
 from fonlinepca.stream.encoding import encoded
 from fonlinepca.stream.parts.filling import filled_pilot
+from fonlinepca.stream.settling import chosen_space, observed
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,15 +41,16 @@ def select_alpha(
 ) -> AlphaChoice:
     """Choose the smoothing under which one half of the pilot best explains the other.
 
-    The loss is the mean integrated squared distance between raw held-out curves and their
-    projections on the training half's eigenfunctions.
+    The loss is the mean integrated squared distance between raw held-out curves and what the
+    training half's model, which smooths curves with that alpha, rebuilds from their scores. So an
+    alpha pays for the variance that it shrinks away.
 
     Parameters
     ----------
     pilot
         At least four curves. They may have gaps.
     n_components, basis, dim
-        As for :class:`OnlineFPCA`.
+        As for :class:`OnlineFPCA` with a number for alpha.
     alphas
         The candidates. If None, four a decade, from almost no smoothing to almost straight lines.
         If the best of your own lies at either end, a warning says so.
@@ -65,6 +67,9 @@ def select_alpha(
     n_components = whole_number("n_components", n_components)
     curves = unlabel(pilot, dim).loaded()
     space = Space.of(curves, basis, n_components, dim)
+    if space.provisional:
+        points = [curve for batch, _ in encoded(space, curves) for curve in observed(batch, space)]
+        space = chosen_space(space, points, n_components) if points else space
     smoother = space.smoother
     candidates = ladder(smoother)
     if alphas is not None:
@@ -80,7 +85,7 @@ def select_alpha(
     if splits is None:
         raise ValueError(f"Choosing alpha takes at least 4 curves with data; got {len(rows)}.")
     with one_thread_if_small(smoother.rank):
-        loss = losses(smoother, splits, candidates, n_components)
+        loss = losses(reconstruction_loss, smoother, splits, candidates, n_components)
     at = best(smoother, splits, loss.mean(axis=0))
     alpha = float(candidates[at])
     if alphas is not None and len(candidates) > 1 and alpha > 0 and at in (0, len(candidates) - 1):

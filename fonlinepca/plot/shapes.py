@@ -118,7 +118,7 @@ def summary(model: OnlineFPCA, curve_scores: Any = None, ax: Any = None) -> Figu
     axes = canvas.given_axes(ax, count)
     mean(model, axes[0])
     components(model, axes[1])
-    scree(model, axes[2])
+    scree(model, axes[2]).set_title(f"Scree: rebuilds {model.r2_:.1%} of the raw variance")
     if curve_scores is not None:
         scores(curve_scores, axes[3])
     return canvas.figure_of(axes[0])

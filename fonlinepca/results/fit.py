@@ -3,8 +3,11 @@
 from functools import cached_property
 from typing import Final, Generic
 
+import numpy as np
+
 from fonlinepca._blas import one_thread_if_small
 from fonlinepca._types import Array, Label
+from fonlinepca.basis.alpha import unexplained
 from fonlinepca.basis.moments import Pooled
 from fonlinepca.basis.space import Space
 from fonlinepca.gaps.prior import Prior
@@ -12,7 +15,7 @@ from fonlinepca.gaps.vectors import VectorPrior
 from fonlinepca.stream import curves, vectors
 from fonlinepca.stream.columns import Columns
 from fonlinepca.stream.course import S, Stream
-from fonlinepca.stream.decomposition import reported
+from fonlinepca.stream.decomposition import beyond_basis, loadings_of, reported
 from fonlinepca.stream.parts.folds import Folds
 from fonlinepca.stream.parts.history import History, Snapshot
 from fonlinepca.stream.parts.signs import Signs
@@ -28,11 +31,12 @@ class Fit(Generic[S]):
 
     @property
     def plan(self) -> Plan:
-        return self.stream.plan
+        """With the choices that the pilot has made, or would make if it ended here."""
+        return self.started.plan
 
     @property
     def space(self) -> S:
-        return self.stream.space
+        return self.started.space
 
     @property
     def n_seen(self) -> int:
@@ -54,9 +58,9 @@ class Fit(Generic[S]):
     @cached_property
     def started(self) -> Stream[S]:
         """The stream; during the pilot, as it would be if that ended here."""
-        if not self.in_pilot:
+        if not (self.in_pilot and self.n_seen):
             return self.stream
-        with one_thread_if_small(self.space.dimension):
+        with one_thread_if_small(self.stream.space.dimension):
             return self.stream.as_if_started()
 
     @cached_property
@@ -87,7 +91,19 @@ class CurveFit(Fit[Space]):
     @cached_property
     def loadings(self) -> Array:
         """From centred raw coordinates to scores: shape (rank, q)."""
-        return (self.spectrum.vectors @ self.space.smoother.smoothing(self.spectrum.alpha)).T
+        return loadings_of(self.started, self.spectrum)
+
+    @cached_property
+    def r2(self) -> float:
+        """One less the squared error of the rebuilt curves, over the raw curves' variance."""
+        smoother, moments = self.space.smoother, self.moments
+        varying, fixed = beyond_basis(self.started, moments)
+        shapes = smoother.unsmoothing @ self.spectrum.vectors.T
+        bias = moments.mean - smoother.unsmoothing @ self.spectrum.mean
+        error = unexplained(moments.covariance, self.loadings, shapes) + bias @ bias + fixed
+        variance = moments.covariance.trace() + varying
+        varies = variance > 1e-24 * np.sum(moments.mean**2) + 1e-15 * fixed
+        return min(float(1 - (error + varying) / variance), 1.0) if varies else 0.0
 
     @cached_property
     def snapshots(self) -> tuple[Snapshot, ...]:

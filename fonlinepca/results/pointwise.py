@@ -24,7 +24,7 @@ def slabs(space: Space, curves: CurveSet) -> Iterator[tuple[slice, Array, Sites,
     if shared and len(weights) > 1:
         weights = trapezoid_weights(space.axis.points if positions is None else positions)
     if shared and positions is not None:
-        sites = Sites.at(space.smoother, positions)
+        sites = space.sites_at(positions)
     values = np.asarray(curves.values)
     for at in range(0, count, step):
         part = slice(at, at + step)
@@ -32,5 +32,5 @@ def slabs(space: Space, curves: CurveSet) -> Iterator[tuple[slice, Array, Sites,
         if np.any(np.abs(slab) > LARGEST):
             raise curves.refusal(np.flatnonzero(np.any(np.abs(values) > LARGEST, axis=1)))
         if positions is not None and not shared:
-            sites = Sites.at(space.smoother, positions[part])
+            sites = space.sites_at(positions[part])
         yield part, slab, sites, weights

@@ -1,4 +1,4 @@
-"""Scores: the inner products of smoothed, centred curves with the eigenfunctions."""
+"""Scores: how much of each eigenfunction a curve holds."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -39,9 +39,9 @@ class Scorer:
         return np.concatenate(parts)
 
 
-def scores(fit: CurveFit, curves: CurveSet, loadings: Array | None = None) -> Any:
-    """Shape (n, q); lazy if the curves are. Other ``loadings`` give other linear summaries."""
-    scorer = Scorer(fit.space, fit.prior, fit.loadings if loadings is None else loadings)
+def scores(fit: CurveFit, curves: CurveSet) -> Any:
+    """Shape (n, q); lazy if the curves are."""
+    scorer = Scorer(fit.space, fit.prior, fit.loadings)
     if not curves.lazy:
         with one_thread_if_small(fit.space.dimension):
             return scorer(encoded(fit.space, curves))

@@ -16,7 +16,10 @@ KINDS = {
 
 def migrated(contents: Saved) -> Saved:
     stream = None if contents["stream"] is None else _stream(contents["stream"])
-    return {"settings": contents["settings"], "stream": stream, "notes": contents["notes"] or {}}
+    settings = contents["settings"]
+    if stream is not None and settings.get("alpha") == "auto":
+        settings = settings | {"smoothing": "curves"}  # the only one there was
+    return {"settings": settings, "stream": stream, "notes": contents["notes"] or {}}
 
 
 def _stream(old: Saved) -> Saved:
@@ -24,6 +27,7 @@ def _stream(old: Saved) -> Saved:
     plan = {name: old[name] for name in ("n_components", "engine", "forgetting", "n_pilot")}
     plan |= {"tracked_rank": old["rank"], "fills_by_eblup": old["eblup"]}
     plan |= {"alpha": 0.0, "record_every": None, "seed": old.get("seed", 0)}
+    plan |= {"share_of_variance": None, "smooths_shapes_only": False, "loss_for_alpha": "span"}
     if of_curves:
         plan["alpha"] = old["alpha"] if old["alpha_rule"] == "fixed" else old["alpha_rule"]
         plan["record_every"] = old["history"]["every"]
@@ -34,6 +38,7 @@ def _stream(old: Saved) -> Saved:
         "n_skipped": old["n_skipped"],
         "latest_label": old.get("label"),
         "next_checkpoint": old["checkpoint"],
+        "warnings": {},
         "pilot": [_batch(batch, of_curves) for batch in old["pilot"]] if in_pilot else None,
         "parts": {} if in_pilot else _parts(old),
     }
@@ -46,6 +51,10 @@ def _space(old: Saved) -> Saved:
         "points": smoother["grid"],
         "frame": smoother["frame"],
         "stiffness": smoother["stiffness"],
+        "quadrature": None,
+        "basis_is_automatic": False,
+        "basis_is_provisional": False,
+        "domain_is_elastic": False,
         "grid": {n: old["axis"][n] for n in ("name", "labels", "unit", "long_name", "headers")},
         "values": {name: old[name] for name in ("name", "unit", "title")},
     }
@@ -60,7 +69,11 @@ def _batch(old: Saved, of_curves: bool) -> Saved:
     if of_curves:
         rows, noise = rows[:, :-1].copy(), rows[:, -1].copy()
     gaps = {"has_gaps": old["gappy"], "evidence": old["evidence"]}
-    return {"rows": rows, "noise": noise, "labels": old["labels"]} | gaps
+    return (
+        {"rows": rows, "noise": noise, "labels": old["labels"]}
+        | gaps
+        | dict.fromkeys(["values", "positions"])
+    )
 
 
 def _parts(old: Saved) -> Saved:
@@ -72,7 +85,12 @@ def _parts(old: Saved) -> Saved:
         parts["engine"]["total_variance"] = tracker["total"]
     if "space" in old:
         parts["moments"], parts["history"] = _moments(old["moments"]), _history(old["history"])
-        parts["alpha"] = {"value": old["alpha"], "chosen_at": old["searched_at"]}
+        parts["alpha"] = {
+            "value": old["alpha"],
+            "chosen_at": old["searched_at"],
+            "reported": None,
+            "reported_since": 0,
+        }
     return parts
 
 

@@ -3,11 +3,31 @@
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from fonlinepca._types import Array, Label, Labels, Mask, Saved
+from fonlinepca._types import Array, Indices, Label, Labels, Mask, Saved
 from fonlinepca.basis.moments import Moments, Pooled, Weighting
+
+
+@dataclass(slots=True)
+class Origin:
+    """Where a batch's curves can be read as they came, for the few that a part wants whole."""
+
+    values: Any  # (n, d): anything that gives the rows with some numbers
+    positions: Array | None  # (d,) or (n, d); None on the model's grid
+    numbers: range | Indices  # of the batch's curves, among the n
+
+    def read(self, which: slice | Indices = slice(None)) -> tuple[Array, Array | None]:
+        """A copy of the values and the positions of these curves of the batch."""
+        numbers, positions = np.asarray(self.numbers)[which], self.positions
+        if positions is not None:
+            positions = positions[numbers] if positions.ndim == 2 else positions.copy()
+        return np.asarray(self.values[numbers], dtype=float), positions
+
+    def copy(self) -> "Origin":
+        return Origin(*self.read(), range(len(self.numbers)))
 
 
 @dataclass(slots=True)
@@ -24,15 +44,21 @@ class Batch:
     gappy: Mask | None = None  # None if every row is complete
     evidence: Array | None = None  # one packed row for each curve with gaps, until it is filled
     covariances: Array | None = None  # one for each curve with gaps, once it is filled
+    origin: Origin | None = None  # None for vectors, and for curves that came as coefficients
 
     @classmethod
     def restored(cls, saved: Saved) -> "Batch":
-        return cls(*(saved[name] for name in ("rows", "noise", "labels", "has_gaps", "evidence")))
+        batch = cls(*(saved[name] for name in ("rows", "noise", "labels", "has_gaps", "evidence")))
+        if saved["values"] is not None:
+            batch.origin = Origin(saved["values"], saved["positions"], range(len(batch)))
+        return batch
 
     def saved(self) -> Saved:
         """Of a batch that is yet to be filled."""
         complete = {"rows": self.rows, "noise": self.noise, "labels": self.labels}
-        return complete | {"has_gaps": self.gappy, "evidence": self.evidence}
+        values, positions = (None, None) if self.origin is None else self.origin.read()
+        gaps = {"has_gaps": self.gappy, "evidence": self.evidence}
+        return complete | gaps | {"values": values, "positions": positions}
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -43,6 +69,8 @@ class Batch:
         part = slice(start, stop)
         labels = None if self.labels is None else self.labels[part]
         batch = Batch(self.rows[part], self.noise[part], labels)
+        if (origin := self.origin) is not None:
+            batch.origin = Origin(origin.values, origin.positions, origin.numbers[part])
         if self.gappy is not None and (count := np.count_nonzero(self.gappy[part])):
             before = np.count_nonzero(self.gappy[:start])
             batch.gappy, theirs = self.gappy[part], slice(before, before + count)
@@ -53,7 +81,8 @@ class Batch:
     def copy(self) -> "Batch":
         """A batch that shares no memory with the user's input."""
         gaps = copy(self.gappy), copy(self.evidence), copy(self.covariances)
-        return Batch(self.rows.copy(), self.noise.copy(), copy(self.labels), *gaps)
+        origin = None if self.origin is None else self.origin.copy()
+        return Batch(self.rows.copy(), self.noise.copy(), copy(self.labels), *gaps, origin)
 
     def label(self, at: int) -> Label:
         return None if self.labels is None else self.labels[at]

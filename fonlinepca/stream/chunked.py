@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fonlinepca._types import Array, Labels
+from fonlinepca._types import Array, Indices, Labels
 from fonlinepca.basis.space import Space
 from fonlinepca.curves.curveset import CurveSet
-from fonlinepca.stream.batch import Batch
+from fonlinepca.stream.batch import Batch, Origin
 from fonlinepca.stream.course import Stream
 from fonlinepca.stream.encoding import Encoded, Encoder, NotFinite
 from fonlinepca.stream.parts.priors import Priors
@@ -53,6 +53,22 @@ class Reader:
         slabs = (slice(at, at + SLAB) for at in range(0, max(len(values), 1), SLAB))
         return [encoder(values[slab], start + slab.start, numbers[slab]) for slab in slabs]
 
+    def origin(self, values: Any, batch: Batch, first: int) -> Origin:
+        """Of a batch that ``encode`` made. ``values`` begin with curve number ``first``."""
+        own = self.positions is not None and self.positions.ndim == 2
+        positions = self.positions[first:] if self.positions is not None and own else self.positions
+        return Origin(values, positions, np.asarray(batch.labels, np.int64) - first)
+
+
+@dataclass(frozen=True)
+class Remote:
+    """A chunk that stays with its worker, from which rows are fetched as they are wanted."""
+
+    chunk: Any
+
+    def __getitem__(self, numbers: Indices) -> NDArray[Any]:
+        return self.chunk[numbers].compute()
+
 
 @dataclass(frozen=True)
 class Round:
@@ -73,6 +89,7 @@ class Round:
                 slab = slice(at - start, min(at + SLAB, high) - start)
                 [(batch, _)] = self.reader.encode(values, slab, at)
                 if len(batch):
+                    batch.origin = self.reader.origin(values, batch, start)
                     parts.append({stretch: self._summary(batch, at)})
         return _joined(*parts)
 
@@ -84,10 +101,10 @@ class Round:
 
 def learn(stream: Stream[Space], curves: CurveSet) -> None:
     """Feed chunks in order while order matters, and reduce the rest in a tree."""
-    reader = Reader(stream.space, stream.space.locate(curves))
+    stream.space.locate(curves)  # another grid is refused even where there is no curve
     if len(curves.values):
         try:
-            _Lesson(stream, reader, Waves(curves.values), curves.labels()).run()
+            _Lesson(stream, curves, Waves(curves.values), curves.labels()).run()
         except NotFinite as error:
             raise curves.refusal(error.rows) from None
 
@@ -95,22 +112,26 @@ def learn(stream: Stream[Space], curves: CurveSet) -> None:
 @dataclass
 class _Lesson:
     stream: Stream[Space]
-    reader: Reader
+    curves: CurveSet
     waves: Waves
     labels: Labels | None
     done: int = 0  # curves of the array
     gappy_share: float = 0.0  # of the latest curves
+
+    @property
+    def reader(self) -> Reader:
+        return Reader(self.stream.space, self.stream.space.locate(self.curves))
 
     def run(self) -> None:
         stream, edges = self.stream, self.waves.edges
         while self.done < edges[-1]:
             chunk = self.waves.chunk_of(self.done)
             wave_end = edges[min(chunk + AT_ONCE, len(edges) - 1)]
-            if stream.needs_order():
-                self._feed(wave_end)
-            elif stream.in_pilot:
+            if stream.in_pilot:
                 lacking = max(stream.plan.n_pilot - stream.n_seen, self.done)
                 self._feed(min(self.done + lacking, wave_end))
+            elif stream.needs_order():
+                self._feed(wave_end)
             elif (stop := self._end_of_round(chunk)) is None:
                 self._feed(edges[chunk + 1])
             else:
@@ -132,13 +153,20 @@ class _Lesson:
         """Learn the curves up to ``stop`` in order."""
         import dask
 
-        reader, encode = dask.delayed(self.reader, traverse=False), dask.delayed(Reader.encode)
-        tasks = [encode(reader, *piece) for piece in self.waves.pieces(self.done, stop)]
-        n_gappy = 0
-        for batch, _ in (slab for slabs in dask.compute(*tasks) for slab in slabs):
-            batch.labels = None if self.labels is None else self.labels[batch.labels]
-            self.stream.learn(batch)
-            n_gappy += 0 if batch.gappy is None else int(batch.gappy.sum())
+        reader, pieces, n_gappy = self.reader, self.waves.pieces(self.done, stop), 0
+        chunks = dask.persist(*(chunk for chunk, _, _ in pieces))
+        shared, encode = dask.delayed(reader, traverse=False), dask.delayed(Reader.encode)
+        tasks = [
+            encode(shared, chunk, *piece[1:]) for chunk, piece in zip(chunks, pieces, strict=True)
+        ]
+        for chunk, (_, part, first), slabs in zip(
+            chunks, pieces, dask.compute(*tasks), strict=True
+        ):
+            for batch, _ in slabs:
+                batch.origin = reader.origin(Remote(chunk), batch, first - part.start)
+                batch.labels = None if self.labels is None else self.labels[batch.labels]
+                self.stream.learn(batch, reader.space)
+                n_gappy += 0 if batch.gappy is None else int(batch.gappy.sum())
         self.done, self.gappy_share = stop, n_gappy / (stop - self.done)
 
     def _reduce(self, stop: int) -> None:

@@ -42,6 +42,7 @@ class Kind(Generic[S]):
     parts: Callable[[Plan, S], Iterable[Part]]  # blank, in order
     spectrum: Callable[["Stream[S]"], Spectrum]  # with the choices made at the last stop
     translated: Callable[[Batch, S, S], Batch]  # from the first space to the second
+    settled: Callable[["Stream[S]"], "Stream[S]"]  # with the choices that its pilot makes
     space: Callable[[Saved], S]
     checkpoints_a_doubling: int
 
@@ -65,6 +66,7 @@ class Stream(Generic[S]):
     label: Label = None  # of the latest row
     checkpoint: int = 0  # the count at which the next is due
     next_stop: int = 0
+    warnings: dict[str, str] = field(default_factory=dict)  # by topic: each is given once
     memo: dict[Hashable, Any] = field(default_factory=dict)
 
     @classmethod
@@ -78,6 +80,7 @@ class Stream(Generic[S]):
         stream = cls.new(kind, Plan.restored(saved["plan"]), kind.space(saved["space"]))
         stream.n_seen, stream.n_skipped = saved["n_seen"], saved["n_skipped"]
         stream.label, stream.checkpoint = saved["latest_label"], saved["next_checkpoint"]
+        stream.warnings = saved["warnings"]
         if saved["pilot"] is not None:
             stream.pilot = tuple(map(Batch.restored, saved["pilot"]))
             return stream
@@ -97,6 +100,7 @@ class Stream(Generic[S]):
             "n_skipped": self.n_skipped,
             "latest_label": self.label,
             "next_checkpoint": self.checkpoint,
+            "warnings": self.warnings,
             "pilot": None if self.pilot is None else [batch.saved() for batch in self.pilot],
             "parts": {part.name: saved for part in parts if (saved := part.saved())},
         }
@@ -114,6 +118,7 @@ class Stream(Generic[S]):
             self.label,
             self.checkpoint,
             self.next_stop,
+            self.warnings,
             {},
         )
 
@@ -121,6 +126,28 @@ class Stream(Generic[S]):
         twin = self.fork()
         twin.parts |= {type(part): part for part in parts}
         return twin
+
+    def with_choices(self, plan: Plan, space: S) -> "Stream[S]":
+        """This stream, which is in its pilot, as if it had begun with these."""
+        twin = Stream.new(self.kind, plan, space)
+        twin.n_seen, twin.n_skipped, twin.label = self.n_seen, self.n_skipped, self.label
+        twin.pilot, twin.warnings = self.pilot, self.warnings
+        if self.pilot and space is not self.space:
+            twin.pilot = tuple(self.kind.translated(b, self.space, space) for b in self.pilot)
+        return twin
+
+    def moved(self, space: S) -> "Stream[S]":
+        """This stream, which is past its pilot, in a space that holds its own."""
+        twin, blank = self.fork(), Stream.new(self.kind, self.plan, space)
+        twin.space, twin.takers = space, blank.takers
+        twin.parts = {
+            k: self[k].moved(self, space) if k in self else p for k, p in blank.parts.items()
+        }
+        return twin
+
+    def warn(self, topic: str, message: str) -> None:
+        """Have the user told, unless they have been told of this topic before."""
+        self.warnings = {topic: message} | self.warnings
 
     def __getitem__(self, part: type[P]) -> P:
         return self.parts[part]  # type: ignore[return-value]
@@ -150,8 +177,11 @@ class Stream(Generic[S]):
             self.memo[key] = compute()
         return self.memo[key]
 
-    def learn(self, batch: Batch) -> None:
+    def learn(self, batch: Batch, space: S | None = None) -> None:
+        """``space`` is the batch's, if the pilot may have chosen another since it was made."""
         count = len(batch.rows)
+        if count and space is not None and space is not self.space:
+            batch = self.kind.translated(batch, space, self.space)
         if count == 1 and batch.gappy is None and self.n_seen + 1 < self.next_stop:
             self._take(batch)  # the commonest call, where every microsecond shows
         elif count:
@@ -162,9 +192,10 @@ class Stream(Generic[S]):
         """This stream as it would be if its pilot ended here, with a batch PCA for a start."""
         if self.pilot is None:
             return self
-        twin = self.fork()
-        twin.plan = replace(self.plan, engine=IPCA())
-        twin._start(self.pilot)
+        twin = self.kind.settled(self).fork()
+        plan, twin.plan = twin.plan, replace(twin.plan, engine=IPCA())
+        twin._start()
+        twin.plan = plan
         return twin
 
     def merged(self, other: "Stream[S]") -> "Stream[S]":
@@ -172,9 +203,10 @@ class Stream(Generic[S]):
         first, second = (other, self) if self.in_pilot and not other.in_pilot else (self, other)
         joint = first.fork()
         joint.n_skipped += second.n_skipped
+        joint.warnings = second.warnings | first.warnings
         if second.pilot is not None:
             for batch in second.pilot:
-                joint.learn(self.kind.translated(batch, second.space, joint.space))
+                joint.learn(batch, second.space)
             return joint
         joint.parts = {key: part.merge(first, second) for key, part in first.parts.items()}
         joint.n_seen, joint.label = first.n_seen + second.n_seen, second.label
@@ -214,7 +246,12 @@ class Stream(Generic[S]):
         return count + max(spacing, 1)
 
     def _learn(self, batch: Batch) -> None:
-        done = 0 if self.pilot is None else self._hold(self.pilot, batch)
+        done, space = 0, self.space
+        if self.pilot is not None:
+            done = self._hold(self.pilot, batch)
+        if self.space is not space:
+            self.learn(batch.cut(done, len(batch)), space)
+            return
         while done < len(batch):
             done += self._take(batch.cut(done, done + self.next_stop - self.n_seen))
             if self.n_seen == self.next_stop:
@@ -226,13 +263,16 @@ class Stream(Generic[S]):
         self.pilot, self.label = (*pilot, held), held.label(-1)
         self.n_seen += len(held)
         if self.n_seen == self.plan.n_pilot:
-            self._start(self.pilot)
+            settled = self.kind.settled(self)
+            self.plan, self.space, self.pilot = settled.plan, settled.space, settled.pilot
+            self.parts, self.takers, self.warnings = settled.parts, settled.takers, settled.warnings
+            self._start()
             self._stop()
             self.pilot = None
         return len(held)
 
-    def _start(self, pilot: tuple[Batch, ...]) -> None:
-        batch = joined(pilot)
+    def _start(self) -> None:
+        batch = joined(self.pilot or ())
         for key, part in self.parts.items():
             self.parts[key], batch = part.start(self, batch)
 

@@ -7,22 +7,25 @@ import numpy as np
 
 from fonlinepca._blas import one_thread_if_small
 from fonlinepca._types import Array
+from fonlinepca.basis.bspline import BSplineBasis
 from fonlinepca.basis.moments import Moments, Pooled
 from fonlinepca.basis.space import Space
 from fonlinepca.curves.curveset import CurveSet
 from fonlinepca.gaps.prior import Prior
-from fonlinepca.stream import chunked
-from fonlinepca.stream.batch import Batch
+from fonlinepca.stream import chunked, settling
+from fonlinepca.stream.batch import joined
 from fonlinepca.stream.course import Kind, Stream
-from fonlinepca.stream.decomposition import spectrum_at, standing
-from fonlinepca.stream.encoding import encoded, projected_alone
+from fonlinepca.stream.decomposition import reported, spectrum_at, standing
+from fonlinepca.stream.encoding import encoded, projected_alone, translated
 from fonlinepca.stream.part import Part
 from fonlinepca.stream.parts.alpha import Alpha
-from fonlinepca.stream.parts.filling import Filling
+from fonlinepca.stream.parts.filling import Filling, filled_pilot
 from fonlinepca.stream.parts.folds import Folds
 from fonlinepca.stream.parts.history import History
 from fonlinepca.stream.parts.priors import Priors
+from fonlinepca.stream.parts.probe import Probe
 from fonlinepca.stream.parts.signs import Signs
+from fonlinepca.stream.parts.sparse import Sparse
 from fonlinepca.stream.parts.tracking import Tracking
 from fonlinepca.stream.plan import Plan
 from fonlinepca.stream.tracker import Tracker
@@ -30,8 +33,11 @@ from fonlinepca.stream.tracker import Tracker
 
 def _parts(plan: Plan, space: Space) -> Iterator[Part]:
     yield Priors(_learning_prior, Prior.restored)
+    yield Sparse()
     yield Filling()
     yield Folds.blank(plan, space)
+    if space.smoother.residual_gain:
+        yield Probe.blank(space)
     yield Alpha.blank(plan)
     if not plan.exact:
         yield Tracking(Tracker.blank(plan.engine))
@@ -46,16 +52,43 @@ def learn(stream: Stream[Space], curves: CurveSet) -> None:
     elif count == 1 and (batch := projected_alone(stream.space, curves)) is not None:
         stream.learn(batch)
     else:
-        with one_thread_if_small(stream.space.dimension):
-            for batch, _ in encoded(stream.space, curves, labelled=True):
-                stream.learn(batch)
+        done = 0
+        while stream.space.provisional and done < count:  # no more than needed, in this basis
+            most = max(stream.plan.n_pilot - stream.n_seen, done)
+            _feed(stream, curves, done, most)
+            done += most
+        if done < count or not done:
+            _feed(stream, curves, done, None)
     stream.n_skipped += count - (stream.n_seen - n_before)
+
+
+def merged(first: Stream[Space], second: Stream[Space]) -> Stream[Space]:
+    """Where their pilots chose different bases, both move to the finer."""
+    mine, theirs = first.space.smoother.basis, second.space.smoother.basis
+    if first.in_pilot or second.in_pilot or mine == theirs:
+        return first.merged(second)
+    space = max(first.space, second.space, key=lambda space: space.dimension)
+    if first.space.elastic:
+        ends = *mine.domain, *np.add(theirs.domain, first.space.axis.shift_from(second.space.axis))
+        space = first.space.with_basis(BSplineBasis((min(ends), max(ends)), space.dimension))
+    first, second = (s if s.space is space else s.moved(space) for s in (first, second))
+    return first.merged(second)
+
+
+def _feed(stream: Stream[Space], curves: CurveSet, start: int, most: int | None) -> None:
+    space = stream.space
+    with one_thread_if_small(space.dimension):
+        for batch, _ in encoded(space, curves, True, start, most):
+            stream.learn(batch, space)
 
 
 def present_prior(stream: Stream[Space]) -> Prior:
     """The model of the curves as it is now."""
-    moments = stream[Folds].moments.pooled()
-    return Prior.estimate(stream.space.smoother, moments, stream.effective_count)
+    smoother, moments = stream.space.smoother, stream[Folds].moments.pooled()
+    moments = replace(moments, noise=smoother.noise_of(moments))
+    return stream[Sparse].corrected(
+        stream, Prior.estimate(smoother, moments, stream.effective_count)
+    )
 
 
 def resumed(plan: Plan, space: Space, past: Pooled, count: int, signs: Array) -> Stream[Space]:
@@ -74,8 +107,14 @@ def _learning_prior(stream: Stream[Space]) -> Prior:
     return Prior(stream[Folds].moments.pooled().mean, factor * np.sqrt(spectrum.values), 0.0)
 
 
-def _translated(batch: Batch, source: Space, target: Space) -> Batch:
-    return replace(batch, rows=batch.rows @ target.turn_from(source).T)
+def _settled(stream: Stream[Space]) -> Stream[Space]:
+    stream = settling.with_basis(stream)
+
+    def variances() -> Array:
+        rows = filled_pilot(stream.space.smoother, joined(stream.pilot or ())).rows
+        return settling.variances_of(rows - rows.mean(axis=0))
+
+    return settling.with_count(stream, variances, reported)
 
 
-CURVES = Kind(_parts, standing, _translated, Space.restored, checkpoints_a_doubling=3)
+CURVES = Kind(_parts, standing, translated, _settled, Space.restored, checkpoints_a_doubling=3)

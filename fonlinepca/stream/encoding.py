@@ -1,6 +1,7 @@
 """From curves on any grid to batches in a model's raw coordinates."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,10 +17,11 @@ from fonlinepca.basis.space import Space
 from fonlinepca.curves.curveset import CurveSet
 from fonlinepca.curves.numbers import LARGEST
 from fonlinepca.gaps.evidence import COUNT, LEVEL, SQUARES, gather
-from fonlinepca.stream.batch import Batch
+from fonlinepca.stream.batch import Batch, Origin
 
 SLAB_VALUES = 2**22  # values that one thread takes at a time
 COPIED_VALUES = 2**18  # the same, where they must be converted first
+ONE = range(1)
 
 Encoded = tuple[Batch, Mask | None]
 """The curves that have an observed point, and which they are: None if all."""
@@ -47,9 +49,10 @@ class Encoder:
             self._projector = space.projector
             return
         grid = space.axis.points if positions is None else positions
-        if grid.ndim == 1 and len(grid) > 1 and not Sites.at(smoother, grid).weights.all():
-            theirs = Smoother.on(smoother.basis, grid)
-            if theirs.dense:
+        if grid.ndim == 1 and len(grid) > 1 and not space.sites_at(grid).weights.all():
+            low, high = smoother.basis.domain
+            inside = not space.elastic or low <= grid[0] <= grid[-1] <= high
+            if inside and (theirs := Smoother.on(smoother.basis, grid)).dense:
                 self._projector, self._turn = Projector(theirs), smoother.to_raw @ theirs.frame
 
     def sites(self, start: int, stop: int) -> Sites:
@@ -57,7 +60,7 @@ class Encoder:
         if positions is None:
             return self._space.sites
         own_positions = positions[start:stop] if positions.ndim == 2 else positions
-        return Sites.at(self._space.smoother, own_positions)
+        return self._space.sites_at(own_positions)
 
     def __call__(self, values: NDArray[Any], start: int, labels: Labels | None) -> Encoded:
         """Encode the curves from number ``start`` on."""
@@ -92,27 +95,50 @@ def projected_alone(space: Space, curves: CurveSet) -> Batch | None:
     if space.locate(curves) is not None:
         return None
     rows, noise, finite = space.projector(curves.values)
-    return Batch(rows, noise, curves.labels()) if finite else None
+    origin = Origin(curves.values, None, ONE)
+    return Batch(rows, noise, curves.labels(), None, None, None, origin) if finite else None
 
 
-def encoded(space: Space, curves: CurveSet, labelled: bool = False) -> Iterator[Encoded]:
-    """Batches of bounded size, in order. Threads encode the next while one is being used."""
-    labels = curves.labels() if labelled else None
-    if curves.expansion is not None:
+def encoded(
+    space: Space, curves: CurveSet, labelled: bool = False, start: int = 0, most: int | None = None
+) -> Iterator[Encoded]:
+    """Batches of bounded size, in order. Threads encode the next while one is being used.
+
+    They begin at curve number ``start``, and are ``most`` curves at most.
+    """
+    labels, stop = curves.labels() if labelled else None, len(curves.values)
+    stop = stop if most is None else min(stop, start + most)
+    if curves.expansion is not None and not space.provisional:
         rows = _from_coefficients(space.smoother, curves)
-        yield Batch(rows, np.zeros(len(rows)), labels), None
+        yield Batch(rows, np.zeros(len(rows)), labels).cut(start, stop), None
         return
     positions, values = space.locate(curves), curves.values
     encoder, step = Encoder(space, positions), slab_size(space, curves)
 
     def encode(at: int) -> Encoded:
-        part = slice(at, at + step)
-        return encoder(values[part], at, None if labels is None else labels[part])
+        part = slice(at, min(at + step, stop))
+        batch, kept = encoder(values[part], at, None if labels is None else labels[part])
+        numbers = range(at, at + len(batch)) if kept is None else at + np.flatnonzero(kept)
+        batch.origin = Origin(values, positions, numbers)
+        return batch, kept
 
     try:
-        yield from in_order(encode, range(0, max(len(values), 1), step))
+        yield from in_order(encode, range(start, max(stop, start + 1), step))
     except NotFinite as error:
         raise curves.refusal(_all_refused(values, error.rows, step)) from None
+
+
+def translated(batch: Batch, source: Space, target: Space) -> Batch:
+    """The same curves, not yet filled, in another space."""
+    if batch.origin is None:
+        return replace(batch, rows=batch.rows @ target.turn_from(source).T)
+    values, positions = batch.origin.read()
+    if positions is None and source.smoother.grid is None:
+        positions = source.axis.points
+    if positions is not None:
+        positions = positions + target.axis.shift_from(source.axis)
+    again = Encoder(target, positions)(values, 0, batch.labels)[0]
+    return replace(again, origin=Origin(values, positions, range(len(values))))
 
 
 def slab_size(space: Space, curves: CurveSet) -> int:

@@ -43,6 +43,10 @@ class Part:
         """The part of a stream that has seen the rows of both."""
         return self
 
+    def moved(self, stream: Any, space: Any) -> Self:
+        """The same in a finer basis, so that two streams can be merged."""
+        return self
+
     def needs_order(self, stream: Any) -> bool:
         """Whether summaries of rows will not do."""
         return False

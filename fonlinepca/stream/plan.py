@@ -15,9 +15,12 @@ class Plan:
     forgetting: float  # 0 for none
     n_pilot: int
     eblup: bool
+    share: float | None = None  # of the variance, which sets n_components when the pilot ends
 
     # For curves only.
     alpha: float | str = 0.0  # a number, "pilot" or "auto"
+    shapes: bool = False  # whether alpha smooths only the eigenfunctions
+    loss: str = "span"  # by which alpha is judged
     record_every: int | None = None
     seed: int = 0
 
@@ -45,7 +48,10 @@ _SAVED_AS = {
     "forgetting": "forgetting",
     "n_pilot": "n_pilot",
     "fills_by_eblup": "eblup",
+    "share_of_variance": "share",
     "alpha": "alpha",
+    "smooths_shapes_only": "shapes",
+    "loss_for_alpha": "loss",
     "record_every": "record_every",
     "seed": "seed",
 }

@@ -1,17 +1,21 @@
 """What a stream of plain vectors is made of."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fonlinepca._types import Array
 from fonlinepca.engines.weights import bessel
 from fonlinepca.gaps.vectors import VectorPrior
-from fonlinepca.stream.batch import Batch
+from fonlinepca.stream import settling
+from fonlinepca.stream.batch import Batch, joined
 from fonlinepca.stream.columns import Columns, slabs
 from fonlinepca.stream.course import Kind, Stream
 from fonlinepca.stream.part import Part
+from fonlinepca.stream.parts.newcomers import Newcomers
 from fonlinepca.stream.parts.priors import Priors
 from fonlinepca.stream.parts.signs import Signs
 from fonlinepca.stream.parts.vector_tracking import VectorTracking
@@ -22,6 +26,7 @@ from fonlinepca.stream.tracker import Tracker
 
 def _parts(plan: Plan, space: Columns) -> Iterator[Part]:
     yield Priors(_learning_prior, VectorPrior.restored)
+    yield Newcomers()
     yield VectorTracking(Tracker.blank(plan.engine, space.centred))
     yield Signs()
 
@@ -39,6 +44,11 @@ def learn(stream: Stream[Columns], rows: NDArray[Any]) -> None:
 
 def present_prior(stream: Stream[Columns]) -> VectorPrior:
     """The model of the rows as it is now."""
+    prior = _engines_prior(stream)
+    return replace(prior, mean=prior.mean + stream[Newcomers].levels(stream.space))
+
+
+def _engines_prior(stream: Stream[Columns]) -> VectorPrior:
     tracker, count = stream[VectorTracking].tracker, stream.effective_count
     values, vectors = tracker.eigenpairs(stream.plan.n_components)
     kept = max(stream.plan.rank, min(32, int(count) // 8))
@@ -48,7 +58,7 @@ def present_prior(stream: Stream[Columns]) -> VectorPrior:
 
 def _learning_prior(stream: Stream[Columns]) -> VectorPrior:
     if not stream.plan.eblup:
-        return present_prior(stream)
+        return _engines_prior(stream)
     tracker, plan = stream[VectorTracking].tracker, stream.plan
     values, vectors = (part[: plan.rank] for part in tracker.eigenpairs(plan.n_components))
     return VectorPrior(tracker.mean, np.sqrt(values), vectors.copy(), 0.0)
@@ -58,11 +68,20 @@ def _spectrum(stream: Stream[Columns]) -> Spectrum:
     tracker, count = stream[VectorTracking].tracker, stream.plan.n_components
     values, vectors = (part[:count] for part in tracker.eigenpairs(count))
     scale = bessel(stream.n_seen, stream.plan.forgetting) if tracker.centred else 1.0
-    return Spectrum(tracker.mean, scale * values, vectors, scale * tracker.total)
+    mean = tracker.mean + stream[Newcomers].levels(stream.space)
+    return Spectrum(mean, scale * values, vectors, scale * tracker.total)
 
 
 def _translated(batch: Batch, source: Columns, target: Columns) -> Batch:
     return batch
 
 
-VECTORS = Kind(_parts, _spectrum, _translated, Columns.restored, checkpoints_a_doubling=1)
+def _settled(stream: Stream[Columns]) -> Stream[Columns]:
+    def variances() -> Array:
+        rows = np.ma.masked_invalid(joined(stream.pilot or ()).rows)
+        return settling.variances_of((rows - stream.space.centred * rows.mean(axis=0)).filled(0.0))
+
+    return settling.with_count(stream, variances, _spectrum)
+
+
+VECTORS = Kind(_parts, _spectrum, _translated, _settled, Columns.restored, checkpoints_a_doubling=1)

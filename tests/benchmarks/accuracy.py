@@ -1,13 +1,22 @@
 """Accuracy of smoothing, gaps, tracking and monitoring; on real data too, given their folder."""
 
 import argparse
+import warnings
 from pathlib import Path
 
 import numpy as np
-from report import table
 
 import fonlinepca as fp
 from fonlinepca.metrics import eigenspace_error
+from tests.benchmarks.report import table
+from tests.designs import (
+    against_raw_pca,
+    ornstein_uhlenbeck,
+    raw_share,
+    real_samples,
+    yao,
+    yao_errors,
+)
 
 TRUTH, SEEDS = fp.simulate.brownian_eigenfunctions(5, 200), range(50)
 # The anomaly windows of nyc_taxi.csv, as Numenta labelled them.
@@ -16,20 +25,53 @@ WINDOWS += ["2014-12-29/2015-01-03", "2015-01-24/2015-01-29"]
 
 
 def smoothing():
-    errors = {}
+    settings = {
+        "the defaults": {},
+        '`smoothing="curves"`, 40 splines': {"basis": 40, "smoothing": "curves"},
+        '`alpha="pilot"`, 40 splines, a pilot of 100': {
+            "basis": 40,
+            "alpha": "pilot",
+            "n_pilot": 100,
+        },
+        "`alpha=0`, 40 splines": {"basis": 40, "alpha": 0},
+    }
+    found = {name: [] for name in settings}
     for seed in SEEDS:
-        curves = fp.simulate.brownian(20_000, 200, 0.3, seed).values
-        for count in (100, 20_000):
-            for alpha in (0, "pilot", "auto"):
-                model = fp.OnlineFPCA(5, 40, alpha, n_pilot=100).fit(curves[:count])
-                errors.setdefault((count, alpha), []).append(
-                    eigenspace_error(model.components_, TRUTH)
-                )
-    rows = [
-        [f"{n:,}", *(f"{np.mean(errors[n, a]):.4f}" for a in (0, "pilot", "auto"))]
-        for n in (100, 20_000)
-    ]
-    table("Smoothing: L", ["curves", "`alpha=0`", '`"pilot"`', '`"auto"`'], rows)
+        curves, (rough, truth) = (
+            fp.simulate.brownian(20_000, 200, 0.3, seed),
+            ornstein_uhlenbeck(seed),
+        )
+        for name, given in settings.items():
+            few, many, other = (
+                fp.OnlineFPCA(**given).fit(x) for x in (curves[:100], curves, rough)
+            )
+            errors = (eigenspace_error(model.components_, TRUTH) for model in (few, many))
+            found[name].append([*errors, other.explained_variance_[4] / truth[4]])
+    rows = [[n, *map(format, np.mean(x, axis=0), [".4f", ".4f", ".2f"])] for n, x in found.items()]
+    table("Smoothing", ["", "L, 100 curves", "L, 20,000", "fifth variance"], rows)
+
+
+def sparse():
+    rows = []
+    for count in (100, 2000, 10_000):
+        found = [yao_errors(fp.OnlineFPCA(2).fit(yao(seed, count))) for seed in range(15)]
+        rows.append([f"{count:,}", *(f"{x:.3f}" for x in np.mean(found, axis=0))])
+    table(
+        "Very sparse", ["curves", "second variance", "noise variance", "error of its shape"], rows
+    )
+
+
+def beside_raw_pca(folder):
+    rows = []
+    for name, curves in real_samples(folder).items():
+        model, size = fp.OnlineFPCA().fit(curves), "{:,} x {}".format(*curves.shape)
+        ratios = [against_raw_pca(curves, 5), against_raw_pca(curves, 10)]
+        with warnings.catch_warnings(action="ignore"):
+            ratios.append(against_raw_pca(curves, 5, smoothing="curves"))
+        shares = f"{model.r2_:.1%}", f"{raw_share(model, curves):.1%}"
+        rows.append([name, size, model.basis_.n_basis, *(f"{x:.2f}" for x in ratios), *shares])
+    header = ["", "curves x points", "splines", "5", "10", '5, `"curves"`', "`r2_`", "true share"]
+    table("Held-out error over raw PCA's", header, rows)
 
 
 def runs(generator, shape, length):
@@ -113,6 +155,8 @@ if __name__ == "__main__":
     folder = parser.parse_args().folder
     smoothing()
     gaps()
+    sparse()
     tracking_and_monitoring()
     if folder is not None:
+        beside_raw_pca(folder)
         real_data(folder)

@@ -7,10 +7,10 @@ import dask.array
 import numpy as np
 import psutil
 from distributed import Client, LocalCluster
-from report import table
 
 import fonlinepca as fp
 from fonlinepca.metrics import eigenspace_error
+from tests.benchmarks.report import table
 
 N_CURVES, N_POINTS, CHUNK = 2_000_000, 1000, 2500
 

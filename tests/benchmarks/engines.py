@@ -1,13 +1,13 @@
 """Every engine's accuracy at its defaults, and its cost a row."""
 
 import numpy as np
-from report import one_row_incremental_pca, seconds, table
 from threadpoolctl import threadpool_limits
 
 import fonlinepca as fp
 from fonlinepca.engines.registry import BY_NAME
 from fonlinepca.engines.weights import entry_weights, pilot_weights
 from fonlinepca.metrics import eigenspace_error
+from tests.benchmarks.report import one_row_incremental_pca, seconds, table
 
 PAPER_CELLS = [(10, 2), (10, 5), (100, 5), (100, 20), (1000, 5), (1000, 20), (1000, 100)]
 

@@ -5,11 +5,11 @@ import time
 from pathlib import Path
 
 import numpy as np
-from report import megabytes, table
 
 import fonlinepca as fp
 from fonlinepca.engines import CCIPCA, IPCA, SGA
 from fonlinepca.metrics import compression_loss
+from tests.benchmarks.report import megabytes, table
 
 PIXELS = 92 * 112
 PUBLISHED = [  # an engine, and the paper's training and test loss

@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
-from report import table
 from threadpoolctl import threadpool_limits
 
 import fonlinepca as fp
 from fonlinepca.engines import GHA, SGA
 from fonlinepca.metrics import eigenspace_error
+from tests.benchmarks.report import table
 
 COUNTS = (250, 375, 500, 625, 750, 875, 1000)
 FRACTIONS = (0, 0.1, 0.2, 0.5, 0.8)

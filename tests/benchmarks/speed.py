@@ -5,10 +5,10 @@ import numpy as np
 import skfda
 from fdatools.decomposition import FPCA as FdatoolsFPCA
 from fdatools.smoothing import smooth
-from report import megabytes, one_row_incremental_pca, seconds, table
 from skfda.preprocessing.dim_reduction import FPCA
 
 import fonlinepca as fp
+from tests.benchmarks.report import megabytes, one_row_incremental_pca, seconds, table
 
 N_CURVES, N_POINTS, N_BASIS, N_COMPONENTS, ALPHA = 50_000, 1000, 28, 5, 1e-7
 ROUNDS = 3  # contenders take turns, so that a slow spell of the machine falls on all

@@ -99,7 +99,13 @@ def test_several_sensors_in_netcdf(run):
     "flag",
     [
         *("--components 3", "--basis 9", "--alpha 0", "--engine gha", "--forgetting 0.1"),
-        *("--period 1W", "--step 4h", "--origin 2024-01-01T06:00", "--value other"),
+        *(
+            "--smoothing curves",
+            "--period 1W",
+            "--step 4h",
+            "--origin 2024-01-01T06:00",
+            "--value other",
+        ),
     ],
 )
 def test_flags_that_contradict_the_model_are_refused(run, flag):
@@ -107,7 +113,8 @@ def test_flags_that_contradict_the_model_are_refused(run, flag):
     before = Path("m.nc").read_bytes()
     assert "contradicts the saved model" in run(f"fit new.csv --model m.nc {flag}", fails=True)
     assert Path("m.nc").read_bytes() == before
-    run("fit new.csv --model m.nc --basis 6 --engine exact --period 24h --step 120min")
+    run("fit new.csv --model m.nc --basis auto --smoothing shapes --engine exact")
+    run("fit new.csv --model m.nc --period 24h --step 120min")
 
 
 def test_a_failed_run_saves_nothing(run):
@@ -136,3 +143,10 @@ def test_two_runs_at_once_lose_no_update(run):
     for job in jobs:
         job.communicate()
     assert (fp.load("m.nc").n_samples_seen_, fp.load("m.nc").n_samples_skipped_) == (35, 5)
+
+
+def test_a_share_of_variance_and_r2(run):
+    printed = feed(run, LOG, "--time time --components 0.9 --pilot 30 --model m.nc")
+    model = fp.load("m.nc")
+    assert (model.n_components, model.n_components_) == (0.9, 3)
+    assert f"rebuild {model.r2_:.2%}" in printed

@@ -6,12 +6,22 @@ import pytest
 import fonlinepca as fp
 from fonlinepca.basis.moments import placement
 from fonlinepca.metrics import eigenspace_error
-from tests.oracles import assert_close, assert_same_model, batch_fpca, brownian, with_gaps
+from tests.designs import ornstein_uhlenbeck
+from tests.oracles import (
+    assert_close,
+    assert_same_model,
+    batch_fpca,
+    brownian,
+    products,
+    smoothing_matrix,
+    splines,
+    with_gaps,
+)
 
 TRUTH = fp.simulate.brownian_eigenfunctions(5, 200)
 
 
-def test_the_loss_compares_raw_held_out_curves_with_their_projection():
+def test_the_loss_compares_raw_held_out_curves_with_their_reconstruction():
     values, grid = brownian(40, 30, 0.3).values, 3 * np.linspace(0, 1, 30) ** 1.3
     alphas, generator = [0, 1e-5, 1], np.random.default_rng(7)
     choice = fp.select_alpha(fp.as_curves(values, grid), 3, 10, alphas, 2, random_state=7)
@@ -21,10 +31,11 @@ def test_the_loss_compares_raw_held_out_curves_with_their_projection():
         half = generator.permutation(40) < 20
         for loss, alpha in zip(losses, alphas, strict=True):
             batch = batch_fpca(values[half], grid, 10, alpha, 3)
-            held = ((values[~half] - batch["mean"]) * root).T
-            assert_close(
-                loss, np.linalg.lstsq((batch["components"] * root).T, held)[1].mean(), 1e-6
-            )
+            smoothing, gram = smoothing_matrix(grid, 10, alpha)[0], products(10, 0) * 3
+            shapes = np.linalg.lstsq(splines(10)(grid / 3), batch["components"].T)[0]
+            scores = (values[~half] - values[half].mean(axis=0)) @ smoothing.T @ gram @ shapes
+            errors = (values[~half] - batch["mean"] - scores @ batch["components"]) * root
+            assert_close(loss, np.sum(errors**2) / 20, 1e-6)
     assert choice.alpha == choice.loss.mean("split").idxmin()
 
 
@@ -45,13 +56,17 @@ def test_auto_smooths_less_as_the_stream_grows():
     assert all(model.alpha_ < model.history_["alpha"].sel(n_seen=100) for model in models)
 
 
-def test_auto_gives_the_batch_result_at_the_alpha_it_reports():
+@pytest.mark.parametrize("smoothing", ["shapes", "curves"])
+def test_auto_gives_the_batch_result_at_the_alpha_it_reports(smoothing):
     curves = brownian(900, noise=0.5)
-    model = fp.OnlineFPCA(n_pilot=50).fit(curves)
-    assert_same_model(model, fp.OnlineFPCA(alpha=model.alpha_).fit(curves), signs=False)
+    model = fp.OnlineFPCA(n_pilot=50, smoothing=smoothing).fit(curves)
+    fixed = fp.OnlineFPCA(5, model.basis_, model.alpha_, n_pilot=50, smoothing=smoothing)
+    assert_same_model(model, fixed.fit(curves), signs=False)
 
 
-@pytest.mark.parametrize("settings", [{"alpha": "pilot"}, {"alpha": "auto", "engine": "ipca"}])
+@pytest.mark.parametrize(
+    "settings", [{"alpha": "pilot"}, {"engine": "ipca", "smoothing": "curves"}]
+)
 def test_pilot_is_select_alpha_on_the_pilot(settings):
     curves = brownian(600, noise=0.5)
     model = fp.OnlineFPCA(n_pilot=60, **settings).fit(curves)
@@ -96,3 +111,10 @@ def test_a_flat_first_shape_does_not_get_the_mean_smoothed_away():
     np.testing.assert_allclose(
         fp.OnlineFPCA(1).fit(curves).mean_, peak + (curves - peak).mean(), atol=0.1
     )
+
+
+def test_a_chosen_alpha_wipes_out_no_component():
+    for seed in range(20):
+        curves, truth = ornstein_uhlenbeck(seed)
+        model = fp.OnlineFPCA(alpha=fp.select_alpha(curves).alpha).fit(curves)
+        assert model.explained_variance_[4] > truth[4] / 4

@@ -4,6 +4,7 @@ import pytest
 
 import fonlinepca as fp
 from fonlinepca.metrics import eigenspace_error
+from tests.designs import yao, yao_errors
 from tests.oracles import ENGINES, assert_close, assert_same_model, brownian, fed, with_gaps
 
 
@@ -139,3 +140,27 @@ class TestRagged:
         assert report["flag"].mean() < 0.04
         assert report["residual"].isnull().equals(curves.isnull())
         np.testing.assert_array_equal(model.impute(curves), curves)
+
+
+class TestVerySparse:
+    def test_the_truth_is_reached(self):
+        errors = np.mean([yao_errors(fp.OnlineFPCA(2).fit(yao(s, 2000))) for s in range(15)], 0)
+        np.testing.assert_allclose(errors[:2], [1, 0.25], rtol=0.12)
+        assert errors[2] <= 0.03
+
+    def test_few_curves(self):
+        assert np.mean([yao_errors(fp.OnlineFPCA(2).fit(yao(s, 100)))[2] for s in range(15)]) <= 0.3
+
+    @pytest.mark.parametrize("settings", [{}, {"forgetting": 0.002}, {"alpha": 1e-5}])
+    def test_cuts_and_saves_change_nothing(self, settings, tmp_path):
+        curves = yao(0, 900)
+        fed(fp.OnlineFPCA(2, **settings), curves[:500], [1, 251, 252]).save(tmp_path / "m.nc")
+        model = fp.load(tmp_path / "m.nc").partial_fit(curves[500:])
+        assert_same_model(model, fp.OnlineFPCA(2, **settings).fit(curves), 1e-7)
+
+    def test_merging_and_dask(self):
+        curves = yao(0, 6000)
+        merged = fp.OnlineFPCA(2).fit(curves[:1000]).merge(fp.OnlineFPCA(2).fit(curves[1000:2000]))
+        lazy = fp.OnlineFPCA(2).fit(curves.chunk(curve=100))
+        for model in (merged.partial_fit(curves[2000:]), lazy):
+            np.testing.assert_allclose(yao_errors(model), [1, 0.25, 0], rtol=0.12, atol=0.02)

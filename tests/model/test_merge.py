@@ -57,11 +57,12 @@ def test_a_pilot_with_gaps_and_empty_curves():
     ("both", "second", "message"),
     [
         ({}, {"basis": 9}, "differ in basis"),
+        ({}, {"smoothing": "curves", "basis": "auto"}, "differ in smoothing"),
         ({}, {"alpha": 0}, "differ in alpha"),
         ({}, {"n_components": 2}, "differ in n_components"),
         ({"engine": "gha", "alpha": 0}, {"engine": fp.engines.GHA(rate=1)}, "differ in engine"),
         ({"forgetting": 0.1}, {}, "forgetting cannot be merged"),
-        ({"engine": "ipca"}, {}, "the alpha that their pilots chose"),
+        ({"engine": "ipca", "smoothing": "curves"}, {}, "the alpha that their pilots chose"),
     ],
 )
 def test_refusals(both, second, message):

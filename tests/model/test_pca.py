@@ -74,3 +74,18 @@ def test_the_pilot_does_not_keep_the_callers_buffer():
         buffer[:] = part
         model.partial_fit(buffer)
     assert_close(model.explained_variance_, PCA(2).fit(ROWS).explained_variance_)
+
+
+@pytest.mark.parametrize("first_seen", [250, 900])
+def test_a_column_that_first_appears_after_the_pilot(first_seen):
+    generator = np.random.default_rng(0)
+    rows = 285 + generator.normal(size=(1000, 1)) + generator.normal(0, 0.1, (1000, 10))
+    rows[:first_seen, 4] = rows[950::3, 4] = np.nan
+    model, whole = fed(fp.OnlinePCA(1), rows, [251, 901, 902]), fp.OnlinePCA(1).fit(rows)
+    assert_close(model.components_, whole.components_)
+    assert model.mean_[4] == pytest.approx(285, abs=0.5)
+    assert 8 < model.explained_variance_[0] < 11
+    assert abs(model.inverse_transform(model.transform(rows))[:, 4] - 285).max() < 5
+    shards = [fp.OnlinePCA(1).fit(rows[:250]), fp.OnlinePCA(1, n_pilot=250).fit(rows[-300:])]
+    for merged in (shards[0].merge(shards[1]), shards[1].merge(shards[0])):
+        assert merged.mean_[4] == pytest.approx(285, abs=0.5)

@@ -1,6 +1,8 @@
 import numpy as np
+import pytest
 
 import fonlinepca as fp
+from tests.designs import against_raw_pca, raw_share, real_samples
 
 # The anomaly windows of nyc_taxi.csv, as Numenta labelled them.
 WINDOWS = [
@@ -36,3 +38,11 @@ def test_new_york_taxi_anomalies(real_data):
     inside = np.array([[first <= day <= last for day in flagged] for first, last in WINDOWS])
     assert inside.any(axis=1).all()
     assert np.sum(~inside.any(axis=0)) <= 5
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_the_defaults_rebuild_real_curves_as_raw_pca_does(real_data):
+    for name, curves in real_samples(real_data).items():
+        assert against_raw_pca(curves, 5) <= 1.12, name
+        model = fp.OnlineFPCA().fit(curves)
+        assert model.r2_ == pytest.approx(raw_share(model, curves), abs=0.01), name

@@ -66,6 +66,8 @@ def test_a_bad_value_late_in_a_long_call_undoes_all_of_it(estimator):
         ({"basis": fp.BSplineBasis((0, 0.5))}, "outside the domain"),
         ({"basis": 5000}, "at most 1,000"),
         ({"n_components": 0}, "n_components must be a whole number"),
+        ({"n_components": 1.5}, "or a share of variance"),
+        ({"smoothing": "both"}, "'shapes', 'curves' or None"),
         ({"alpha": -1}, "alpha must be a number"),
         ({"alpha": "gcv"}, "'auto' or 'pilot'"),
         ({"forgetting": 1}, r"forgetting must be a number in \[0, 1\)"),

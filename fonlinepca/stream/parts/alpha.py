@@ -1,11 +1,13 @@
 """The alpha in use."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fonlinepca._types import Saved
-from fonlinepca.basis.alpha import search
+from fonlinepca.basis.alpha import LOSSES, search
+from fonlinepca.basis.moments import Moments
+from fonlinepca.basis.smoother import Smoother
 from fonlinepca.basis.space import Space
 from fonlinepca.basis.splits import leave_one_fold_out, random_halves
 from fonlinepca.stream.batch import Batch
@@ -15,13 +17,35 @@ from fonlinepca.stream.parts.folds import Folds
 from fonlinepca.stream.plan import Plan
 
 PILOT_SPLITS = 10
-SEARCH_GROWTH = 4  # checkpoints choose alpha again each time the stream has grown by this factor
+SEARCH_GROWTH = 4  # signs and history get a new alpha each time the stream has grown by this factor
+
+
+@dataclass
+class Choice:
+    """A search among the folds as they once stood. It is made when it is first asked for."""
+
+    outcome: float | tuple[Plan, Smoother, Moments]
+
+    @classmethod
+    def of(cls, stream: Stream[Space]) -> "Choice":
+        return cls((stream.plan, stream.space.smoother, stream[Folds].moments))
+
+    def alpha(self) -> float:
+        if isinstance(outcome := self.outcome, tuple):
+            plan, smoother, moments = outcome
+            splits = leave_one_fold_out(smoother, moments)
+            outcome = self.outcome = search(LOSSES[plan.loss], smoother, splits, plan.n_components)
+        return outcome
 
 
 @dataclass(frozen=True)
 class Alpha(Part):
-    value: float  # for "auto", the choice at the last search
+    """With "auto", results of smoothed curves choose at every read, and of shapes at counts."""
+
+    value: float  # what an engine, signs and the history go by
     searched_at: int = 0
+    choice: Choice | None = None  # what results go by, until the next
+    chosen_at: int = 0
 
     name = "alpha"
 
@@ -33,27 +57,37 @@ class Alpha(Part):
         """The alpha of a result that is read now."""
         if stream.plan.alpha != "auto" or self.searched_at == stream.n_seen:
             return self.value
-        smoother = stream.space.smoother
-        splits = leave_one_fold_out(smoother, stream[Folds].moments)
-        return search(smoother, splits, stream.plan.n_components)
+        return (self.choice or Choice.of(stream)).alpha()
 
     def start(self, stream: Stream[Space], pilot: Batch) -> tuple["Alpha", Batch]:
         plan, smoother = stream.plan, stream.space.smoother
         if plan.alpha != "pilot":
             return self, pilot
         splits = random_halves(smoother, pilot.pooled, len(pilot), PILOT_SPLITS, plan.seed)
-        return Alpha(search(smoother, splits, plan.n_components, exhaustive=True)), pilot
+        found = search(LOSSES[plan.loss], smoother, splits, plan.n_components, not plan.shapes)
+        return Alpha(found), pilot
 
     def act(self, stream: Stream[Space]) -> "Alpha":
-        if stream.at_checkpoint and stream.n_seen >= SEARCH_GROWTH * self.searched_at:
-            return Alpha(self.now(stream), stream.n_seen)
-        return self
+        plan, count, part = stream.plan, stream.n_seen, self
+        if plan.alpha != "auto" or not stream.at_checkpoint:
+            return self
+        if plan.shapes and count - self.chosen_at >= min(
+            self.chosen_at / 2, stream.effective_count
+        ):
+            part = replace(part, choice=Choice.of(stream), chosen_at=count)
+        if count >= SEARCH_GROWTH * self.searched_at:
+            part = replace(part, value=part.now(stream), searched_at=count)
+        return part
 
     def merge(self, stream: Stream[Space], theirs: Stream[Space]) -> "Alpha":
-        return Alpha(self.value)
+        gentler = stream.plan.shapes and not stream.plan.exact  # it suits the more detailed shard
+        return Alpha(min(self.value, theirs[Alpha].value) if gentler else self.value)
 
     def saved(self) -> Saved:
-        return {"value": self.value, "chosen_at": self.searched_at}
+        reported = None if self.choice is None else self.choice.alpha()
+        standing = {"value": self.value, "chosen_at": self.searched_at}
+        return standing | {"reported": reported, "reported_since": self.chosen_at}
 
     def restored(self, saved: Saved) -> "Alpha":
-        return Alpha(saved["value"], saved["chosen_at"])
+        choice = None if saved["reported"] is None else Choice(saved["reported"])
+        return Alpha(saved["value"], saved["chosen_at"], choice, saved["reported_since"])

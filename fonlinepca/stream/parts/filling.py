@@ -41,8 +41,11 @@ def filled(smoother: Smoother, batch: Batch, prior: Prior, eblup: bool = False) 
     method = fill_by_pseudoinverse if eblup else fill
     pieces = [method(smoother, prior, piece) for piece in unpacked(smoother, batch.evidence)]
     whole = Batch(batch.rows.copy(), batch.noise.copy(), batch.labels, batch.gappy)
+    whole.origin = batch.origin
     whole.rows[batch.gappy] = np.concatenate([piece.rows for piece in pieces])
     whole.noise[batch.gappy] = np.concatenate([piece.noise for piece in pieces])
+    if smoother.grid is not None and not smoother.residual_gain:
+        whole.noise[:] = 0.0  # as for complete curves: the basis leaves no residual
     if not eblup:
         whole.covariances = np.concatenate([piece.covariances for piece in pieces])
     return whole

@@ -45,6 +45,16 @@ class Folds(Part):
         turned = theirs[Folds].moments.turned(stream.space.turn_from(theirs.space))
         return Folds(self.moments.blended(turned, theirs.n_seen / (stream.n_seen + theirs.n_seen)))
 
+    def moved(self, stream: Stream[Space], space: Space) -> "Folds":
+        """What the coarser basis could not hold is taken to have been its noise."""
+        turn, old, new = space.turn_from(stream.space), stream.space.smoother, space.smoother
+        moments = self.moments.turned(turn)
+        unseen = old.noise_of(self.moments.pooled()) * (
+            new.noise_gain - turn @ old.noise_gain @ turn.T
+        )
+        moments.scatters[:] += moments.weights[:, None, None] * unseen
+        return Folds(moments)
+
     def needs_order(self, stream: Stream[Space]) -> bool:
         return stream.plan.forgetting > 0
 

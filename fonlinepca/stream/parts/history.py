@@ -43,6 +43,8 @@ class History(Part):
         history = self._through_pilot(stream, present)
         kept, count = history.snapshots, stream.n_seen
         due = history.every is None or count % history.every == 0
+        if stream.plan.shapes and kept and kept[-1].n_seen == count:
+            kept = kept[:-1]  # it may have an older alpha
         if not kept or (due and kept[-1].n_seen < count):
             kept += (Snapshot(count, stream.label, present),)
         return kept
@@ -62,6 +64,13 @@ class History(Part):
         else:
             spectrum = reported(stream)
         return history._with(Snapshot(stream.n_seen, stream.label, spectrum))
+
+    def moved(self, stream: Stream[Space], space: Space) -> "History":
+        turn = space.carried(np.eye(stream.space.dimension), stream.space)
+        spectra = (snapshot.spectrum for snapshot in self.snapshots)
+        moved = (replace(s, mean=s.mean @ turn, vectors=s.vectors @ turn) for s in spectra)
+        pairs = zip(self.snapshots, moved, strict=True)
+        return replace(self, snapshots=tuple(replace(old, spectrum=new) for old, new in pairs))
 
     def needs_order(self, stream: Stream[Space]) -> bool:
         return self.every is not None

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from fonlinepca._types import Array, Saved
+from fonlinepca.basis.space import Space
 from fonlinepca.stream.course import Stream
 from fonlinepca.stream.part import Part
 from fonlinepca.stream.spectrum import Spectrum
@@ -24,6 +25,11 @@ class Signs(Part):
         if not stream.at_checkpoint:
             return self
         return Signs(self.given_to(stream.spectrum(), stream).vectors)
+
+    def moved(self, stream: Stream[Any], space: Space) -> "Signs":
+        return (
+            self if self.components is None else Signs(space.carried(self.components, stream.space))
+        )
 
     def saved(self) -> Saved:
         return {"components": self.components}

@@ -11,6 +11,7 @@ from fonlinepca.stream.batch import Batch
 from fonlinepca.stream.course import Stream
 from fonlinepca.stream.part import Part
 from fonlinepca.stream.parts.alpha import Alpha
+from fonlinepca.stream.parts.folds import Folds
 from fonlinepca.stream.tracker import Spread, Tracker
 
 
@@ -39,8 +40,20 @@ class Tracking(Part):
         return Tracking(self.tracker.updated(_smoothed(smoothing, batch), weights, spread)), batch
 
     def merge(self, stream: Stream[Space], theirs: Stream[Space]) -> "Tracking":
-        share = theirs.n_seen / (stream.n_seen + theirs.n_seen)
-        return Tracking(self.tracker.merged(theirs[Tracking].tracker, share, stream.plan.rank))
+        """Engines that saw differently smoothed curves start again, from the joint moments."""
+        share, plan = theirs.n_seen / (stream.n_seen + theirs.n_seen), stream.plan
+        other = theirs[Tracking].tracker
+        if stream[Alpha].value == theirs[Alpha].value and self.tracker.state and other.state:
+            return Tracking(self.tracker.merged(other, share, plan.rank))
+        moments = stream[Folds].merge(stream, theirs).moments.pooled()
+        smoothing = stream.space.smoother.smoothing(stream[Alpha].merge(stream, theirs).value)
+        spread = _factors(smoothing, moments.covariance[None], len(smoothing))[0]
+        state = plan.engine.start(spread, np.ones(len(spread)), plan.rank)
+        total = float(np.sum(spread**2))
+        return Tracking(Tracker(plan.engine, True, smoothing @ moments.mean, total, state))
+
+    def moved(self, stream: Stream[Space], space: Space) -> "Tracking":
+        return Tracking(Tracker.blank(stream.plan.engine))
 
     def needs_order(self, stream: Stream[Space]) -> bool:
         return True

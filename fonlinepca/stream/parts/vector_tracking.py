@@ -11,6 +11,7 @@ from fonlinepca.stream.batch import Batch
 from fonlinepca.stream.columns import Columns
 from fonlinepca.stream.course import Stream
 from fonlinepca.stream.part import Part
+from fonlinepca.stream.parts.newcomers import Newcomers
 from fonlinepca.stream.parts.priors import Priors
 from fonlinepca.stream.tracker import Spread, Tracker
 
@@ -43,8 +44,14 @@ class VectorTracking(Part):
         return VectorTracking(replace(tracker, total=tracker.total + float(added))), batch
 
     def merge(self, stream: Stream[Columns], theirs: Stream[Columns]) -> "VectorTracking":
-        share, other = theirs.n_seen / (stream.n_seen + theirs.n_seen), theirs[VectorTracking]
-        return VectorTracking(self.tracker.merged(other.tracker, share, stream.plan.rank))
+        share, space = theirs.n_seen / (stream.n_seen + theirs.n_seen), stream.space
+        other, newcomers = theirs[VectorTracking].tracker, theirs[Newcomers]
+        levels = stream[Newcomers].merge(stream, theirs).levels(space)
+        mean = other.mean + newcomers.levels(space) - levels
+        mean[newcomers.unseen()] = self.tracker.mean[newcomers.unseen()]
+        return VectorTracking(
+            self.tracker.merged(replace(other, mean=mean), share, stream.plan.rank)
+        )
 
     def saved(self) -> Saved:
         return self.tracker.saved()

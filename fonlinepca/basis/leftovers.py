@@ -1,0 +1,52 @@
+"""What a basis leaves of curves, and how much of that repeats from one curve to the next.
+
+Noise is lost for good reason. A sharp mean, or a fine shape that many curves share, is not.
+Residuals here are scaled by the roots of the grid's weights, and are zero in gaps.
+"""
+
+import numpy as np
+
+from fonlinepca._types import Array
+
+N_DIRECTIONS = 4  # in which residuals are tested
+FEWEST = 8  # curves that it takes to tell structure from noise
+
+
+def first_directions(n_points: int) -> Array:
+    shape = n_points, min(N_DIRECTIONS, n_points)
+    return np.linalg.qr(np.random.default_rng(0).standard_normal(shape)).Q
+
+
+def turned_towards(pull: Array) -> Array:
+    """One step of the power method, given ``pull = residuals' residuals directions``."""
+    return np.linalg.qr(pull + 1e-9 * np.abs(pull).max() * first_directions(len(pull))).Q
+
+
+def energies(residuals: Array, directions: Array) -> Array:
+    """Each residual's squares along the directions, and last, in all."""
+    return np.column_stack([(residuals @ directions) ** 2, np.sum(residuals**2, axis=1)])
+
+
+def repeating(squares: Array, n_spare: int) -> float:
+    """The mean square that ``energies`` shows beyond white noise in ``n_spare`` dimensions.
+
+    The directions must not have been fitted to the same curves. What chance could give counts as 0.
+    """
+    count = min(squares.shape[1] - 1, n_spare // 2)
+    if len(squares) < FEWEST or count == 0:
+        return 0.0
+    along = squares[:, :count].sum(axis=1)
+    excess = along - count * (squares[:, -1] - along) / (n_spare - count)
+    sure = excess.mean() > (3 + 12 / len(excess)) * excess.std(ddof=1) / np.sqrt(len(excess))
+    return float(excess.mean()) if sure else 0.0
+
+
+def cross_fitted(residuals: Array) -> tuple[Array, Array]:
+    """The ``energies`` of each half of the residuals in the other's directions; and directions."""
+    halves, found = (residuals[::2], residuals[1::2]), []
+    for training, held_out in (halves[::-1], halves):
+        directions = first_directions(residuals.shape[1])
+        for _ in range(3):
+            directions = turned_towards(training.T @ (training @ directions))
+        found.append(energies(held_out, directions))
+    return np.concatenate(found), directions

@@ -1,0 +1,114 @@
+"""A prior for very sparse curves, by Fisher scoring.
+
+With two or three points a curve, filling from a prior mostly confirms that prior, and a stream
+that renews it from its own filled curves hardly moves. But whatever the prior, the products of a
+curve's residuals are linear in the true covariance and noise. So the normal equations of their
+weighted least squares are sums over curves, which can be kept online and have no such bias.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from fonlinepca._types import Array, Saved
+from fonlinepca.basis.smoother import Smoother
+from fonlinepca.gaps.conditioning import condition
+from fonlinepca.gaps.evidence import Evidence, unpacked
+from fonlinepca.gaps.prior import Prior
+
+SIZE = 12  # the smoothest coordinates are estimated in this way, and the others left as they are
+STIFFNESS = 5.0  # the prior that is being corrected counts as this many complete curves
+
+
+@dataclass(frozen=True)
+class Equations:
+    """``information @ unknowns = target``: for the mean, and for the covariance with the noise."""
+
+    mean_information: Array
+    mean_target: Array
+    information: Array
+    target: Array
+    count: float
+
+    @classmethod
+    def of(cls, smoother: Smoother, prior: Prior, packed: Array, weights: Array) -> "Equations":
+        """The sums over these curves. The prior sets only how their products are weighted."""
+        signal, size = prior.factor @ prior.factor.T, min(SIZE, smoother.rank)
+        prior = Prior(prior.mean, prior.factor, max(prior.noise, 0.01 * signal.trace()))
+        terms = [_terms(smoother, prior, piece, size) for piece in unpacked(smoother, packed)]
+        first, second, pull, excess, curvature = map(np.concatenate, zip(*terms, strict=True))
+        flat, crossed = first.reshape(len(first), -1), np.tensordot(weights, second, 1).ravel()
+        pairs = (weights * flat.T @ flat).reshape((size,) * 4).transpose(0, 2, 1, 3)
+        information = np.block(
+            [[pairs.reshape(size**2, -1), crossed[:, None]], [crossed, weights @ curvature]]
+        )
+        of_mean = np.tensordot(weights, first, 1)
+        score = np.append(weights * pull.T @ pull - of_mean, weights @ excess)
+        target = score + information @ np.append(signal[:size, :size], prior.noise)
+        mean_target = weights @ pull + of_mean @ prior.mean[:size]
+        return cls(of_mean, mean_target, information, target, float(weights.sum()))
+
+    @classmethod
+    def restored(cls, saved: Saved) -> "Equations":
+        names = "mean_information", "mean_target", "information", "target", "count"
+        return cls(*(saved[name] for name in names))
+
+    def saved(self) -> Saved:
+        of_mean = {"mean_information": self.mean_information, "mean_target": self.mean_target}
+        return of_mean | {
+            "information": self.information,
+            "target": self.target,
+            "count": self.count,
+        }
+
+    def __add__(self, other: "Equations") -> "Equations":
+        return Equations.restored({n: x + other.saved()[n] for n, x in self.saved().items()})
+
+    def scaled(self, factor: float) -> "Equations":
+        return Equations.restored({name: factor * x for name, x in self.saved().items()})
+
+    def turned(self, back: Array) -> "Equations":
+        """For other coordinates, from which ``back`` leads to these."""
+        back = back[: len(self.mean_target), :SIZE]
+        both = linalg.block_diag(np.kron(back, back), 1.0)
+        of_mean = back.T @ self.mean_information @ back, back.T @ self.mean_target
+        return Equations(
+            *of_mean, both.T @ self.information @ both, both.T @ self.target, self.count
+        )
+
+    def corrected(self, prior: Prior, n_others: float = 0.0) -> Prior:
+        """The solution, drawn to ``prior`` where curves say little. That has seen ``n_others``."""
+        size, weight = len(self.mean_target), STIFFNESS + n_others
+        signal, mean = prior.factor @ prior.factor.T, prior.mean.copy()
+        block, floor = signal[:size, :size], 1e-10 * signal.trace()
+        precision = np.linalg.inv(block + 1e-6 * signal.trace() * np.eye(size))
+        pull = self.mean_target - self.mean_information @ mean[:size]
+        mean[:size] += np.linalg.solve(self.mean_information + weight * precision, pull)
+
+        unit = max(prior.noise, 1e-3 * signal.trace())
+        firmness = weight * linalg.block_diag(np.kron(precision, precision), unit**-2)
+        known = np.append(block, prior.noise)
+        step = np.linalg.solve(self.information + firmness, self.target - self.information @ known)
+        block += step[:-1].reshape(size, size)
+        values, vectors = np.linalg.eigh(signal)
+        signal = (vectors * np.maximum(values, 0.0)) @ vectors.T + floor * np.eye(len(signal))
+        # What was clipped away had stood for less noise.
+        change = signal[:size, :size].ravel() - known[:-1]
+        left = self.target[-1] - self.information[-1] @ known - self.information[-1, :-1] @ change
+        noise = prior.noise + left / (self.information[-1, -1] + firmness[-1, -1])
+        return Prior(mean, np.linalg.cholesky(signal), max(noise, prior.noise / 4))
+
+
+def _terms(smoother: Smoother, prior: Prior, evidence: Evidence, size: int) -> tuple[Array, ...]:
+    """With V a curve's covariance at its points, F the frame there, and r its residuals:
+    F'V^-1 F, F'V^-2 F, F'V^-1 r, r'V^-2 r - tr V^-1, and tr V^-2.
+    """
+    posterior, seen, noise = condition(smoother, prior, evidence), evidence.seen, prior.noise
+    taken = seen @ posterior.factor @ posterior.factor.mT / noise
+    left = (np.eye(smoother.rank) - taken)[:, :size]
+    first, second = left @ seen[..., :size] / noise, left @ seen @ left.mT / noise**2
+    pull = (evidence.pull - np.einsum("nij,nj->ni", seen, posterior.centre))[:, :size] / noise
+    free = evidence.count - posterior.doubt / noise
+    curvature = free - posterior.doubt / noise + np.sum(taken * taken.mT, axis=(1, 2))
+    return first, second, pull, posterior.misfit / noise**2 - free / noise, curvature / noise**2

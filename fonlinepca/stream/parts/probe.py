@@ -1,0 +1,164 @@
+"""Watches what the basis leaves of a thin sample of the curves, and warns if that is not noise."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fonlinepca._types import Array, Saved
+from fonlinepca.basis import leftovers
+from fonlinepca.basis.moments import Pooled
+from fonlinepca.basis.space import Space
+from fonlinepca.engines.weights import effective_count, pilot_weights
+from fonlinepca.stream.batch import Batch
+from fonlinepca.stream.course import Stream
+from fonlinepca.stream.part import Part
+from fonlinepca.stream.parts.folds import Folds
+
+DENSITY = 32  # about one curve is sampled for each this-manyth of the stream
+WINDOW = 48  # the latest sampled curves, on which a verdict rests
+MOST_LOST = 0.02  # of the variance
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Sums over sampled residuals, each weighted by the number of curves that it stands for."""
+
+    sums: Array  # (points,)
+    weights: Array  # (points,): of the curves observed there
+    pull: Array  # (points, directions): for the power method
+    squares: Array  # (curves, directions + 1): each in the directions as they were before it
+    next: int  # the count of curves before the next to be sampled
+
+    def __add__(self, other: "Sample") -> "Sample":
+        sums = self.sums + other.sums, self.weights + other.weights, self.pull + other.pull
+        return Sample(
+            *sums, np.concatenate([self.squares, other.squares]), max(self.next, other.next)
+        )
+
+
+@dataclass(frozen=True)
+class Probe(Part):
+    sample: Sample
+    directions: Array  # (points, directions): where earlier residuals lay
+
+    name = "leftovers"
+
+    @classmethod
+    def blank(cls, space: Space) -> "Probe":
+        directions = leftovers.first_directions(len(space.smoother.weights))
+        return cls(_sample(directions, directions[:, :0].T, np.empty(0), 0), directions)
+
+    def lost_variance(self, space: Space, moments: Pooled) -> tuple[float, float]:
+        """The mean square that the basis leaves: as curves vary, and in the mean."""
+        outside, weights = moments.noise * space.smoother.residual_gain, self.sample.weights
+        of_mean = min(float(np.sum((self.sample.sums / np.maximum(weights, 1e-300)) ** 2)), outside)
+        return outside - of_mean, of_mean
+
+    def start(self, stream: Stream[Space], pilot: Batch) -> tuple["Probe", Batch]:
+        weights = len(pilot) * pilot_weights(len(pilot), stream.plan.forgetting)
+        parts, kept, at = [], list[int](), 0
+        for piece in stream.pilot or ():
+            if piece.origin is not None and piece.origin.positions is None:
+                parts.append(piece.origin.values)
+                kept += range(at, at + len(piece))
+            at += len(piece)
+        if not parts:
+            return replace(self, sample=replace(self.sample, next=len(pilot))), pilot
+        residuals = _residuals(stream.space, np.concatenate(parts), pilot.rows[kept])
+        squares, directions = leftovers.cross_fitted(np.nan_to_num(residuals))
+        sample = _sample(directions, residuals, weights[kept], len(pilot))
+        return Probe(replace(sample, squares=squares), directions)._judged(stream), pilot
+
+    def take(self, stream: Stream[Space], batch: Batch) -> tuple["Probe", Batch]:
+        if stream.n_seen + len(batch.rows) <= self.sample.next:
+            return self, batch
+        past, new = self._sampled(stream, batch)
+        faded = replace(
+            self.sample, sums=past * self.sample.sums, weights=past * self.sample.weights
+        )
+        return Probe(faded + new, self.directions), batch
+
+    def act(self, stream: Stream[Space]) -> "Probe":
+        return self._judged(stream) if stream.at_checkpoint and self.sample.pull.any() else self
+
+    def merge(self, stream: Stream[Space], theirs: Stream[Space]) -> "Probe":
+        other, count = theirs[Probe].sample, stream.n_seen + theirs.n_seen
+        sums, weights = self.sample.sums + other.sums, self.sample.weights + other.weights
+        return replace(self, sample=replace(self.sample, sums=sums, weights=weights, next=count))
+
+    def moved(self, stream: Stream[Space], space: Space) -> "Probe":
+        return Probe.blank(space)
+
+    def summarise(self, stream: Stream[Space], batch: Batch) -> tuple[Sample, Batch]:
+        return self._sampled(stream, batch)[1], batch
+
+    def take_summary(self, stream: Stream[Space], summary: Sample, count: int) -> "Probe":
+        return Probe(self.sample + summary, self.directions)
+
+    def saved(self) -> Saved:
+        sample = self.sample
+        sums = {"residual_sums": sample.sums, "weights": sample.weights, "pull": sample.pull}
+        return sums | {
+            "squares": sample.squares,
+            "next": sample.next,
+            "directions": self.directions,
+        }
+
+    def restored(self, saved: Saved) -> "Probe":
+        names = "residual_sums", "weights", "pull", "squares", "next"
+        return Probe(Sample(*(saved[name] for name in names)), saved["directions"])
+
+    def _sampled(self, stream: Stream[Space], batch: Batch) -> tuple[float, Sample]:
+        """What is left of earlier sums after this batch, and the batch's own."""
+        forgetting, count = stream.plan.forgetting, self.sample.next or stream.n_seen
+        picked, strides = [], []
+        while count < stream.n_seen + len(batch):
+            stride = _stride(count, forgetting)
+            if count >= stream.n_seen:
+                picked.append(count - stream.n_seen)
+                strides.append(stride)
+            count += stride
+        fading = np.cumprod(np.append((1 - forgetting) ** np.array(strides), 1.0)[::-1])[::-1]
+        residuals, which = self.directions[:, :0].T, np.array(picked, np.int64)
+        if picked and batch.origin is not None and batch.origin.positions is None:
+            residuals = _residuals(stream.space, batch.origin.read(which)[0], batch.rows[which])
+        weights = (fading[1:] * strides)[: len(residuals)]
+        return float(fading[0]), _sample(self.directions, residuals, weights, count)
+
+    def _judged(self, stream: Stream[Space]) -> "Probe":
+        smoother, sample = stream.space.smoother, self.sample
+        lost = leftovers.repeating(sample.squares, len(smoother.weights) - smoother.rank)
+        moments = stream[Folds].moments.pooled()
+        variance = moments.covariance.trace() + self.lost_variance(stream.space, moments)[0]
+        if lost > MOST_LOST * variance > 1e-20 * np.sum(moments.mean**2):
+            size, finer = stream.space.dimension, min(len(smoother.weights), 1000)
+            stream.warn(
+                "basis",
+                f"The {size} basis functions are too coarse for these curves. They lose structure "
+                f"that repeats from curve to curve, as large as {lost / variance:.1%} of the "
+                f"variance. Fit again with basis='auto' on curves that show it, or with more "
+                f"functions, up to basis={finer} (--basis).",
+            )
+        fresh = replace(sample, pull=sample.pull / 2, squares=sample.squares[-WINDOW:])
+        return Probe(fresh, leftovers.turned_towards(sample.pull))
+
+
+def _stride(count: int, forgetting: float) -> int:
+    """Uneven, so that no weekly pattern can alias."""
+    usual = int(effective_count(count, forgetting)) // DENSITY + 1
+    return 1 + (count * 2654435761 >> 13) % (2 * usual - 1)
+
+
+def _residuals(space: Space, values: Array, rows: Array) -> Array:
+    """NaN in gaps."""
+    return (values - space.values_of(rows)) * np.sqrt(space.smoother.weights)
+
+
+def _sample(directions: Array, residuals: Array, weights: Array, next_count: int) -> Sample:
+    seen = ~np.isnan(residuals)
+    residuals = np.where(seen, residuals, 0.0)
+    pull, squares = (
+        residuals.T @ (residuals @ directions),
+        leftovers.energies(residuals, directions),
+    )
+    return Sample(weights @ residuals, weights @ seen, pull, squares, next_count)

@@ -1,0 +1,97 @@
+"""For a stream whose pilot is very sparse: the sums that keep its prior true."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fonlinepca._types import Array, Saved
+from fonlinepca.basis.choosing import is_sparse
+from fonlinepca.basis.space import Space
+from fonlinepca.gaps.evidence import COUNT
+from fonlinepca.gaps.pilot import learn_prior
+from fonlinepca.gaps.prior import Prior
+from fonlinepca.gaps.scoring import Equations
+from fonlinepca.stream.batch import Batch
+from fonlinepca.stream.course import Stream
+from fonlinepca.stream.part import Part
+from fonlinepca.stream.parts.filling import filled
+from fonlinepca.stream.parts.priors import Priors
+
+PILOT_PASSES = 4
+
+
+@dataclass(frozen=True)
+class Sparse(Part):
+    equations: Equations | None = None  # None where the pilot was not sparse
+    until: int = 0  # the count up to which forgetting has been applied to them
+
+    name = "sparse_equations"
+    only_for_gaps = True
+
+    def corrected(self, stream: Stream[Space], prior: Prior) -> Prior:
+        if (equations := self._at(stream, stream.n_seen)) is None:
+            return prior
+        remembered = min(stream.n_seen, 1 / (stream.plan.forgetting or 1e-18))
+        return equations.corrected(prior, max(remembered - equations.count, 0.0))
+
+    def start(self, stream: Stream[Space], pilot: Batch) -> tuple["Sparse", Batch]:
+        smoother, gappy, evidence = stream.space.smoother, pilot.gappy, pilot.evidence
+        if gappy is None or evidence is None or stream.plan.eblup or gappy.mean() < 0.9:
+            return self, pilot
+        if not is_sparse(
+            evidence[:, COUNT].mean(), None if smoother.grid is None else len(smoother.grid)
+        ):
+            return self, pilot
+        prior = learn_prior(smoother, pilot.rows[~gappy], pilot.noise[~gappy], evidence)
+        weights = _weights(stream, pilot)
+        for _ in range(PILOT_PASSES):
+            equations = Equations.of(smoother, prior, evidence, weights)
+            moments = filled(smoother, pilot, prior).pooled(np.ones(len(pilot), bool))
+            prior = equations.corrected(
+                Prior.estimate(smoother, moments, len(pilot)), (~gappy).sum()
+            )
+        return Sparse(equations, len(pilot)), filled(smoother, pilot, prior)
+
+    def take(self, stream: Stream[Space], batch: Batch) -> tuple["Sparse", Batch]:
+        count = stream.n_seen + len(batch)
+        past, new = self._at(stream, count), self.summarise(stream, batch)[0]
+        return self if past is None or new is None else Sparse(past + new, count), batch
+
+    def merge(self, stream: Stream[Space], theirs: Stream[Space]) -> "Sparse":
+        other = theirs[Sparse].moved(theirs, stream.space).equations
+        if self.equations is None or other is None:
+            return Sparse(self.equations or other)
+        return Sparse(self.equations + other)
+
+    def moved(self, stream: Stream[Space], space: Space) -> "Sparse":
+        """Sums in one basis say nothing of a finer one, so there they start again."""
+        if self.equations is None:
+            return self
+        alike = space.dimension == stream.space.dimension
+        return Sparse(self.equations.turned(stream.space.turn_from(space)).scaled(float(alike)))
+
+    def summarise(self, stream: Stream[Space], batch: Batch) -> tuple[Equations | None, Batch]:
+        if self.equations is None or batch.evidence is None:
+            return None, batch
+        weights = _weights(stream, batch)
+        prior = stream[Priors].current(stream)
+        return Equations.of(stream.space.smoother, prior, batch.evidence, weights), batch
+
+    def take_summary(self, stream: Stream[Space], summary: Equations, count: int) -> "Sparse":
+        return self if self.equations is None else Sparse(self.equations + summary)
+
+    def saved(self) -> Saved:
+        return {} if self.equations is None else self.equations.saved() | {"until": self.until}
+
+    def restored(self, saved: Saved) -> "Sparse":
+        return Sparse(Equations.restored(saved), saved["until"])
+
+    def _at(self, stream: Stream[Space], count: int) -> Equations | None:
+        left = (1 - stream.plan.forgetting) ** (count - self.until)
+        return None if self.equations is None else self.equations.scaled(left)
+
+
+def _weights(stream: Stream[Space], batch: Batch) -> Array:
+    """What forgetting leaves of each curve with gaps, at the end of the batch."""
+    ages = np.arange(len(batch), dtype=float)[::-1]
+    return np.power(1 - stream.plan.forgetting, ages[batch.gappy])
