@@ -82,3 +82,62 @@ def real_samples(folder):
         "transformer load": fp.read_curves(folder / "ETTh1.csv", "date", "HUFL"),
     }
     return {name: curves.dropna(curves.dims[0]) for name, curves in found.items()}
+
+
+FAULTS = ("clean", "a fine wave", "loud noise", "stuck", "spikes")
+
+
+def with_faults(kind, seed):
+    """1,000 Brownian curves, of which a tenth are faulty or 1% of points are; and which curves."""
+    curves, generator = fp.simulate.brownian(1000, 100, 0.1, seed), np.random.default_rng(99 + seed)
+    faulty = generator.random(1000) < (0.0 if kind == "clean" else 0.1)
+    if kind == "a fine wave":
+        curves[faulty] += np.sin(16 * np.pi * curves["t"].values)
+    elif kind == "loud noise":
+        curves[faulty] = generator.normal(0, 10, (faulty.sum(), 100))
+    elif kind == "stuck":
+        curves[faulty] = -200.0
+    elif kind == "spikes":
+        spikes = (generator.random(curves.shape) < 0.01) * generator.choice([-20, 20], curves.shape)
+        curves, faulty = curves + spikes, spikes.any(axis=1)
+    return curves, faulty
+
+
+def real_streams(folder):
+    """Days in order, from the public data sets."""
+    beijing, air = folder / "beijing_hourly.csv", folder / "AirQualityUCI.csv"
+    found = {
+        f"Beijing {name}": fp.read_curves(beijing, "year,month,day,hour", name)
+        for name in ("TEMP", "pm2.5", "PRES", "Iws")
+    }
+    found |= {
+        f"transformer {n}": fp.read_curves(folder / "ETTh1.csv", "date", n) for n in ("OT", "HUFL")
+    }
+    found["air CO"] = fp.read_curves(air, "Date,Time", "PT08.S1(CO)", na_values=[-200])
+    return {name: days.dropna(days.dims[0], how="all") for name, days in found.items()}
+
+
+def checked_then_learned(days, measure, **settings):
+    """``measure(model, five days)`` from day 100 on, each time before they are learned."""
+    model, found = fp.OnlineFPCA(3, n_pilot=100, **settings).fit(days[:100]), []
+    for at in range(100, len(days), 5):
+        found.append(measure(model, days[at : at + 5]))
+        model.partial_fit(days[at : at + 5])
+    return np.hstack(found)
+
+
+# The anomaly windows of nyc_taxi.csv, as Numenta labelled them.
+TAXI_WINDOWS = ["2014-10-30/2014-11-03", "2014-11-25/2014-11-29", "2014-12-23/2014-12-27"]
+TAXI_WINDOWS += ["2014-12-29/2015-01-03", "2015-01-24/2015-01-29"]
+
+
+def taxi_alarms(folder, method, **settings):
+    """At level 0.95, after 112 days: the windows that hold a flag, and the flags outside them."""
+    days = fp.read_curves(folder / "nyc_taxi.csv", "timestamp", "value")
+    model, flagged = fp.OnlineFPCA(4, **settings).fit(days[:112]), []
+    for day in days[112:]:
+        flagged += [str(day["day"].values)[:10]] * bool(getattr(model, method)(day, 0.95)["flag"])
+        if method == "monitor":
+            model.partial_fit(day)
+    inside = np.array([[w[:10] <= day <= w[11:] for day in flagged] for w in TAXI_WINDOWS])
+    return int(inside.any(axis=1).sum()), int(np.sum(~inside.any(axis=0)))

@@ -109,7 +109,7 @@ def _for_dense(scaled: Array, grid: Array, bases: list[BSplineBasis], count: int
     at += bases[at].n_basis <= ROOMY and losses[at] > 2 * negligible
     for basis in (basis for basis in bases[at:-1] if basis.n_basis >= LEAST):
         squares = cross_fitted(_Projection(basis, grid).residuals(scaled))[0]
-        if repeating(squares, len(grid) - basis.n_basis) <= MOST_LOST * variance + negligible:
+        if repeating(squares, len(grid) - basis.n_basis, 1.0) <= MOST_LOST * variance + negligible:
             return basis
     return bases[-1]
 

@@ -27,17 +27,18 @@ def energies(residuals: Array, directions: Array) -> Array:
     return np.column_stack([(residuals @ directions) ** 2, np.sum(residuals**2, axis=1)])
 
 
-def repeating(squares: Array, n_spare: int) -> float:
+def repeating(squares: Array, n_spare: int, errors: float) -> float:
     """The mean square that ``energies`` shows beyond white noise in ``n_spare`` dimensions.
 
-    The directions must not have been fitted to the same curves. What chance could give counts as 0.
+    The directions must not have been fitted to the same curves. Within ``errors`` standard errors
+    of none, it counts as 0.
     """
     count = min(squares.shape[1] - 1, n_spare // 2)
     if len(squares) < FEWEST or count == 0:
         return 0.0
     along = squares[:, :count].sum(axis=1)
     excess = along - count * (squares[:, -1] - along) / (n_spare - count)
-    sure = excess.mean() > (3 + 12 / len(excess)) * excess.std(ddof=1) / np.sqrt(len(excess))
+    sure = excess.mean() > errors * excess.std(ddof=1) / np.sqrt(len(excess))
     return float(excess.mean()) if sure else 0.0
 
 

@@ -161,11 +161,15 @@ class Space:
     def on_grid(self, coordinates: Array) -> Array:
         """The same functions' values on the grid."""
         flat = self.coefficients(coordinates).reshape(-1, self.smoother.basis.n_basis)
-        return (self._design @ flat.T).T.reshape(*coordinates.shape[:-1], -1)
+        return self.evaluated(flat).reshape(*coordinates.shape[:-1], -1)
 
     def values_of(self, rows: Array) -> Array:
         """The values on the grid of the functions with these raw coordinates."""
-        return (self._design @ (self.smoother.frame @ rows.T)).T
+        return self.evaluated(rows @ self.smoother.frame.T)
+
+    def evaluated(self, coefficients: Array) -> Array:
+        """The values on the grid of the functions with these coefficients, one a row."""
+        return (self._design @ coefficients.T).T
 
     def locate(self, curves: CurveSet) -> Array | None:
         """The curves' positions as numbers, (d,) or (n, d); None if they are on this grid."""

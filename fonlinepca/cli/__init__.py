@@ -45,19 +45,32 @@ def main() -> None:
 @click.option(
     "--wait", type=click.FloatRange(0), help="Seconds to wait for another run on the model [600]."
 )
+@options.alarms
 @options.model_settings
 @options.reading
-def fit(file: Path, out: Path | None, model: Path | None, wait: float | None, **given: Any) -> None:
-    """Find the main shapes of the curves in FILE."""
+def fit(
+    file: Path,
+    out: Path | None,
+    model: Path | None,
+    wait: float | None,
+    level: float,
+    fail_on_alarm: bool,
+    **given: Any,
+) -> None:
+    """Find the main shapes of the curves in FILE, and flag the odd ones on the way."""
     from fonlinepca.cli import fitting, nightly
 
     settings, reading = options.split(given)
     if model is not None:
-        nightly.run(file, model, settings, reading, out, 600 if wait is None else wait)
+        alarm = nightly.run(
+            file, model, settings, reading, out, 600 if wait is None else wait, level
+        )
     elif wait is not None:
         raise click.UsageError("--wait has no effect without --model.")
     else:
-        fitting.run(file, settings, reading, out)
+        alarm = fitting.run(file, settings, reading, out, level)
+    if alarm and fail_on_alarm:
+        sys.exit(options.ALARM)
 
 
 @main.command()
@@ -88,22 +101,28 @@ def transform(file: Path, model: Path, out: Path | None, **given: Any) -> None:
 
 @main.command()
 @options.model_and_file
+@options.alarms
 @click.option(
-    "--level",
-    type=float,
-    default=0.99,
-    show_default=True,
-    help="Share of ordinary curves that pass.",
+    "--limits", default="calibrated", metavar="KIND", help="calibrated or gaussian [calibrated]."
 )
 @click.option(
     "--out", type=options.ANY_PATH, help="Folder for the table and chart, or a .csv file."
 )
 @options.reading
-def monitor(file: Path, model: Path, level: float, out: Path | None, **given: Any) -> None:
+def monitor(
+    file: Path,
+    model: Path,
+    level: float,
+    fail_on_alarm: bool,
+    limits: str,
+    out: Path | None,
+    **given: Any,
+) -> None:
     """Flag the odd curves in FILE, without learning them."""
     from fonlinepca.cli import saved
 
-    saved.monitor(file, model, options.split(given)[1], level, out)
+    if saved.monitor(file, model, options.split(given)[1], level, limits, out) and fail_on_alarm:
+        sys.exit(options.ALARM)
 
 
 @main.command()

@@ -8,40 +8,64 @@ import numpy as np
 import xarray as xr
 
 from fonlinepca import simulate
+from fonlinepca.cli import alarms
 from fonlinepca.cli.outputs import print_model, refuse_overwriting, write_results
-from fonlinepca.cli.source import Source, blocks
+from fonlinepca.cli.source import Source, blockwise
 from fonlinepca.curves.ragged import positions_name
 from fonlinepca.model.fpca import OnlineFPCA
 
-RESULTS = ("components.csv", "scores.csv", "summary.png", "evolution.png")
+RESULTS = ("components.csv", "scores.csv", "summary.png", "evolution.png", *alarms.FILES)
+MOST_LISTED = 10
 
 
-def run(file: Path, settings: dict[str, Any], reading: dict[str, Any], out: Path | None) -> None:
+def run(
+    file: Path, settings: dict[str, Any], reading: dict[str, Any], out: Path | None, level: float
+) -> bool:
+    """Returns whether any curve was flagged."""
     refuse_overwriting(out, RESULTS, file)
-    _fit(OnlineFPCA(**settings), Source.of(file, reading).curves, out, file.name)
+    return _fit(OnlineFPCA(**settings), Source.of(file, reading).curves, out, file.name, level)
 
 
 def demo(out: Path) -> None:
     click.echo("Simulated data: 2,000 days of a load sensor whose main shape slowly changes.")
     model = OnlineFPCA(3, forgetting=0.01, n_pilot=100)
-    _fit(model, simulate.drifting_sensor(2000), out, "A simulated sensor")
+    _fit(model, simulate.drifting_sensor(2000), out, "A simulated sensor", 0.99)
 
 
-def learn(model: OnlineFPCA, curves: xr.DataArray) -> None:
-    """Learn the curves, and tell how many had gaps."""
+def learn(model: OnlineFPCA, curves: xr.DataArray, level: float) -> xr.Dataset:
+    """Check and learn the curves, and tell how many had gaps."""
     partial = 0
-    for block in blocks(curves, "Fitting"):
-        model.partial_fit(block)
+
+    def watch(block: xr.DataArray) -> xr.Dataset:
+        nonlocal partial
         missing = np.isnan(block.values)
         partial += int(np.sum(missing.any(axis=-1) & ~missing.all(axis=-1)))
+        return model.watch(block, level)
+
+    report = blockwise(watch, alarms.apart(curves), "Fitting")
     if partial and positions_name(curves) is None:
         click.echo(f"{partial:,} curves have gaps; all their observed points count")
+    return report
 
 
-def _fit(model: OnlineFPCA, curves: xr.DataArray, out: Path | None, title: str) -> None:
-    learn(model, curves)
-    if model.n_samples_seen_ == 0:
-        raise ValueError("Every value is missing. Check --value, --columns and --na-values.")
+def present(
+    model: OnlineFPCA, curves: xr.DataArray, report: xr.Dataset, out: Path | None, title: str
+) -> bool:
+    """Print and write the results, and return whether any curve was flagged."""
     print_model(model)
+    checked = bool(report["t2"].notnull().any())
+    alarm = checked and alarms.tell(report, MOST_LISTED, latest=True)
     if out is not None:
         write_results(model, curves, out, title)
+        if checked:
+            alarms.write(report, out, title)
+    return alarm
+
+
+def _fit(
+    model: OnlineFPCA, curves: xr.DataArray, out: Path | None, title: str, level: float
+) -> bool:
+    report = learn(model, curves, level)
+    if model.n_samples_seen_ == 0:
+        raise ValueError("Every value is missing. Check --value, --columns and --na-values.")
+    return present(model, curves, report, out, title)

@@ -11,10 +11,10 @@ import numpy as np
 import xarray as xr
 from filelock import FileLock, Timeout
 
-from fonlinepca.cli.fitting import RESULTS, learn
+from fonlinepca.cli.fitting import RESULTS, learn, present
 from fonlinepca.cli.ledger import Ledger
 from fonlinepca.cli.options import MODEL_FLAGS
-from fonlinepca.cli.outputs import print_model, refuse_overwriting, write_results
+from fonlinepca.cli.outputs import refuse_overwriting
 from fonlinepca.cli.saved import load_curve_model
 from fonlinepca.cli.source import Source, contradiction
 from fonlinepca.curves.axis import label_text
@@ -31,7 +31,9 @@ def run(
     reading: dict[str, Any],
     out: Path | None,
     wait: float,
-) -> None:
+    level: float = 0.99,
+) -> bool:
+    """Returns whether any new curve was flagged."""
     refuse_overwriting(out, RESULTS, file, path)
     with _alone(path, wait):
         model = load_curve_model(path) if path.exists() else OnlineFPCA(**settings)
@@ -40,17 +42,17 @@ def run(
         source = Source.of(file, reading, notes)
         notes["reading"] = source.options
         if source.clock is None:
-            _learn_rows(model, source.curves, notes)
+            report = _learn_rows(model, source.curves, notes, level)
         else:
-            _learn_periods(model, source, source.clock, notes)
+            report = _learn_periods(model, source, source.clock, notes, level)
         if model.n_samples_seen_:
-            print_model(model)
-            if out is not None:
-                write_results(model, source.curves, out, file.name)
+            alarm = present(model, source.curves, report, out, file.name)
         else:
+            alarm = False
             click.echo("No curve is finished yet, so there are no results.")
         model.save(path)
         click.echo(f"Saved {path}")
+    return alarm
 
 
 @contextmanager
@@ -87,22 +89,27 @@ def _refuse_other_settings(model: OnlineFPCA, settings: dict[str, Any]) -> None:
             raise contradiction(MODEL_FLAGS[name], given, saved[name])
 
 
-def _learn_rows(model: OnlineFPCA, curves: xr.DataArray, notes: dict[str, Any]) -> None:
+def _learn_rows(
+    model: OnlineFPCA, curves: xr.DataArray, notes: dict[str, Any], level: float
+) -> xr.Dataset:
     if curves.ndim == 1 or curves[curves.dims[0]].dtype.kind != "M":
         click.echo(
             "These curves have no dates, so a second run on this file would learn them again"
         )
-        learn(model, curves)
+        report = learn(model, curves, level)
         model.annotate(notes)
-        return
+        return report
     ledger = Ledger(**notes.get("dates", {}))
     new, n_known = ledger.admit_dated(curves)
     click.echo(f"{len(new):,} new dates; {n_known:,} already learned and passed over")
-    learn(model, new)
+    report = learn(model, new, level)
     model.annotate(notes | {"dates": asdict(ledger)})
+    return report
 
 
-def _learn_periods(model: OnlineFPCA, source: Source, clock: Clock, notes: dict[str, Any]) -> None:
+def _learn_periods(
+    model: OnlineFPCA, source: Source, clock: Clock, notes: dict[str, Any], level: float
+) -> xr.Dataset:
     ledger = Ledger(**notes["periods"]) if "periods" in notes else _ledger_from_label(model, clock)
     empty_before = ledger.n_empty
     new, n_known = ledger.admit(source.curves.transpose(clock.name, ...), clock, source.finished)
@@ -110,9 +117,10 @@ def _learn_periods(model: OnlineFPCA, source: Source, clock: Clock, notes: dict[
     if ledger.waiting is not None:
         start = label_text(clock.starts(np.array([ledger.last])).astype("M8[us]")[0])
         click.echo(f"The {clock.name} of {start} is unfinished, and waits for the rest")
-    learn(model, new)
+    report = learn(model, new, level)
     n_empty = (ledger.n_empty - empty_before) * int(np.prod(new.shape[1:-1]))
     model.annotate(notes | {"clock": asdict(clock), "periods": asdict(ledger)}, n_empty)
+    return report
 
 
 def _ledger_from_label(model: OnlineFPCA, clock: Clock) -> Ledger:

@@ -14,6 +14,7 @@ NEW_FILE = click.Path(dir_okay=False, path_type=Path)
 OLD_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 OLD_PATH = click.Path(exists=True, path_type=Path)
 COUNT = click.IntRange(1)
+ALARM = 3  # the exit status; errors give 1, and wrong usage 2
 MODEL_FLAGS = {
     "n_components": "--components",
     "basis": "--basis",
@@ -24,6 +25,7 @@ MODEL_FLAGS = {
     "n_pilot": "--pilot",
     "record_every": "--record-every",
     "gaps": "--gaps",
+    "robust": "--robust",
 }
 
 Decorator = Callable[[Any], Any]
@@ -82,10 +84,21 @@ model_settings = _all_of(
         "smoothing", str, "S", "What alpha smooths: shapes or curves [shapes if alpha is auto]."
     ),
     _setting("engine", str, "E", "Algorithm: exact, ipca, ccipca, gha, ... [exact]."),
-    _setting("forgetting", float, "F", "Follow about the last 1/F curves [all]."),
+    _setting(
+        "forgetting", _number_or("auto"), "F", "Follow about the last 1/F curves, or auto [all]."
+    ),
+    click.option("--robust", is_flag=True, default=None, help="Leave out wild points and curves."),
     _setting("n_pilot", COUNT, "N", "Curves in the batch start [250]."),
     _setting("record_every", COUNT, "N", "Curves between snapshots of the history."),
     _setting("gaps", str, "G", "How gaps are learned: conditional or eblup [conditional]."),
+)
+alarms = _all_of(
+    click.option(
+        "--level", type=float, default=0.99, help="Share of ordinary curves that pass [0.99]."
+    ),
+    click.option(
+        "--fail-on-alarm", is_flag=True, help=f"Exit with status {ALARM} if a curve is flagged."
+    ),
 )
 reading = _all_of(
     click.option("--time", metavar="COLS", help="Column of timestamps, or several with commas."),

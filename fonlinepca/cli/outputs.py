@@ -25,6 +25,13 @@ def print_model(model: OnlineFPCA | OnlinePCA) -> None:
         chosen = f" ({model.alpha})" if isinstance(model.alpha, str) else ""
         basis, engine = f"{fit.space.dimension} basis functions", name_of(fit.plan.engine)
         click.echo(f"alpha {spectrum.alpha:.3g}{chosen}, {basis}, {engine} engine")
+        if fit.plan.adaptive:
+            click.echo(f"forgetting {model.forgetting_:.3g} (auto)")
+        if fit.plan.robust:
+            counts = model.n_samples_rejected_, model.n_points_rejected_
+            click.echo("{:,} wild curves and {:,} wild points rejected".format(*counts))
+        for label in model.changes_accepted_[-3:]:
+            click.echo(f"A lasting change was accepted, and learned from {label} on")
     click.echo(f"{'component':>9}  {'variance':>12}  {'share':>7}")
     for number, (variance, share) in enumerate(
         zip(spectrum.values, spectrum.ratios, strict=True), 1

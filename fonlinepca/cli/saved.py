@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from fonlinepca.cli import outputs
+from fonlinepca.cli import alarms, outputs
 from fonlinepca.cli.source import Source, blockwise
 from fonlinepca.curves.axis import label_text
 from fonlinepca.model.fpca import OnlineFPCA
@@ -33,27 +33,22 @@ def transform(file: Path, path: Path, reading: dict[str, Any], out: Path | None)
 
 
 def monitor(
-    file: Path, path: Path, reading: dict[str, Any], level: float, out: Path | None
-) -> None:
-    outputs.refuse_overwriting(out, ("monitor.csv", "control_chart.png"), file, path)
+    file: Path, path: Path, reading: dict[str, Any], level: float, limits: str, out: Path | None
+) -> bool:
+    outputs.refuse_overwriting(out, alarms.FILES, file, path)
     model = load_curve_model(path)
     curves = Source.of(file, reading, model.notes).curves
+    curves = alarms.apart(curves)
     grid = curves.dims[-1:]
-    report = blockwise(lambda b: model.monitor(b, level).drop_dims(grid), curves, "Checking")
-    table = (report if report.dims else report.expand_dims("curve")).to_dataframe()
-    flagged = table[table["flag"]].drop(columns="flag")
-    empty = f"; {n:,} were empty" if (n := table["t2"].isna().sum()) else ""
-    click.echo(f"{len(flagged):,} of {len(table):,} curves flagged at level {level:g}{empty}")
-    if len(flagged):
-        click.echo(flagged.to_string(max_rows=MOST_LISTED, float_format="{:.4g}".format))
+    report = blockwise(
+        lambda b: model.monitor(b, level, limits=limits).drop_dims(grid), curves, "Checking"
+    )
+    alarm = alarms.tell(report, MOST_LISTED)
     if out is not None and _is_csv(out):
         outputs.announce(outputs.write_csv(report, out))
     elif out is not None:
-        chart = outputs.pictures().control_chart(report)
-        outputs.announce(
-            outputs.write_csv(report, out / "monitor.csv"),
-            outputs.write_figure(chart, out / "control_chart.png", file.name),
-        )
+        alarms.write(report, out, file.name)
+    return alarm
 
 
 def draw(path: Path, out: Path, gif: bool) -> None:

@@ -77,6 +77,24 @@ class CurveSet:
             array = array.rename({array.dims[-1]: grid.name}).assign_coords(grid.coords())
         return array
 
+    def dataset(self, variables: dict[str, NDArray[Any]], grid: Axis, attrs: Any) -> xr.Dataset:
+        """Each variable has one value a curve, or (n, d) values at their points."""
+        array = self.as_array()
+        *dims, along = array.dims
+        if clash := variables.keys() & {*array.dims, *array.coords}:
+            raise ValueError(f"The result needs the name {clash.pop()!r}. Rename the curves' own.")
+        pointwise = any(values.ndim > 1 for values in variables.values())
+        own = pointwise and self.axis is not None
+        coords = {n: c for n, c in array.coords.variables.items() if own or along not in c.dims}
+        indexes = {name: index for name, index in array.xindexes.items() if name in coords}
+        found = {}
+        for name, values in variables.items():
+            shaped, at_points = values.reshape(self.shape + values.shape[1:]), values.ndim > 1
+            last = [along if own else grid.name] if at_points else []
+            found[name] = xr.Variable([*dims, *last], shaped, array.attrs if at_points else None)
+        dataset = xr.Dataset(found, xr.Coordinates(coords, indexes), attrs)
+        return dataset.assign_coords(grid.coords()) if pointwise and not own else dataset
+
     def as_array(self) -> xr.DataArray:
         if self.array is not None:
             return self.array

@@ -42,7 +42,7 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
     """Calls that learn take turns. Others wait for nothing: each reads one :class:`Moment`."""
 
     n_components: int | float
-    forgetting: float | None
+    forgetting: Any
     n_pilot: int
     gaps: str
 
@@ -76,7 +76,7 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
         if type(other) is not type(self):
             raise TypeError(f"Only another {type(self).__name__} can be merged; got {other!r:.80}.")
         mine, theirs = self._started(), other._started()
-        if mine.fit.stream.plan.forgetting or theirs.fit.stream.plan.forgetting:
+        if mine.settings["forgetting"] or theirs.settings["forgetting"]:
             raise ValueError(
                 "Models with forgetting cannot be merged: weights depend on the order of all rows, "
                 "which shards do not have. Feed one model in order instead."
@@ -140,7 +140,7 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
         :meta private:
         """
         fit = self._started().fit
-        if fit.n_seen == 0 and not may_be_empty:
+        if fit.stream.n_seen == 0 and not may_be_empty:
             raise NotFittedError(
                 f"This {type(self).__name__} has not seen an observed value yet. Give it more data."
             )
@@ -176,7 +176,7 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
         return model
 
     def __sklearn_is_fitted__(self) -> bool:
-        return (moment := self._moment) is not None and moment.fit.n_seen > 0
+        return (moment := self._moment) is not None and moment.fit.stream.n_seen > 0
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -229,11 +229,8 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
     def _adopt(self, stream: Stream[Any], before: Moment[F] | None) -> None:
         """Warnings go first, so that where they are errors the model stays as it was."""
         fit, earlier = self._fit_type(stream), None if before is None else before.fit.stream
-        if (
-            stream.pilot
-            and stream.n_seen.bit_length() > (earlier.n_seen if earlier else 0).bit_length()
-        ):
-            stream.warnings = fit.started.warnings  # a pilot is looked over each time it doubles
+        if stream.pilot_has_changed(0 if earlier is None else earlier.n_seen):
+            stream.warnings = fit.started.warnings
         if earlier is None or stream.warnings is not earlier.warnings:
             for topic, message in stream.warnings.items():
                 if earlier is None or topic not in earlier.warnings:
@@ -268,10 +265,9 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
                 "it. Restore the setting, or call fit to start afresh."
             )
 
-    def _plan(self, engine: Any, dimension: int) -> Plan:
+    def _plan(self, engine: Any, dimension: int, forgetting: Any) -> Plan:
         """The checked settings that every stream takes."""
-        forgetting = 0.0 if self.forgetting is None else self.forgetting
-        forgetting = real_number("forgetting", forgetting, 0, 1)
+        forgetting = real_number("forgetting", 0.0 if forgetting is None else forgetting, 0, 1)
         if self.gaps not in ("conditional", "eblup"):
             raise ValueError(f"gaps must be 'conditional' or 'eblup'; got {self.gaps!r}.")
         engine, (count, share) = (

@@ -17,8 +17,10 @@ from fonlinepca.results import labelled, monitoring
 from fonlinepca.results.fit import CurveFit
 from fonlinepca.results.imputation import impute
 from fonlinepca.results.scores import scores
+from fonlinepca.results.watching import accepted, watch
 from fonlinepca.stream.course import Stream
 from fonlinepca.stream.curves import CURVES, learn, merged
+from fonlinepca.stream.wild import CURVES_REJECTED, POINTS_REJECTED
 
 
 class OnlineFPCA(OnlineEstimator[CurveFit]):
@@ -43,6 +45,7 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
         An engine's name or object.
     forgetting
         The least weight f with which a curve enters. Results reflect about the last 1/f curves.
+        ``"auto"``, with the exact engine, keeps choosing the f that best predicts new curves.
     n_pilot
         Curves held back for the batch start. After it, no curve is kept.
     dim
@@ -58,6 +61,8 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
         ``"shapes"`` smooths the eigenfunctions only, and leaves scores and variances whole.
         ``"curves"``, the paper's estimator, smooths each curve. None means ``"shapes"`` if alpha
         is ``"auto"``, and otherwise ``"curves"``.
+    robust
+        Whether wild points are made gaps, and wild curves left out unless they last.
 
     Examples
     --------
@@ -79,7 +84,7 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
         basis: Any = None,
         alpha: float | str = "auto",
         engine: Any = "exact",
-        forgetting: float | None = None,
+        forgetting: float | str | None = None,
         n_pilot: int = 250,
         dim: str | None = None,
         record_every: int | None = None,
@@ -87,6 +92,7 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
         *,
         gaps: str = "conditional",
         smoothing: str | None = None,
+        robust: bool = False,
     ) -> None:
         self.n_components = n_components
         self.basis = basis
@@ -99,6 +105,7 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
         self.random_state = random_state
         self.gaps = gaps
         self.smoothing = smoothing
+        self.robust = robust
 
     def transform(self, X: Any) -> Any:
         """Scores: inner products of the centred curves with the eigenfunctions.
@@ -135,16 +142,37 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
         fit = self.present()
         return impute(fit, self._unlabel(X, fit.space))
 
-    def monitor(self, X: Any, level: float = 0.99) -> xr.Dataset:
+    def monitor(self, X: Any, level: float = 0.99, *, limits: str = "calibrated") -> xr.Dataset:
         """Check curves against what the stream has taught, without learning them.
 
         Returns ``t2`` (odd scores), ``spe`` (an odd shape: the mean squared residual), their
-        limits ``t2_limit`` and ``spe_limit``, ``flag`` where either is passed, and ``residual``
-        at each point. About ``1 - level`` of ordinary curves are flagged.
+        limits ``t2_limit`` and ``spe_limit``, ``flag`` where either is passed, a ``p_value``, and
+        ``residual`` at each point. About ``1 - level`` of ordinary curves are flagged.
+
+        ``"calibrated"`` limits rank a curve among the last thousand that were learned, and hold
+        on real streams. ``"gaussian"`` ones take the curves to be Gaussian and independent.
         """
         fit, level = self.present(), real_number("level", level, 0, 1, ends="()")
+        if limits not in ("calibrated", "gaussian"):
+            raise ValueError(f"limits must be 'calibrated' or 'gaussian'; got {limits!r}.")
         curves = self._unlabel(X, fit.space).loaded()
-        return monitoring.monitor(fit, curves, scores(fit, curves), level)
+        return monitoring.monitor(fit, curves, level, limits == "calibrated")
+
+    def watch(self, X: Any, level: float = 0.99) -> xr.Dataset:
+        """Check each curve and then learn it, in order. If this raises, the model is as it was.
+
+        Returns what :meth:`monitor` does, less ``residual``, and ``rejected`` where ``robust``
+        found a curve wild. The model ends as after :meth:`partial_fit`. A curve is checked by the
+        model as it stood at most an eighth of its memory earlier, or a quarter within the pilot.
+        """
+        level = real_number("level", level, 0, 1, ends="()")
+        with self._turn():
+            stream = self._fork()
+            curves = self._unlabel(X, None if stream is None else stream.space).loaded()
+            stream = stream or self._new_stream(curves)
+            report = watch(stream, curves, level)
+            self._adopt(stream, self._moment)
+        return report
 
     def eigenfunctions(self, t: Any, derivative: int = 0) -> xr.DataArray:
         """The eigenfunctions, or their derivatives, anywhere in the domain."""
@@ -184,6 +212,26 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
         return self.present().spectrum.alpha
 
     @property
+    def forgetting_(self) -> float:
+        """The forgetting in use; 0 for none."""
+        return self.present().plan.forgetting
+
+    @property
+    def n_samples_rejected_(self) -> int:
+        """The wild curves that ``robust`` has left out."""
+        return self._started().fit.tally(CURVES_REJECTED)
+
+    @property
+    def n_points_rejected_(self) -> int:
+        """The wild points that ``robust`` has made gaps, in curves that were learned."""
+        return self._started().fit.tally(POINTS_REJECTED)
+
+    @property
+    def changes_accepted_(self) -> list[str]:
+        """The curves at which ``robust`` took a run of wild ones for a lasting change."""
+        return [name for _, name in accepted(self._started().fit.stream)]
+
+    @property
     def basis_(self) -> Basis:
         """The basis in use."""
         return self._started().fit.space.smoother.basis
@@ -197,7 +245,7 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
     def history_(self) -> xr.Dataset:
         """``eigenfunctions``, ``eigenvalues``, ``mean``, ``alpha`` and ``label`` along ``n_seen``.
 
-        It holds at most 256 snapshots.
+        It holds at most 256 snapshots. With ``forgetting="auto"``, it has ``forgetting`` too.
         """
         return labelled.history(self.present())
 
@@ -229,12 +277,23 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
             space.smoother.require(alpha, n_components)
         else:
             checked_size(n_components, 1)
-        plan = self._plan(self.engine, MAX_BASIS if space.provisional else space.dimension)
+        adaptive = isinstance(self.forgetting, str) and self.forgetting == "auto"
+        size = MAX_BASIS if space.provisional else space.dimension
+        plan = self._plan(self.engine, size, None if adaptive else self.forgetting)
+        if adaptive and not plan.exact:
+            raise ValueError(
+                f"forgetting='auto' needs the exact engine; {name_of(plan.engine)} keeps "
+                "only one memory. Use engine='exact', or give forgetting a number."
+            )
+        if not isinstance(self.robust, bool | np.bool_):
+            raise ValueError(f"robust must be True or False; got {self.robust!r}.")
         alpha = "pilot" if alpha == "auto" and not plan.exact else alpha
         plan = replace(
             plan,
             alpha=alpha,
             shapes=shapes,
+            robust=bool(self.robust),
+            adaptive=adaptive,
             loss="shapes" if shapes else "span" if alpha == "auto" else "reconstruction",
             record_every=None if every is None else whole_number("record_every", every),
             seed=seed_of(self.random_state),
@@ -246,7 +305,7 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
 
     def _compared(self, mine: Moment[CurveFit], theirs: Moment[CurveFit]) -> Differences:
         pairs, ours, others = super()._compared(mine, theirs), mine.fit.stream, theirs.fit.stream
-        for name in ("alpha", "record_every"):
+        for name in ("alpha", "record_every", "robust"):
             pairs[name] = mine.settings[name], theirs.settings[name]
         if not (ours.space.automatic and others.space.automatic):
             pairs["basis"] = mine.fit.space.smoother.basis, theirs.fit.space.smoother.basis
@@ -272,11 +331,13 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
             "alpha": fit.spectrum.alpha,
             "n_samples_seen": fit.n_seen,
             "n_samples_skipped": fit.n_skipped,
+            "n_samples_rejected": fit.tally(CURVES_REJECTED),
         }
 
     def _summary(self, fit: CurveFit) -> str:
         count = f"{fit.n_seen:,} curve{'s' * (fit.n_seen > 1)}"
         pilot = f" of a pilot of {fit.plan.n_pilot:,}" if fit.in_pilot else ""
+        pilot += f", {n:,} rejected" if (n := fit.tally(CURVES_REJECTED)) else ""
         return (
             f"{count}{pilot}, {fit.space.dimension} basis functions, "
             f"{name_of(fit.plan.engine)} engine, alpha {fit.spectrum.alpha:.3g}, "

@@ -134,8 +134,12 @@ class OnlinePCA(OnlineEstimator[VectorFit]):
         engine = self.engine
         if isinstance(engine, str) and engine == "auto":
             engine = "exact" if dimension <= LARGEST_EXACT else "block_ipca"
+        if isinstance(self.forgetting, str) and self.forgetting == "auto":
+            raise ValueError(
+                "forgetting='auto' is for OnlineFPCA. Give OnlinePCA a number, such as 0.01."
+            )
         columns = Columns(dimension, bool(self.center), names)
-        return Stream.new(VECTORS, self._plan(engine, dimension), columns)
+        return Stream.new(VECTORS, self._plan(engine, dimension, self.forgetting), columns)
 
     def _compared(self, mine: Moment[VectorFit], theirs: Moment[VectorFit]) -> Differences:
         ours, others = mine.fit.stream.space, theirs.fit.stream.space

@@ -62,12 +62,12 @@ def reconstruction(model: OnlineFPCA, curve: Any, ax: Axes | None = None) -> Axe
 
 
 def control_chart(report: xr.Dataset, ax: Any = None) -> Figure:
-    """What ``monitor`` gave: both statistics, their limits, and the curves beyond them.
+    """What ``monitor`` or ``watch`` gave: both statistics, their limits, and curves beyond them.
 
     ``ax`` holds two Axes. Given one, it shows the larger of the two ratios to the limit.
     """
     if not isinstance(report, xr.Dataset):
-        raise TypeError("Give the result of model.monitor(curves).")
+        raise TypeError("Give the result of model.monitor(curves) or model.watch(curves).")
     axes = canvas.given_axes(canvas.new_figure(9, 5.5).subplots(2) if ax is None else ax, 1, 2)
     charts = [
         (report["t2"], report["t2_limit"], "Hotelling's T\u00b2"),
@@ -83,6 +83,11 @@ def control_chart(report: xr.Dataset, ax: Any = None) -> Figure:
         panel.plot(places, values, ".", color=BLUE, markersize=4, label="curve")
         panel.plot(places, limits, "--", color=GREY, drawstyle="steps-mid", label="limit")
         panel.plot(places[beyond], values[beyond], "^", color=VERMILION, label="flagged")
+        if (rejected := np.ravel(report.get("rejected", False))).any():
+            look: dict[str, Any] = {"color": "black", "fillstyle": "none", "markersize": 9}
+            panel.plot(
+                places[rejected & beyond], values[rejected & beyond], "o", label="rejected", **look
+            )
         panel.set_ylabel(name)
         if (values > 10 * limits).any():
             panel.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(np.nanmedian(limits))))

@@ -18,9 +18,11 @@ from fonlinepca.stream.course import S, Stream
 from fonlinepca.stream.decomposition import beyond_basis, loadings_of, reported
 from fonlinepca.stream.parts.folds import Folds
 from fonlinepca.stream.parts.history import History, Snapshot
+from fonlinepca.stream.parts.limits import Limits
 from fonlinepca.stream.parts.signs import Signs
 from fonlinepca.stream.plan import Plan
 from fonlinepca.stream.spectrum import Spectrum
+from fonlinepca.stream.yardstick import Yardstick
 
 
 class Fit(Generic[S]):
@@ -40,7 +42,7 @@ class Fit(Generic[S]):
 
     @property
     def n_seen(self) -> int:
-        return self.stream.n_seen
+        return (self.started if self.stream.plan.robust else self.stream).n_seen
 
     @property
     def n_skipped(self) -> int:
@@ -58,7 +60,7 @@ class Fit(Generic[S]):
     @cached_property
     def started(self) -> Stream[S]:
         """The stream; during the pilot, as it would be if that ended here."""
-        if not (self.in_pilot and self.n_seen):
+        if not (self.in_pilot and self.stream.n_seen):
             return self.stream
         with one_thread_if_small(self.stream.space.dimension):
             return self.stream.as_if_started()
@@ -92,6 +94,19 @@ class CurveFit(Fit[Space]):
     def loadings(self) -> Array:
         """From centred raw coordinates to scores: shape (rank, q)."""
         return loadings_of(self.started, self.spectrum)
+
+    @cached_property
+    def yardstick(self) -> Yardstick:
+        return Yardstick.of(self.started, self.spectrum)
+
+    @cached_property
+    def ratios(self) -> Array:
+        """Those of the latest curves to their Gaussian limits, before each was learned."""
+        with one_thread_if_small(self.space.dimension):
+            return self.started[Limits].known(self.started)
+
+    def tally(self, what: str) -> int:
+        return (self.started if self.stream.plan.robust else self.stream).tallies.get(what, 0)
 
     @cached_property
     def r2(self) -> float:

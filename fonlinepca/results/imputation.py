@@ -13,8 +13,11 @@ from fonlinepca.results.pointwise import slabs
 def impute(fit: CurveFit, curves: CurveSet) -> xr.DataArray:
     smoother, prior = fit.space.smoother, fit.prior
     filled, sd = np.empty(curves.values.shape), np.zeros(curves.values.shape)
-    for part, values, sites, _ in slabs(fit.space, curves):
+    size = fit.space.dimension
+    at_once = 2**19 // (size * max(curves.values.shape[1], size))
+    for part, values, positions in slabs(fit.space, curves, at_once):
         missing = np.isnan(values)
+        sites = fit.space.sites if positions is None else fit.space.sites_at(positions)
         if missing.any():
             evidence = Evidence.unpack(smoother, gather(smoother, sites, values))
             posterior = condition(smoother, prior, evidence)

@@ -91,6 +91,8 @@ def history(fit: CurveFit) -> xr.Dataset:
         "mean": (("n_seen", grid), means, value_attrs(space)),
         "alpha": ("n_seen", [spectrum.alpha for spectrum in spectra]),
     }
+    if fit.plan.adaptive:
+        variables["forgetting"] = "n_seen", [spectrum.forgetting for spectrum in spectra]
     counts = [snapshot.n_seen for snapshot in snapshots]
     coords = {"n_seen": counts, "label": ("n_seen", _labels(snapshots))}
     return xr.Dataset(variables, coords | numbered(shapes.shape[1]) | axis.coords())

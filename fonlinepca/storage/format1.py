@@ -28,6 +28,7 @@ def _stream(old: Saved) -> Saved:
     plan |= {"tracked_rank": old["rank"], "fills_by_eblup": old["eblup"]}
     plan |= {"alpha": 0.0, "record_every": None, "seed": old.get("seed", 0)}
     plan |= {"share_of_variance": None, "smooths_shapes_only": False, "loss_for_alpha": "span"}
+    plan |= {"robust": False, "chooses_forgetting": False}
     if of_curves:
         plan["alpha"] = old["alpha"] if old["alpha_rule"] == "fixed" else old["alpha_rule"]
         plan["record_every"] = old["history"]["every"]
@@ -39,6 +40,7 @@ def _stream(old: Saved) -> Saved:
         "latest_label": old.get("label"),
         "next_checkpoint": old["checkpoint"],
         "warnings": {},
+        "tallies": {},
         "pilot": [_batch(batch, of_curves) for batch in old["pilot"]] if in_pilot else None,
         "parts": {} if in_pilot else _parts(old),
     }
@@ -84,7 +86,10 @@ def _parts(old: Saved) -> Saved:
         parts["engine"] = {name: tracker[name] for name in ("mean", "state")}
         parts["engine"]["total_variance"] = tracker["total"]
     if "space" in old:
-        parts["moments"], parts["history"] = _moments(old["moments"]), _history(old["history"])
+        parts["moments"], parts["history"] = (
+            _moments(old["moments"]),
+            _history(old["history"], old["forgetting"]),
+        )
         parts["alpha"] = {
             "value": old["alpha"],
             "chosen_at": old["searched_at"],
@@ -105,12 +110,13 @@ def _moments(old: Saved) -> Saved:
     }
 
 
-def _history(old: Saved) -> Saved:
+def _history(old: Saved, forgetting: float) -> Saved:
     snapshots = old["snapshots"]
     fields = {"means": "mean", "variances": "values", "components": "vectors"}
     fields |= {"total_variances": "total", "alphas": "alpha"}
     return {
         "every": old["every"],
+        "forgetting": np.full(len(snapshots), forgetting),
         "least_spacing": old["spacing"],
         "n_seen": np.array([snapshot["n_seen"] for snapshot in snapshots], np.int64),
         "labels": [snapshot["label"] for snapshot in snapshots],

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,20 @@ class Origin:
         return Origin(*self.read(), range(len(self.numbers)))
 
 
+@dataclass(frozen=True)
+class Mended:
+    """Values, with other rows in place of those with some numbers."""
+
+    values: Any
+    numbers: Indices  # increasing
+    rows: Array
+
+    def __getitem__(self, numbers: Indices) -> Array:
+        found, changed = np.array(self.values[numbers], float), np.isin(numbers, self.numbers)
+        found[changed] = self.rows[np.searchsorted(self.numbers, numbers[changed])]
+        return found
+
+
 @dataclass(slots=True)
 class Batch:
     """Rows in order of arrival: curves' raw coordinates, or plain vectors. None is empty.
@@ -42,9 +56,10 @@ class Batch:
     noise: Array  # each curve's noise variance; zeros for vectors
     labels: Labels | None = None
     gappy: Mask | None = None  # None if every row is complete
-    evidence: Array | None = None  # one packed row for each curve with gaps, until it is filled
+    evidence: Array | None = None  # one packed row for each curve with gaps
     covariances: Array | None = None  # one for each curve with gaps, once it is filled
     origin: Origin | None = None  # None for vectors, and for curves that came as coefficients
+    n_dropped: int = 0  # curves that a part has taken out from among these
 
     @classmethod
     def restored(cls, saved: Saved) -> "Batch":
@@ -76,6 +91,38 @@ class Batch:
             batch.gappy, theirs = self.gappy[part], slice(before, before + count)
             batch.evidence = None if self.evidence is None else self.evidence[theirs]
             batch.covariances = None if self.covariances is None else self.covariances[theirs]
+        return batch
+
+    def without(self, dropped: Mask) -> "Batch":
+        if not dropped.any():
+            return self
+        kept = ~dropped
+        labels = None if self.labels is None else self.labels[kept]
+        batch = Batch(self.rows[kept], self.noise[kept], labels, n_dropped=int(dropped.sum()))
+        if (origin := self.origin) is not None:
+            batch.origin = Origin(origin.values, origin.positions, np.asarray(origin.numbers)[kept])
+        if self.gappy is not None and (theirs := kept[self.gappy]).any():
+            batch.gappy = self.gappy[kept]
+            batch.evidence = None if self.evidence is None else self.evidence[theirs]
+            batch.covariances = None if self.covariances is None else self.covariances[theirs]
+        return batch
+
+    def mended(self, which: Indices, others: "Batch") -> "Batch":
+        """With filled curves that have gaps in place of these filled ones."""
+        gappy = np.zeros(len(self), bool) if self.gappy is None else self.gappy
+        batch = Batch(self.rows.copy(), self.noise.copy(), self.labels)
+        batch.rows[which], batch.noise[which] = others.rows, others.noise
+        batch.gappy = gappy | np.isin(range(len(self)), which)
+        places = np.cumsum(batch.gappy) - 1
+        for name in ("evidence", "covariances"):
+            old, new = getattr(self, name), getattr(others, name)
+            both = np.zeros((places[-1] + 1, *new.shape[1:]))
+            both[places[gappy]] = 0.0 if old is None else old
+            both[places[which]] = new
+            setattr(batch, name, both)
+        if self.origin is not None and others.origin is not None:
+            numbers, values = np.asarray(self.origin.numbers)[which], others.origin.values
+            batch.origin = replace(self.origin, values=Mended(self.origin.values, numbers, values))
         return batch
 
     def copy(self) -> "Batch":

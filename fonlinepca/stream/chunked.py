@@ -13,6 +13,7 @@ from fonlinepca.curves.curveset import CurveSet
 from fonlinepca.stream.batch import Batch, Origin
 from fonlinepca.stream.course import Stream
 from fonlinepca.stream.encoding import Encoded, Encoder, NotFinite
+from fonlinepca.stream.parts.limits import tail
 from fonlinepca.stream.parts.priors import Priors
 from fonlinepca.stream.waves import Waves
 
@@ -96,6 +97,7 @@ class Round:
     def _summary(self, batch: Batch, start: int) -> Summary:
         n_gappy = 0 if batch.gappy is None else int(batch.gappy.sum())
         last = start if batch.labels is None else batch.labels.item(-1)
+        batch.labels = None  # they are only numbers here
         return Summary(self.stream.summarise(batch, start + self.ahead), len(batch), n_gappy, last)
 
 
@@ -124,18 +126,19 @@ class _Lesson:
 
     def run(self) -> None:
         stream, edges = self.stream, self.waves.edges
+        calm = edges[-1] - tail(stream.n_seen + edges[-1])  # from here on the limits need order
         while self.done < edges[-1]:
             chunk = self.waves.chunk_of(self.done)
             wave_end = edges[min(chunk + AT_ONCE, len(edges) - 1)]
             if stream.in_pilot:
                 lacking = max(stream.plan.n_pilot - stream.n_seen, self.done)
                 self._feed(min(self.done + lacking, wave_end))
-            elif stream.needs_order():
+            elif stream.needs_order() or self.done >= calm:
                 self._feed(wave_end)
             elif (stop := self._end_of_round(chunk)) is None:
                 self._feed(edges[chunk + 1])
             else:
-                self._reduce(stop)
+                self._reduce(min(stop, calm))
 
     def _end_of_round(self, chunk: int) -> int | None:
         """Gaps are filled from one prior for a whole round, so they make rounds short.
@@ -162,7 +165,8 @@ class _Lesson:
         for chunk, (_, part, first), slabs in zip(
             chunks, pieces, dask.compute(*tasks), strict=True
         ):
-            for batch, _ in slabs:
+            for batch, kept in slabs:
+                self.stream.n_skipped += 0 if kept is None else len(kept) - len(batch)
                 batch.origin = reader.origin(Remote(chunk), batch, first - part.start)
                 batch.labels = None if self.labels is None else self.labels[batch.labels]
                 self.stream.learn(batch, reader.space)
@@ -174,7 +178,8 @@ class _Lesson:
 
         Where a round meets far more gaps than it was sized for, the rest of it is not used.
         """
-        stream, start = self.stream, self.done
+        stream, start, n_before = self.stream, self.done, self.stream.n_seen
+        stream.hurry(True)
         ahead, cuts = stream.n_seen - start, [stream.checkpoint - stream.n_seen + start]
         while cuts[-1] < stop:
             cuts.append(stream.checkpoint_after(cuts[-1] + ahead) - ahead)
@@ -183,13 +188,16 @@ class _Lesson:
         for stretch, summary in self._tree(Round(self.reader, renewed, ahead, cuts), stop):
             if (n_gappy := n_gappy + summary.n_gappy) > allowed:
                 self.gappy_share = 1.0
-                return
+                break
             label = None if self.labels is None else self.labels[summary.last]
             stream.take_summaries(summary.parts, summary.count, label)
             self.done = min(cuts[stretch], stop)
             if cuts[stretch] <= stop:
                 stream.pass_checkpoint()
-        self.done, self.gappy_share = stop, n_gappy / (stop - start)
+        else:
+            self.done, self.gappy_share = stop, n_gappy / (stop - start)
+        stream.n_skipped += self.done - start - (stream.n_seen - n_before)
+        stream.hurry(False)
 
     def _tree(self, work: Round, stop: int) -> list[tuple[int, Summary]]:
         import dask

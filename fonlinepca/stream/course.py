@@ -9,6 +9,8 @@ from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any, Generic, Protocol, TypeVar
 
+import numpy as np
+
 from fonlinepca._blas import one_thread_if_small
 from fonlinepca._types import Array, Label, Saved
 from fonlinepca.engines.ipca import IPCA
@@ -67,7 +69,13 @@ class Stream(Generic[S]):
     checkpoint: int = 0  # the count at which the next is due
     next_stop: int = 0
     warnings: dict[str, str] = field(default_factory=dict)  # by topic: each is given once
+    tallies: dict[str, int] = field(default_factory=dict)  # of what parts have rejected
+    earlier: Any = None  # while the pilot lasts: a fit of its first rows, kept for reuse
     memo: dict[Hashable, Any] = field(default_factory=dict)
+
+    # These hold within one call, and a fork begins without them.
+    hurried: bool = False  # whether so many rows are to come that only their sums matter yet
+    log: list[Any] | None = None  # where parts tell what they found of each row, if it is wanted
 
     @classmethod
     def new(cls, kind: Kind[S], plan: Plan, space: S) -> "Stream[S]":
@@ -80,13 +88,13 @@ class Stream(Generic[S]):
         stream = cls.new(kind, Plan.restored(saved["plan"]), kind.space(saved["space"]))
         stream.n_seen, stream.n_skipped = saved["n_seen"], saved["n_skipped"]
         stream.label, stream.checkpoint = saved["latest_label"], saved["next_checkpoint"]
-        stream.warnings = saved["warnings"]
+        stream.warnings, stream.tallies = saved["warnings"], saved["tallies"]
         if saved["pilot"] is not None:
             stream.pilot = tuple(map(Batch.restored, saved["pilot"]))
             return stream
         for key, part in stream.parts.items():
             if part.name in saved["parts"]:
-                stream.parts[key] = part.restored(saved["parts"][part.name])
+                stream.parts[key] = part.restored(saved["parts"][part.name], stream.space)
         stream.pilot = None
         stream._find_next_stop()
         return stream
@@ -101,6 +109,7 @@ class Stream(Generic[S]):
             "latest_label": self.label,
             "next_checkpoint": self.checkpoint,
             "warnings": self.warnings,
+            "tallies": self.tallies,
             "pilot": None if self.pilot is None else [batch.saved() for batch in self.pilot],
             "parts": {part.name: saved for part in parts if (saved := part.saved())},
         }
@@ -119,6 +128,8 @@ class Stream(Generic[S]):
             self.checkpoint,
             self.next_stop,
             self.warnings,
+            self.tallies,
+            self.earlier,
             {},
         )
 
@@ -131,7 +142,7 @@ class Stream(Generic[S]):
         """This stream, which is in its pilot, as if it had begun with these."""
         twin = Stream.new(self.kind, plan, space)
         twin.n_seen, twin.n_skipped, twin.label = self.n_seen, self.n_skipped, self.label
-        twin.pilot, twin.warnings = self.pilot, self.warnings
+        twin.pilot, twin.warnings, twin.tallies = self.pilot, self.warnings, self.tallies
         if self.pilot and space is not self.space:
             twin.pilot = tuple(self.kind.translated(b, self.space, space) for b in self.pilot)
         return twin
@@ -148,6 +159,15 @@ class Stream(Generic[S]):
     def warn(self, topic: str, message: str) -> None:
         """Have the user told, unless they have been told of this topic before."""
         self.warnings = {topic: message} | self.warnings
+
+    def count(self, what: str, more: int) -> None:
+        if more:
+            self.tallies = self.tallies | {what: self.tallies.get(what, 0) + more}
+
+    def hurry(self, hurried: bool) -> None:
+        self.hurried = hurried
+        if self.pilot is None:
+            self._find_next_stop()
 
     def __getitem__(self, part: type[P]) -> P:
         return self.parts[part]  # type: ignore[return-value]
@@ -188,6 +208,22 @@ class Stream(Generic[S]):
             with one_thread_if_small(self.space.dimension):
                 self._learn(batch)
 
+    def finish(self) -> None:
+        """End a call."""
+        for key in self.takers:
+            self.parts[key] = self.parts[key].finish(self)
+        self.log = None
+
+    def pilot_has_changed(self, n_before: int) -> bool:
+        """Whether an unfinished pilot is worth a new look: it has doubled, or a row is far out."""
+        if not self.pilot or self.n_seen == n_before:
+            return False
+        if self.n_seen.bit_length() > n_before.bit_length():
+            return True
+        latest, n_new = joined(self.pilot[-32:]), self.n_seen - n_before
+        sizes = np.nansum((latest.rows - latest.rows[0]) ** 2, axis=1) + latest.noise
+        return bool(sizes[-n_new:].max() > 4 * sizes[:-n_new].max(initial=0.0))
+
     def as_if_started(self) -> "Stream[S]":
         """This stream as it would be if its pilot ended here, with a batch PCA for a start."""
         if self.pilot is None:
@@ -195,7 +231,8 @@ class Stream(Generic[S]):
         twin = self.kind.settled(self).fork()
         plan, twin.plan = twin.plan, replace(twin.plan, engine=IPCA())
         twin._start()
-        twin.plan = plan
+        twin.plan = replace(twin.plan, engine=plan.engine)
+        twin.finish()
         return twin
 
     def merged(self, other: "Stream[S]") -> "Stream[S]":
@@ -204,9 +241,12 @@ class Stream(Generic[S]):
         joint = first.fork()
         joint.n_skipped += second.n_skipped
         joint.warnings = second.warnings | first.warnings
+        for what, more in second.tallies.items():
+            joint.count(what, more)
         if second.pilot is not None:
             for batch in second.pilot:
                 joint.learn(batch, second.space)
+            joint.finish()
             return joint
         joint.parts = {key: part.merge(first, second) for key, part in first.parts.items()}
         joint.n_seen, joint.label = first.n_seen + second.n_seen, second.label
@@ -266,32 +306,35 @@ class Stream(Generic[S]):
             settled = self.kind.settled(self)
             self.plan, self.space, self.pilot = settled.plan, settled.space, settled.pilot
             self.parts, self.takers, self.warnings = settled.parts, settled.takers, settled.warnings
+            self.n_seen, self.label, self.tallies = settled.n_seen, settled.label, settled.tallies
             self._start()
             self._stop()
-            self.pilot = None
+            self.pilot = self.earlier = None
         return len(held)
 
     def _start(self) -> None:
         batch = joined(self.pilot or ())
-        for key, part in self.parts.items():
-            self.parts[key], batch = part.start(self, batch)
+        for key in self.parts:
+            self.parts[key], batch = self.parts[key].start(self, batch)
 
     def _take(self, batch: Batch) -> int:
         parts = self.parts
-        for key in self.takers if batch.gappy is None else parts:
+        for key in self.takers if batch.gappy is None and not self.plan.robust else parts:
             parts[key], batch = parts[key].take(self, batch)
+            if not len(batch.rows):
+                return batch.n_dropped
         self.n_seen += len(batch.rows)
         self.label = None if batch.labels is None else batch.labels[-1]
-        return len(batch.rows)
+        return len(batch.rows) + batch.n_dropped
 
     def _stop(self) -> None:
-        for key, part in self.parts.items():
-            self.parts[key] = part.act(self)
+        for key in self.parts:
+            self.parts[key] = self.parts[key].act(self)
         if self.at_checkpoint:
             self.checkpoint = self.checkpoint_after(self.n_seen)
         self.memo = {}
         self._find_next_stop()
 
     def _find_next_stop(self) -> None:
-        dues = (part.due(self.n_seen) for part in self.parts.values())
+        dues = (part.due(self) for part in self.parts.values())
         self.next_stop = min(self.checkpoint, *dues)

@@ -22,22 +22,31 @@ from fonlinepca.stream.parts.alpha import Alpha
 from fonlinepca.stream.parts.filling import Filling, filled_pilot
 from fonlinepca.stream.parts.folds import Folds
 from fonlinepca.stream.parts.history import History
+from fonlinepca.stream.parts.leverage import Leverage
+from fonlinepca.stream.parts.limits import Limits, tail
+from fonlinepca.stream.parts.memory import Memory
 from fonlinepca.stream.parts.priors import Priors
 from fonlinepca.stream.parts.probe import Probe
 from fonlinepca.stream.parts.signs import Signs
 from fonlinepca.stream.parts.sparse import Sparse
 from fonlinepca.stream.parts.tracking import Tracking
 from fonlinepca.stream.plan import Plan
+from fonlinepca.stream.screen import Screen
 from fonlinepca.stream.tracker import Tracker
 
 
 def _parts(plan: Plan, space: Space) -> Iterator[Part]:
     yield Priors(_learning_prior, Prior.restored)
-    yield Sparse()
     yield Filling()
+    yield Limits(Screen() if plan.robust else None)
+    yield Sparse()
     yield Folds.blank(plan, space)
+    if plan.adaptive:
+        yield Memory.blank(plan, space)
     if space.smoother.residual_gain:
         yield Probe.blank(space)
+    if not plan.robust:
+        yield Leverage.blank(space)
     yield Alpha.blank(plan)
     if not plan.exact:
         yield Tracking(Tracker.blank(plan.engine))
@@ -46,20 +55,30 @@ def _parts(plan: Plan, space: Space) -> Iterator[Part]:
 
 
 def learn(stream: Stream[Space], curves: CurveSet) -> None:
-    n_before, count = stream.n_seen, len(curves.values)
     if curves.lazy:
         chunked.learn(stream, curves)
-    elif count == 1 and (batch := projected_alone(stream.space, curves)) is not None:
+    elif len(curves.values) == 1 and (batch := projected_alone(stream.space, curves)) is not None:
         stream.learn(batch)
     else:
-        done = 0
+        done, count = 0, len(curves.values)
+        calm = 0 if stream.plan.robust else _start_of_tail(stream, curves)
         while stream.space.provisional and done < count:  # no more than needed, in this basis
             most = max(stream.plan.n_pilot - stream.n_seen, done)
-            _feed(stream, curves, done, most)
+            _feed(stream, curves, done, most, calm)
             done += most
         if done < count or not done:
-            _feed(stream, curves, done, None)
-    stream.n_skipped += count - (stream.n_seen - n_before)
+            _feed(stream, curves, done, None, calm)
+    stream.finish()
+
+
+def _start_of_tail(stream: Stream[Space], curves: CurveSet) -> int:
+    """The number of the first curve on which the limits will depend, once all are learned."""
+    values, start = curves.values, len(curves.values)
+    lacking = tail(stream.n_seen + start)
+    while lacking and start > lacking:
+        part, start = values[start - lacking : start], start - lacking
+        lacking = int(np.isnan(part[np.isnan(part[:, 0])]).all(axis=1).sum())
+    return 0 if lacking else start
 
 
 def merged(first: Stream[Space], second: Stream[Space]) -> Stream[Space]:
@@ -75,11 +94,23 @@ def merged(first: Stream[Space], second: Stream[Space]) -> Stream[Space]:
     return first.merged(second)
 
 
-def _feed(stream: Stream[Space], curves: CurveSet, start: int, most: int | None) -> None:
+def _feed(stream: Stream[Space], curves: CurveSet, start: int, most: int | None, calm: int) -> None:
+    """Curves before number ``calm`` are learned in a hurry."""
     space = stream.space
     with one_thread_if_small(space.dimension):
-        for batch, _ in encoded(space, curves, True, start, most):
-            stream.learn(batch, space)
+        for batch, kept in encoded(space, curves, True, start, most):
+            stream.n_skipped += 0 if kept is None else len(kept) - len(batch)
+            early = (
+                max(calm - start, 0) if kept is None else int(kept[: max(calm - start, 0)].sum())
+            )
+            for hurried, part in (
+                (True, batch.cut(0, early)),
+                (False, batch.cut(early, len(batch))),
+            ):
+                if len(part):
+                    stream.hurry(hurried)
+                    stream.learn(part, space)
+            start += len(batch if kept is None else kept)
 
 
 def present_prior(stream: Stream[Space]) -> Prior:
@@ -108,7 +139,7 @@ def _learning_prior(stream: Stream[Space]) -> Prior:
 
 
 def _settled(stream: Stream[Space]) -> Stream[Space]:
-    stream = settling.with_basis(stream)
+    stream = settling.with_basis(settling.screened(stream))
 
     def variances() -> Array:
         rows = filled_pilot(stream.space.smoother, joined(stream.pilot or ())).rows

@@ -1,5 +1,7 @@
 """From what a stream of curves keeps to its PCA."""
 
+from collections.abc import Iterable, Iterator
+
 import numpy as np
 
 from fonlinepca._types import Array
@@ -8,6 +10,7 @@ from fonlinepca.basis.moments import Pooled
 from fonlinepca.basis.space import Space
 from fonlinepca.engines.eigenpairs import decompose
 from fonlinepca.engines.weights import bessel
+from fonlinepca.stream.batch import Batch
 from fonlinepca.stream.course import Stream
 from fonlinepca.stream.parts.alpha import Alpha
 from fonlinepca.stream.parts.folds import Folds
@@ -31,7 +34,22 @@ def spectrum_at(stream: Stream[Space], alpha: float, count: int | None = None) -
         return _unshrunk(stream, moments, vectors[:count], scale, alpha)
     total = scale * float(covariance.trace())
     values = scale * values[:count] * (total > 0)
-    return Spectrum(smoothing @ moments.mean, values, vectors[:count], total, alpha)
+    return Spectrum(
+        smoothing @ moments.mean, values, vectors[:count], total, alpha, stream.plan.forgetting
+    )
+
+
+def pilot_pasts(
+    stream: Stream[Space], pilot: Batch, counts: Iterable[int]
+) -> Iterator[Stream[Space]]:
+    """The stream at these counts of its filled pilot, with a batch PCA in place of its engine."""
+    folds, done = Folds.blank(stream.plan, stream.space), 0
+    for count in counts:
+        folds = folds.added(stream.plan, pilot.cut(done, count), done)
+        past = stream.with_parts(folds)
+        past.n_seen = done = count
+        past.parts.pop(Tracking, None)
+        yield past
 
 
 def loadings_of(stream: Stream[Space], spectrum: Spectrum) -> Array:
@@ -59,7 +77,14 @@ def _unshrunk(
     left = max(covariance.trace() - np.sum(span * (covariance @ span)), 0.0)
     total = values.sum() + smoother.length * (left + beyond_basis(stream, moments)[0])
     mean = smoother.smoothing(0.0) @ smoothed_mean(smoother, moments, span, stream.effective_count)
-    return Spectrum(mean, scale * values, rotation @ vectors, scale * float(total), alpha)
+    return Spectrum(
+        mean,
+        scale * values,
+        rotation @ vectors,
+        scale * float(total),
+        alpha,
+        stream.plan.forgetting,
+    )
 
 
 def _regression(shapes: Array) -> tuple[Array, Array]:
@@ -77,5 +102,5 @@ def standing(stream: Stream[Space]) -> Spectrum:
 def reported(stream: Stream[Space]) -> Spectrum:
     """What a model reports."""
     alpha = stream[Alpha].now(stream)
-    spectrum = stream.spectrum() if alpha == stream[Alpha].value else spectrum_at(stream, alpha)
+    spectrum = spectrum_at(stream, alpha)
     return stream[Signs].given_to(spectrum, stream)

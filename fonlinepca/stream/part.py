@@ -27,16 +27,21 @@ class Part:
     def take(self, stream: Any, batch: Batch) -> tuple[Self, Batch]:
         """Learn the rows that follow ``stream.n_seen``, and pass them on.
 
-        A part that learns nothing from them may pass on only the first few. The rest come again.
+        A part that learns nothing from them may pass on only the first few: the rest come again.
+        Or it may drop some for good, with ``Batch.without``.
         """
         return self, batch
 
-    def due(self, n_seen: int) -> int:
+    def due(self, stream: Any) -> int:
         """The next count at which the stream must stop for this part, besides checkpoints."""
         return NEVER
 
     def act(self, stream: Any) -> Self:
         """Called at every stop, whichever part asked for it."""
+        return self
+
+    def finish(self, stream: Any) -> Self:
+        """Called when a call has no more rows. It may warn, but must not change a result."""
         return self
 
     def merge(self, stream: Any, theirs: Any) -> Self:
@@ -62,6 +67,6 @@ class Part:
     def saved(self) -> Saved:
         return {}
 
-    def restored(self, saved: Saved) -> Self:
+    def restored(self, saved: Saved, space: Any) -> Self:
         """This part, which is blank, with what ``saved`` gave."""
         return self

@@ -23,6 +23,8 @@ class Plan:
     loss: str = "span"  # by which alpha is judged
     record_every: int | None = None
     seed: int = 0
+    robust: bool = False
+    adaptive: bool = False  # whether the stream chooses its forgetting, and keeps changing it
 
     @classmethod
     def restored(cls, saved: Saved) -> "Plan":
@@ -54,4 +56,6 @@ _SAVED_AS = {
     "loss_for_alpha": "loss",
     "record_every": "record_every",
     "seed": "seed",
+    "robust": "robust",
+    "chooses_forgetting": "adaptive",
 }

@@ -1,18 +1,62 @@
-"""The choices that a pilot makes once: the basis, and the number of components."""
+"""What a pilot settles once: what is wild in it, the basis, and the number of components."""
 
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from fonlinepca._types import Array
+from fonlinepca._types import Array, Indices
 from fonlinepca.basis.choosing import Points, choose_basis, completed
 from fonlinepca.basis.smoother import trapezoid_weights
 from fonlinepca.basis.space import Space
 from fonlinepca.engines.registry import tracked_rank
-from fonlinepca.stream.batch import Batch
+from fonlinepca.stream.batch import Batch, Origin
 from fonlinepca.stream.course import S, Stream
+from fonlinepca.stream.encoding import translated
 from fonlinepca.stream.spectrum import Spectrum
+from fonlinepca.stream.wild import (
+    CURVES_REJECTED,
+    FEWEST,
+    POINTS_REJECTED,
+    pilot_scale,
+    wild_in_pilot,
+    wild_points,
+)
+
+
+def screened(stream: Stream[Space]) -> Stream[Space]:
+    """Under ``robust``, with the pilot's wild points as gaps and without its wild curves."""
+    plan, space, pieces = stream.plan, stream.space, stream.pilot or ()
+    if not plan.robust or stream.n_seen < FEWEST:
+        return stream
+    grid, twin = space.axis.points, stream.fork()
+    values = completed([curve for batch in pieces for curve in observed(batch, space)], grid)
+    centre = np.median(values, axis=0)
+    scale = pilot_scale(values - centre)
+    mended, n_points = zip(*(_mended(batch, space, centre, scale) for batch in pieces), strict=True)
+    values = completed([curve for batch in mended for curve in observed(batch, space)], grid)
+    count = min(max(plan.n_components, 3 * (plan.share is not None)), len(values) // 4)
+    wild = wild_in_pilot(values * np.sqrt(trapezoid_weights(grid)), count)
+    masks = np.split(wild, np.cumsum([len(batch) for batch in mended])[:-1])
+    kept = (batch.without(mask) for batch, mask in zip(mended, masks, strict=True))
+    twin.pilot = pilot = tuple(batch.copy() for batch in kept if len(batch))
+    twin.n_seen, twin.label = int(np.sum(~wild)), pilot[-1].label(-1)
+    twin.count(CURVES_REJECTED, int(wild.sum()))
+    twin.count(POINTS_REJECTED, int(np.concatenate(n_points)[~wild].sum()))
+    return twin
+
+
+def _mended(batch: Batch, space: Space, centre: Array, scale: Array) -> tuple[Batch, Indices]:
+    """With its wild points as gaps, and how many each curve had."""
+    if batch.origin is None:
+        return batch, np.zeros(len(batch), np.int64)
+    values, positions = batch.origin.read()
+    if positions is not None:
+        centre, scale = np.interp(positions, space.axis.points, centre), scale.max(keepdims=True)
+    if (points := wild_points(values - centre, scale)).any():
+        origin = Origin(np.where(points, np.nan, values), positions, range(len(values)))
+        batch = translated(replace(batch, origin=origin), space, space)
+    return batch, points.sum(axis=1)
 
 
 def with_basis(stream: Stream[Space]) -> Stream[Space]:
@@ -40,7 +84,7 @@ def chosen_space(space: Space, curves: list[Points], n_components: int) -> Space
 
 def observed(batch: Batch, space: Space) -> list[Points]:
     if batch.origin is None:
-        return []
+        return [(space.axis.points, x) for x in space.values_of(batch.rows)]
     values, positions = batch.origin.read()
     places = np.broadcast_to(space.axis.points if positions is None else positions, values.shape)
     curves = [
@@ -64,7 +108,7 @@ def with_count(
     def trial(count: int) -> Stream[S]:
         rank = tracked_rank(plan.engine, count, size)
         return stream.with_choices(
-            replace(plan, n_components=count, rank=rank, share=None), stream.space
+            replace(plan, n_components=count, rank=rank, share=None, robust=False), stream.space
         )
 
     def reached(count: int) -> float:
@@ -84,7 +128,8 @@ def with_count(
         )
         count, step = min(max(count, short + 1), enough - 1), 2 * step
     settled = trial(min(enough, most))
-    if enough > most:
+    settled = settled.with_choices(replace(settled.plan, robust=plan.robust), stream.space)
+    if enough > most and stream.n_seen >= FEWEST:
         settled.warn(
             "share",
             f"n_components={share:g} is out of reach: all {most} components that the basis, the "

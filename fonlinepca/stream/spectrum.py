@@ -16,6 +16,7 @@ class Spectrum:
     vectors: Array  # one a row
     total: float
     alpha: float = 0.0
+    forgetting: float = 0.0
 
     @property
     def ratios(self) -> Array:

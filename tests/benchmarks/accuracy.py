@@ -1,4 +1,4 @@
-"""Accuracy of smoothing, gaps, tracking and monitoring; on real data too, given their folder."""
+"""Accuracy of smoothing, gaps and tracking; on real data too, given their folder."""
 
 import argparse
 import warnings
@@ -19,9 +19,6 @@ from tests.designs import (
 )
 
 TRUTH, SEEDS = fp.simulate.brownian_eigenfunctions(5, 200), range(50)
-# The anomaly windows of nyc_taxi.csv, as Numenta labelled them.
-WINDOWS = ["2014-10-30/2014-11-03", "2014-11-25/2014-11-29", "2014-12-23/2014-12-27"]
-WINDOWS += ["2014-12-29/2015-01-03", "2015-01-24/2015-01-29"]
 
 
 def smoothing():
@@ -111,17 +108,12 @@ def gaps():
     table("Gaps", ["missing", "L", "fifth eigenvalue", "L, EBLUP", "fifth eigenvalue, EBLUP"], rows)
 
 
-def tracking_and_monitoring():
+def tracking():
     model = fp.OnlineFPCA(3, forgetting=0.01, record_every=100)
     history = model.fit(fp.simulate.drifting_sensor(6000, turn=180)).history_
     truth = fp.simulate.drifting_shape(6000, turn=180).sel(day=history["label"])
     products = (history["eigenfunctions"].sel(component=1) * truth).integrate("hour")
     print(f"\nHalf a turn: the least signed inner product is {products.min():.3f}.")
-    samples = (fp.simulate.brownian(3000, 100, 0.1, seed) for seed in SEEDS)
-    flags = [
-        fp.OnlineFPCA().fit(curves[:1000]).monitor(curves[1000:])["flag"] for curves in samples
-    ]
-    print(f"In control, at level 0.99: {np.mean(flags):.2%} flagged.")
 
 
 def real_data(folder):
@@ -139,15 +131,6 @@ def real_data(folder):
     covered = np.mean((abs(filled - truth) < 1.96 * filled["sd"]).values[hidden])
     print(f"Beijing: RMSE {ours:.2f}, linear interpolation {theirs:.2f}; coverage {covered:.1%}.")
 
-    days = fp.read_curves(folder / "nyc_taxi.csv", "timestamp", "value")
-    model, flagged = fp.OnlineFPCA(4).fit(days[:112]), []
-    for day in days[112:]:
-        flagged += [str(day["day"].values)[:10]] * bool(model.monitor(day)["flag"])
-        model.partial_fit(day)
-    inside = np.array([[w[:10] <= day <= w[11:] for day in flagged] for w in WINDOWS])
-    found, outside = inside.any(axis=1).sum(), np.sum(~inside.any(axis=0))
-    print(f"Taxis: {found} windows found, and {outside} days flagged outside them.")
-
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
@@ -156,7 +139,7 @@ if __name__ == "__main__":
     smoothing()
     gaps()
     sparse()
-    tracking_and_monitoring()
+    tracking()
     if folder is not None:
         beside_raw_pca(folder)
         real_data(folder)

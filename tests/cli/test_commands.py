@@ -30,7 +30,8 @@ def test_help_and_version_import_nothing_heavy():
 def test_the_demo_says_that_it_is_simulated(run):
     assert "Simulated" in run("demo --out here")
     names = {path.name for path in Path("here").iterdir()}
-    assert names == {"components.csv", "scores.csv", "summary.png", "evolution.png"}
+    pictures = {"summary.png", "evolution.png", "control_chart.png"}
+    assert names == {"components.csv", "scores.csv", "monitor.csv", *pictures}
 
 
 def test_fit_prints_and_writes_what_the_library_finds(run, table, monkeypatch):

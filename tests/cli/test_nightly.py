@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from click.testing import CliRunner
 from filelock import FileLock
 
 import fonlinepca as fp
+from fonlinepca.cli import main
 from tests.oracles import assert_same_model, brownian, with_gaps
 
 FIRST = "--time time --value load --components 2 --pilot 10 --model m.nc"
@@ -150,3 +152,20 @@ def test_a_share_of_variance_and_r2(run):
     model = fp.load("m.nc")
     assert (model.n_components, model.n_components_) == (0.9, 3)
     assert f"rebuild {model.r2_:.2%}" in printed
+
+
+def test_the_job_flags_odd_days_and_can_say_so_by_its_status(run):
+    feed(run, LOG[:360], f"{FIRST} --robust --forgetting auto")
+    odd = LOG[360:372] + 50 * np.sin(np.arange(12))
+    odd.to_csv("odd.csv")
+    command = ["fit", "odd.csv", "--model", "m.nc", "--out", "o", "--fail-on-alarm"]
+    first, again = (CliRunner().invoke(main, command) for _ in "ab")
+    assert (first.exit_code, again.exit_code) == (3, 0)
+    assert "1 of 1 curves flagged" in first.output
+    assert "1 wild curves" in first.output
+    flags = pd.read_csv("o/monitor.csv")
+    assert flags[["day", "flag", "rejected"]].values.tolist() == [["2024-02-02", True, True]]
+    assert Path("o/control_chart.png").exists()
+    assert (
+        CliRunner().invoke(main, ["monitor", "m.nc", "odd.csv", "--fail-on-alarm"]).exit_code == 3
+    )

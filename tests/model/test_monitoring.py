@@ -17,16 +17,20 @@ PAST, NEW = CURVES[:1000], CURVES[1000:]
 def test_the_level_holds_for_the_flag_as_a_whole(settings, gaps):
     model = fp.OnlineFPCA(**settings).fit(PAST)
     new = with_gaps(NEW[:2500], 0.5) if gaps else NEW
-    assert 0.004 <= model.monitor(new, level=0.99)["flag"].mean() <= 0.025
+    for limits in ("calibrated", "gaussian"):
+        assert 0.004 <= model.monitor(new, 0.99, limits=limits)["flag"].mean() <= 0.025
 
 
 def test_another_level():
-    assert 0.08 < fp.OnlineFPCA().fit(PAST).monitor(NEW, level=0.9)["flag"].mean() < 0.12
+    model = fp.OnlineFPCA().fit(PAST)
+    assert 0.08 < model.monitor(NEW, level=0.9, limits="gaussian")["flag"].mean() < 0.12
+    # A rank among 1,000 curves has a standard error of 0.01 at this level.
+    assert 0.07 < model.monitor(NEW, level=0.9)["flag"].mean() < 0.13
 
 
 def test_t2_and_its_limit_are_hotellings():
     model = fp.OnlineFPCA(3).fit(PAST)
-    report, scores = model.monitor(NEW[:50]), model.transform(NEW[:50])
+    report, scores = model.monitor(NEW[:50], limits="gaussian"), model.transform(NEW[:50])
     assert_close(report["t2"], (scores**2 / model.explained_variance_).sum("component"))
     limit = 3 * (1000**2 - 1) / (1000 * 997) * stats.f.ppf(0.99**0.5, 3, 997)
     np.testing.assert_allclose(report["t2_limit"], limit)
@@ -58,4 +62,7 @@ def test_limits_widen_where_some_curves_are_noisier_than_others():
     generator = np.random.default_rng(0)
     curves = fp.simulate.drifting_sensor(6000, turn=0, noise=0)
     curves += generator.uniform(0.2, 0.5, (6000, 1)) * generator.normal(size=curves.shape)
-    assert fp.OnlineFPCA(3).fit(curves[:1000]).monitor(curves[1000:])["flag"].mean() < 0.025
+    assert (
+        fp.OnlineFPCA(3).fit(curves[:1000]).monitor(curves[1000:], limits="gaussian")["flag"].mean()
+        < 0.025
+    )

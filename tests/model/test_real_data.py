@@ -2,16 +2,8 @@ import numpy as np
 import pytest
 
 import fonlinepca as fp
-from tests.designs import against_raw_pca, raw_share, real_samples
-
-# The anomaly windows of nyc_taxi.csv, as Numenta labelled them.
-WINDOWS = [
-    ("2014-10-30", "2014-11-03"),
-    ("2014-11-25", "2014-11-29"),
-    ("2014-12-23", "2014-12-27"),
-    ("2014-12-29", "2015-01-03"),
-    ("2015-01-24", "2015-01-29"),
-]
+from fonlinepca.metrics import eigenspace_error
+from tests.designs import against_raw_pca, raw_share, real_samples, real_streams, taxi_alarms
 
 
 def test_imputing_six_hours_of_beijing_temperature(real_data):
@@ -28,16 +20,22 @@ def test_imputing_six_hours_of_beijing_temperature(real_data):
     assert 0.88 <= np.mean(np.abs(errors) < 1.96 * filled["sd"].values[hidden]) <= 0.99
 
 
-def test_new_york_taxi_anomalies(real_data):
-    curves = fp.read_curves(real_data / "nyc_taxi.csv", "timestamp", "value")
-    model, flagged = fp.OnlineFPCA(4).fit(curves[:112]), []
-    for day in curves[112:]:
-        if model.monitor(day)["flag"]:
-            flagged.append(str(day["day"].values)[:10])
-        model.partial_fit(day)
-    inside = np.array([[first <= day <= last for day in flagged] for first, last in WINDOWS])
-    assert inside.any(axis=1).all()
-    assert np.sum(~inside.any(axis=0)) <= 5
+@pytest.mark.parametrize("method", ["monitor", "watch"])
+def test_new_york_taxi_anomalies(real_data, method):
+    n_windows, n_outside = taxi_alarms(real_data, method)
+    assert n_windows == 5
+    assert n_outside <= 4
+
+
+def test_real_streams_keep_the_level_and_are_not_wild(real_data):
+    shares = []
+    for name, days in real_streams(real_data).items():
+        robust, plain = fp.OnlineFPCA(3, robust=True).fit(days), fp.OnlineFPCA(3)
+        shares.append(float(plain.watch(days)["flag"][100:].mean()))
+        assert robust.n_samples_rejected_ <= 0.08 * len(days), name
+        assert eigenspace_error(robust.components_, plain.components_) <= 0.02, name
+    assert max(shares) <= 0.025
+    assert 0.005 <= np.mean(shares) <= 0.015
 
 
 @pytest.mark.filterwarnings("error::UserWarning")

@@ -88,6 +88,6 @@ class Alpha(Part):
         standing = {"value": self.value, "chosen_at": self.searched_at}
         return standing | {"reported": reported, "reported_since": self.chosen_at}
 
-    def restored(self, saved: Saved) -> "Alpha":
+    def restored(self, saved: Saved, space: object) -> "Alpha":
         choice = None if saved["reported"] is None else Choice(saved["reported"])
         return Alpha(saved["value"], saved["chosen_at"], choice, saved["reported_since"])

@@ -41,7 +41,7 @@ def filled(smoother: Smoother, batch: Batch, prior: Prior, eblup: bool = False) 
     method = fill_by_pseudoinverse if eblup else fill
     pieces = [method(smoother, prior, piece) for piece in unpacked(smoother, batch.evidence)]
     whole = Batch(batch.rows.copy(), batch.noise.copy(), batch.labels, batch.gappy)
-    whole.origin = batch.origin
+    whole.evidence, whole.origin = batch.evidence, batch.origin
     whole.rows[batch.gappy] = np.concatenate([piece.rows for piece in pieces])
     whole.noise[batch.gappy] = np.concatenate([piece.noise for piece in pieces])
     if smoother.grid is not None and not smoother.residual_gain:

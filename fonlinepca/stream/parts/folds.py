@@ -70,5 +70,5 @@ class Folds(Part):
     def saved(self) -> Saved:
         return self.moments.saved()
 
-    def restored(self, saved: Saved) -> "Folds":
+    def restored(self, saved: Saved, space: object) -> "Folds":
         return Folds(Moments.restored(saved))

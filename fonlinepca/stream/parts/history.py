@@ -8,12 +8,10 @@ from fonlinepca._types import Label, Saved
 from fonlinepca.basis.space import Space
 from fonlinepca.stream.batch import Batch
 from fonlinepca.stream.course import Stream
-from fonlinepca.stream.decomposition import reported, spectrum_at
+from fonlinepca.stream.decomposition import pilot_pasts, reported, spectrum_at
 from fonlinepca.stream.part import NEVER, Part
 from fonlinepca.stream.parts.alpha import Alpha
-from fonlinepca.stream.parts.folds import Folds
 from fonlinepca.stream.parts.signs import Signs
-from fonlinepca.stream.parts.tracking import Tracking
 from fonlinepca.stream.spectrum import Spectrum
 
 MAX_SNAPSHOTS = 256
@@ -52,11 +50,13 @@ class History(Part):
     def start(self, stream: Stream[Space], pilot: Batch) -> tuple["History", Batch]:
         return History(self.every, pilot=pilot), pilot
 
-    def due(self, n_seen: int) -> int:
-        return NEVER if self.every is None else n_seen - n_seen % self.every + self.every
+    def due(self, stream: Stream[Space]) -> int:
+        return NEVER if self.every is None else (stream.n_seen // self.every + 1) * self.every
 
     def act(self, stream: Stream[Space]) -> "History":
-        history = self if self.pilot is None else self._through_pilot(stream, reported(stream))
+        history = self
+        if self.pilot is not None:
+            history = self._through_pilot(stream, stream[Signs].given_to(stream.spectrum(), stream))
         if not history._wants(stream):
             return history
         if history.every is None:
@@ -86,11 +86,12 @@ class History(Part):
             "variances": np.array([spectrum.values for spectrum in spectra]),
             "components": np.array([spectrum.vectors for spectrum in spectra]),
             "total_variances": np.array([spectrum.total for spectrum in spectra]),
+            "forgetting": np.array([spectrum.forgetting for spectrum in spectra]),
             "alphas": np.array([spectrum.alpha for spectrum in spectra]),
         }
 
-    def restored(self, saved: Saved) -> "History":
-        names = "means", "variances", "components", "total_variances", "alphas"
+    def restored(self, saved: Saved, space: object) -> "History":
+        names = "means", "variances", "components", "total_variances", "alphas", "forgetting"
         spectra = map(Spectrum, *(saved[name] for name in names))
         snapshots = map(Snapshot, saved["n_seen"].tolist(), saved["labels"], spectra)
         return History(saved["every"], saved["least_spacing"], tuple(snapshots))
@@ -120,16 +121,13 @@ class History(Part):
             every *= 2
         step = every or -(-stream.n_seen // PILOT_SNAPSHOTS)
         labels = [batch.label(at) for batch in stream.pilot or () for at in range(len(batch))]
-        folds, snapshots = Folds.blank(plan, stream.space), []
-        for count in range(step, stream.n_seen, step):
-            folds = folds.added(plan, self.pilot.cut(count - step, count), count - step)
-            if every is None and count <= plan.n_components:
-                continue
-            past = stream.with_parts(folds)
-            past.n_seen = count
-            past.parts.pop(Tracking, None)
-            alpha = last.alpha if every is None else Alpha(last.alpha).now(past)
-            snapshots.append(Snapshot(count, labels[count - 1], spectrum_at(past, alpha)))
+        counts = [n for n in range(step, stream.n_seen, step) if every or n > plan.n_components]
+        snapshots = []
+        for past in pilot_pasts(stream, self.pilot, counts):
+            spectrum = spectrum_at(
+                past, last.alpha if every is None else Alpha(last.alpha).now(past)
+            )
+            snapshots.append(Snapshot(past.n_seen, labels[past.n_seen - 1], spectrum))
         for at in reversed(range(len(snapshots))):
             last = snapshots[at].spectrum.signed_like(last.vectors)
             snapshots[at] = replace(snapshots[at], spectrum=last)

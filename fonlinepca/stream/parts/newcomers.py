@@ -57,5 +57,5 @@ class Newcomers(Part):
     def saved(self) -> Saved:
         return {"columns": self.columns, "counts": self.counts, "sums": self.sums}
 
-    def restored(self, saved: Saved) -> "Newcomers":
+    def restored(self, saved: Saved, space: object) -> "Newcomers":
         return Newcomers(saved["columns"], saved["counts"], saved["sums"])

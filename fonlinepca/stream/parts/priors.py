@@ -62,5 +62,5 @@ class Priors(Part, Generic[P]):
     def saved(self) -> Saved:
         return {} if self.prior is None else self.prior.saved() | {"expires_at": self.until}
 
-    def restored(self, saved: Saved) -> Self:
+    def restored(self, saved: Saved, space: object) -> Self:
         return replace(self, prior=self.restore(saved), until=saved["expires_at"])

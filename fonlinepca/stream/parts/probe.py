@@ -104,7 +104,7 @@ class Probe(Part):
             "directions": self.directions,
         }
 
-    def restored(self, saved: Saved) -> "Probe":
+    def restored(self, saved: Saved, space: object) -> "Probe":
         names = "residual_sums", "weights", "pull", "squares", "next"
         return Probe(Sample(*(saved[name] for name in names)), saved["directions"])
 
@@ -127,7 +127,11 @@ class Probe(Part):
 
     def _judged(self, stream: Stream[Space]) -> "Probe":
         smoother, sample = stream.space.smoother, self.sample
-        lost = leftovers.repeating(sample.squares, len(smoother.weights) - smoother.rank)
+        lost = leftovers.repeating(
+            sample.squares,
+            len(smoother.weights) - smoother.rank,
+            3 + 12 / (len(sample.squares) or 1),
+        )
         moments = stream[Folds].moments.pooled()
         variance = moments.covariance.trace() + self.lost_variance(stream.space, moments)[0]
         if lost > MOST_LOST * variance > 1e-20 * np.sum(moments.mean**2):

@@ -34,5 +34,5 @@ class Signs(Part):
     def saved(self) -> Saved:
         return {"components": self.components}
 
-    def restored(self, saved: Saved) -> "Signs":
+    def restored(self, saved: Saved, space: object) -> "Signs":
         return Signs(saved["components"])

@@ -8,7 +8,6 @@ from fonlinepca._types import Array, Saved
 from fonlinepca.basis.choosing import is_sparse
 from fonlinepca.basis.space import Space
 from fonlinepca.gaps.evidence import COUNT
-from fonlinepca.gaps.pilot import learn_prior
 from fonlinepca.gaps.prior import Prior
 from fonlinepca.gaps.scoring import Equations
 from fonlinepca.stream.batch import Batch
@@ -42,7 +41,7 @@ class Sparse(Part):
             evidence[:, COUNT].mean(), None if smoother.grid is None else len(smoother.grid)
         ):
             return self, pilot
-        prior = learn_prior(smoother, pilot.rows[~gappy], pilot.noise[~gappy], evidence)
+        prior = Prior.estimate(smoother, pilot.pooled(np.ones(len(pilot), bool)), len(pilot))
         weights = _weights(stream, pilot)
         for _ in range(PILOT_PASSES):
             equations = Equations.of(smoother, prior, evidence, weights)
@@ -83,7 +82,7 @@ class Sparse(Part):
     def saved(self) -> Saved:
         return {} if self.equations is None else self.equations.saved() | {"until": self.until}
 
-    def restored(self, saved: Saved) -> "Sparse":
+    def restored(self, saved: Saved, space: object) -> "Sparse":
         return Sparse(Equations.restored(saved), saved["until"])
 
     def _at(self, stream: Stream[Space], count: int) -> Equations | None:

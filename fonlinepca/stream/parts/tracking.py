@@ -61,7 +61,7 @@ class Tracking(Part):
     def saved(self) -> Saved:
         return self.tracker.saved()
 
-    def restored(self, saved: Saved) -> "Tracking":
+    def restored(self, saved: Saved, space: object) -> "Tracking":
         return Tracking(self.tracker.restored(saved))
 
 

@@ -56,5 +56,5 @@ class VectorTracking(Part):
     def saved(self) -> Saved:
         return self.tracker.saved()
 
-    def restored(self, saved: Saved) -> "VectorTracking":
+    def restored(self, saved: Saved, space: object) -> "VectorTracking":
         return VectorTracking(self.tracker.restored(saved))

@@ -1,0 +1,128 @@
+"""Least squares of curves on a few shapes, at whichever points each was observed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fonlinepca._compile import compiled
+from fonlinepca._types import Array
+
+PIVOT = 1e-10  # a shape of which the earlier ones leave less than this share adds nothing
+
+
+@dataclass(frozen=True)
+class Regression:
+    errors: Array  # (n,): the weighted mean square of the residuals; NaN for an empty curve
+    traces: Array  # (n, 3): of the first three powers of what the shapes leave of the covariance
+    points: Array  # (n,): the effective number of points, 1 / sum(w^2)
+    spare: Array  # (n,): points beyond those that the shapes use up
+
+
+def regress(
+    values: Array, table: Array, weights: Array, variances: Array, residuals: Array | None = None
+) -> Regression:
+    """``table`` is (1 or n, k, m): the mean, the shapes, and last, one function for each variance.
+
+    The covariance is the sum of those functions' squares, each times its variance. ``weights``
+    (m,) are rescaled to add up to 1 over each curve's observed points.
+    """
+    found = np.empty((6, len(values)))
+    out = np.empty((0, values.shape[1])) if residuals is None else residuals
+    _regress(values, table, weights, variances, out, found)
+    return Regression(found[0], found[1:4].T, found[4], found[5])
+
+
+@compiled
+def _regress(
+    values: Array, table: Array, weights: Array, variances: Array, residuals: Array, found: Array
+) -> None:
+    size, width = values.shape[1], table.shape[1] - 1
+    count, shared = width - variances.size, len(table) == 1
+    x, w, pulls = np.empty(size), np.empty(size), np.empty(count)
+    whole = (table[0, 1:] * weights) @ table[0, 1:].T if shared else np.empty((width, width))
+    gram, kept, as_before = np.empty((width, width)), np.zeros(count, np.bool_), False
+    for n in range(len(values)):
+        functions, seen, total, squares = table[0 if shared else n], 0, 0.0, 0.0
+        for i in range(size):
+            known = not np.isnan(values[n, i])
+            x[i] = values[n, i] - functions[0, i] if known else 0.0
+            w[i] = weights[i] if known else 0.0
+            seen, total, squares = seen + known, total + w[i], squares + w[i] * w[i]
+        if as_before and seen == size:
+            found[:, n] = found[:, n - 1]
+        else:
+            _gram(functions[1:], w, weights, whole, shared and 2 * seen > size, gram)
+            _sweep(gram, kept)
+            _traces(gram[count:, count:], variances / total, found[1:4, n])
+            found[4, n], found[5, n] = total * total / squares, seen - kept.sum()
+        as_before = shared and seen == size
+        _subtract_fit(x, w, functions[1 : 1 + count], gram, kept, pulls)
+        error = 0.0
+        for i in range(size):
+            error += w[i] * x[i] * x[i]
+        found[0, n] = error / total if found[5, n] > 0 or seen == 0 else 0.0
+        if len(residuals):
+            for i in range(size):
+                residuals[n, i] = x[i] if w[i] > 0 else np.nan
+
+
+@compiled
+def _gram(
+    functions: Array, w: Array, weights: Array, whole: Array, most_seen: bool, gram: Array
+) -> None:
+    """Over the observed points: the whole less the missing ones, where those are fewer."""
+    if most_seen:
+        gram[:] = whole
+    else:
+        gram[:] = 0.0
+    column = np.empty(len(functions))
+    for i in range(w.size):
+        weight = w[i] - weights[i] if most_seen else w[i]
+        if weight != 0:
+            for j in range(column.size):
+                column[j] = functions[j, i]
+            for j in range(column.size):
+                for k in range(column.size):
+                    gram[j, k] += weight * column[j] * column[k]
+
+
+@compiled
+def _sweep(gram: Array, kept: Array) -> None:
+    """Gaussian elimination of the shapes, which leaves the rest's Gram matrix of residuals."""
+    largest = 0.0
+    for j in range(kept.size):
+        largest = max(largest, gram[j, j])
+    for j in range(kept.size):
+        kept[j] = gram[j, j] > PIVOT * largest
+        for i in range(j + 1, len(gram) if kept[j] else 0):
+            factor = gram[j, i] / gram[j, j]
+            for k in range(j + 1, len(gram)):
+                gram[i, k] -= factor * gram[j, k]
+
+
+@compiled
+def _traces(gram: Array, variances: Array, traces: Array) -> None:
+    traces[:] = 0.0
+    if variances.size:
+        left = gram * variances
+        square = left @ left
+        traces[0], traces[1], traces[2] = np.trace(left), np.trace(square), np.sum(square * left.T)
+
+
+@compiled
+def _subtract_fit(
+    x: Array, w: Array, shapes: Array, swept: Array, kept: Array, pulls: Array
+) -> None:
+    for j in range(kept.size):
+        pull = 0.0
+        for i in range(x.size):
+            pull += w[i] * x[i] * shapes[j, i]
+        for k in range(j):
+            pull -= swept[k, j] * pulls[k]
+        pulls[j] = pull / swept[j, j] if kept[j] else 0.0
+    for j in range(kept.size - 1, -1, -1):
+        for k in range(j + 1, kept.size if kept[j] else 0):
+            pulls[j] -= swept[j, k] * pulls[k] / swept[j, j]
+        coefficient = pulls[j]
+        for i in range(x.size):
+            x[i] -= coefficient * shapes[j, i]

@@ -1,0 +1,42 @@
+"""What the commands say and write of odd curves."""
+
+from pathlib import Path
+
+import click
+import xarray as xr
+
+from fonlinepca.cli import outputs
+
+FILES = ("monitor.csv", "control_chart.png")
+NAMES = ("t2", "t2_limit", "spe", "spe_limit", "flag", "p_value", "rejected", "residual")
+
+
+def apart(curves: xr.DataArray) -> xr.DataArray:
+    """With no label named like a column of the report."""
+    return curves.rename({n: f"{n}_label" for n in NAMES if n in {*curves.coords, *curves.dims}})
+
+
+def tell(report: xr.Dataset, most: int, latest: bool = False) -> bool:
+    """List up to ``most`` flagged curves, and return whether there is any."""
+    table = (report if report.dims else report.expand_dims("curve")).to_dataframe()
+    flagged = table[table["flag"]].drop(columns="flag")
+    unjudged = "empty, or came too early to be checked" if latest else "empty"
+    empty = f"; {n:,} were {unjudged}" if (n := table["t2"].isna().sum()) else ""
+    level = report.attrs["level"]
+    click.echo(f"{len(flagged):,} of {len(table):,} curves flagged at level {level:g}{empty}")
+    if latest and len(flagged) > most:
+        click.echo(f"The latest {most}:")
+        flagged = flagged.tail(most)
+    if len(flagged):
+        click.echo(flagged.to_string(max_rows=most, float_format="{:.4g}".format))
+    if "note" in report.attrs:
+        click.echo(report.attrs["note"])
+    return len(flagged) > 0
+
+
+def write(report: xr.Dataset, out: Path, title: str) -> None:
+    chart = outputs.pictures().control_chart(report)
+    outputs.announce(
+        outputs.write_csv(report, out / FILES[0]),
+        outputs.write_figure(chart, out / FILES[1], title),
+    )

@@ -1,0 +1,101 @@
+"""Limits and p-values from a curve's rank among the latest ones: conformal prediction."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fonlinepca._compile import compiled
+from fonlinepca._types import Array, Mask
+from fonlinepca.stream.measures import SPE, Measures
+from fonlinepca.stream.parts.limits import WINDOW
+
+
+@dataclass(frozen=True)
+class Verdicts:
+    measures: Measures
+    limits: Array  # (n, 2)
+    p_values: Array
+    provisional: Mask  # where the history was too short for the level
+
+    @classmethod
+    def gaussian(cls, measures: Measures, level: float) -> "Verdicts":
+        every = np.ones(len(measures.rounding), bool)
+        limits, p_values = measures.gaussian_limits(level, every), measures.gaussian_p_values(every)
+        return cls(measures, limits, p_values.min(axis=1), ~every)
+
+    @classmethod
+    def calibrated(
+        cls, measures: Measures, level: float, past: Array, joining: Array | None = None
+    ) -> "Verdicts":
+        """``past`` holds earlier curves' two ratios. Each curve's own in ``joining`` follows it in.
+
+        Those are infinite for a curve that does not join.
+        """
+        ratios = measures.ratios()
+        worst, found = ratios.max(axis=1), np.empty((4, len(ratios)))
+        later = np.full(len(ratios), np.inf) if joining is None else joining.max(axis=1)
+        _rank(np.concatenate([past.max(axis=1), later]), worst, 1 - level, found)
+        n_known, n_as_large, threshold, largest = found
+        judged, short = ~np.isnan(worst), 1 / (n_known + 1) > 1 - level
+        limits = np.where(short, largest, threshold)[:, None] * measures.references
+        if (which := short & judged).any():
+            limits[which] = np.maximum(limits[which], measures.gaussian_limits(level, which))
+        limits[:, SPE] = np.maximum(limits[:, SPE], measures.rounding)
+        p_values = np.where(judged, (n_as_large + 1) / (n_known + 1), np.nan)
+        if (
+            which := judged & (n_as_large == 0)
+        ).any():  # beyond them all, the Gaussian tail goes on
+            tails = np.where(
+                ratios[which] > largest[which, None], measures.gaussian_p_values(which), 1
+            )
+            p_values[which] = np.minimum(p_values[which], tails.min(axis=1))
+        return cls(measures, limits, p_values, short & judged)
+
+    def capped(self, bounds: Array, level: float) -> "Verdicts":
+        """So that a wild curve, whose ratios pass ``bounds``, is flagged at any level."""
+        limits = np.minimum(self.limits, np.fmin(bounds * self.measures.references, np.inf))
+        wild = (self.measures.ratios() > bounds).any(axis=1)
+        p_values = np.where(wild, np.minimum(self.p_values, 1 - level), self.p_values)
+        return Verdicts(self.measures, limits, p_values, self.provisional)
+
+
+@compiled
+def _rank(sequence: Array, ratios: Array, alarms: float, found: Array) -> None:
+    """Each ratio among the window before it: the window's size, how many of it are as large, the
+    one that a flagged ratio exceeds, and the largest. NaN takes a place in the window, and no rank.
+    """
+    start = len(sequence) - len(ratios)
+    window, known = np.empty(len(sequence)), np.empty(WINDOW + 1)
+    window[:start], first, end = sequence[:start], 0, start
+    past = np.sort(sequence[:start][~np.isnan(sequence[:start])])
+    known[: past.size], count = past, past.size
+    for n in range(len(ratios)):
+        allowed = int(alarms * (count + 1)) + 1
+        while allowed / (count + 1) > alarms:
+            allowed -= 1
+        found[0, n], found[1, n] = count, count - np.searchsorted(known[:count], ratios[n])
+        found[2, n] = known[count - allowed] if allowed > 0 else 0.0
+        found[3, n] = known[count - 1] if count else 0.0
+        new = sequence[start + n]
+        if np.isinf(new):
+            continue
+        window[end], end = new, end + 1
+        if not np.isnan(new):
+            at = np.searchsorted(known[:count], new)
+            _shift(known[at : count + 1], True)
+            known[at], count = new, count + 1
+        if end - first > WINDOW:
+            if not np.isnan(window[first]):
+                _shift(known[np.searchsorted(known[:count], window[first]) : count], False)
+                count -= 1
+            first += 1
+
+
+@compiled
+def _shift(values: Array, up: bool) -> None:
+    if up:
+        for i in range(values.size - 1):
+            values[np.uint64(values.size - 1 - i)] = values[np.uint64(values.size - 2 - i)]
+    else:
+        for i in range(values.size - 1):
+            values[i] = values[i + 1]

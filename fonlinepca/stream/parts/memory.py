@@ -1,0 +1,103 @@
+"""``forgetting="auto"``: moments under several forgettings, of which the lately best is used."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fonlinepca._types import Array, Saved
+from fonlinepca.basis.leading import leading
+from fonlinepca.basis.moments import Moments
+from fonlinepca.basis.space import Space
+from fonlinepca.stream.batch import Batch
+from fonlinepca.stream.course import Stream
+from fonlinepca.stream.part import Part
+from fonlinepca.stream.parts.alpha import Alpha
+from fonlinepca.stream.parts.folds import Folds
+from fonlinepca.stream.plan import Plan
+
+CANDIDATES = (0.0, 1 / 1000, 1 / 300, 1 / 100, 1 / 30, 1 / 10)
+STEP = 8  # curves between two choices
+DISCOUNT = 1 - 1 / 200  # of a loss, with each later curve
+MARGIN = 0.02  # by which another's loss must be less
+
+
+@dataclass(frozen=True)
+class Memory(Part):
+    """It steers the stream: a new choice goes into the plan, and its moments into the folds."""
+
+    folds: tuple[Folds, ...]
+    losses: Array  # on curves that were not yet learned
+    means: Array  # (candidates, rank), at the last choice
+    spans: Array  # (candidates, rank, q)
+
+    name = "memory"
+
+    @classmethod
+    def blank(cls, plan: Plan, space: Space) -> "Memory":
+        count, rank = len(CANDIDATES), space.smoother.rank
+        folds = (Folds.blank(plan, space),) * count
+        return cls(folds, np.zeros(count), np.zeros((count, rank)), np.zeros((count, rank, 0)))
+
+    def start(self, stream: Stream[Space], pilot: Batch) -> tuple["Memory", Batch]:
+        memory = self
+        for at in range(0, len(pilot), STEP):
+            memory = memory._added(stream.plan, pilot.cut(at, at + STEP), at)
+            if at + STEP <= len(pilot):
+                memory = memory._refitted(stream.plan, at + STEP)
+        memory._steer(stream)
+        return memory, pilot
+
+    def take(self, stream: Stream[Space], batch: Batch) -> tuple["Memory", Batch]:
+        return self._added(stream.plan, batch, stream.n_seen), batch
+
+    def due(self, stream: Stream[Space]) -> int:
+        return (stream.n_seen // STEP + 1) * STEP
+
+    def act(self, stream: Stream[Space]) -> "Memory":
+        if stream.n_seen % STEP:
+            return self
+        self._steer(stream)
+        return self._refitted(stream.plan, stream.n_seen)
+
+    def needs_order(self, stream: Stream[Space]) -> bool:
+        return True
+
+    def saved(self) -> Saved:
+        fitted = {"losses": self.losses, "means": self.means, "spans": self.spans}
+        return fitted | {"moments": [folds.saved() for folds in self.folds]}
+
+    def restored(self, saved: Saved, space: object) -> "Memory":
+        folds = tuple(Folds(Moments.restored(moments)) for moments in saved["moments"])
+        return Memory(folds, saved["losses"], saved["means"], saved["spans"])
+
+    def _added(self, plan: Plan, batch: Batch, n_before: int) -> "Memory":
+        losses = self.losses
+        if self.spans.size:
+            left = batch.rows - self.means[:, None]
+            left -= left @ self.spans @ self.spans.mT
+            discounts = DISCOUNT ** np.arange(len(batch))[::-1]
+            losses = DISCOUNT ** len(batch) * losses + np.sum(left**2, axis=2) @ discounts
+        pairs = zip(self.folds, CANDIDATES, strict=True)
+        folds = tuple(old.added(replace(plan, forgetting=f), batch, n_before) for old, f in pairs)
+        return replace(self, folds=folds, losses=losses)
+
+    def _refitted(self, plan: Plan, count: int) -> "Memory":
+        if count < 2 * plan.n_components + STEP:
+            return self
+        pooled = [folds.moments.pooled() for folds in self.folds]
+        means, covariances = (
+            np.array([p.mean for p in pooled]),
+            np.array([p.covariance for p in pooled]),
+        )
+        spans = leading(lambda x: covariances @ x, means.shape[1], plan.n_components)
+        return replace(self, means=means, spans=spans)
+
+    def _steer(self, stream: Stream[Space]) -> None:
+        """A memory must hold enough curves for the components and their limits."""
+        able = np.array(CANDIDATES) * (stream.plan.n_components + 4) <= 1
+        losses, now = np.where(able, self.losses, np.inf), CANDIDATES.index(stream.plan.forgetting)
+        best = int(np.argmax(losses <= (1 + 1e-6) * losses.min()))
+        if losses[best] < (1 - MARGIN * (best > now)) * losses[now] * (1 - 1e-6):
+            stream.plan = replace(stream.plan, forgetting=CANDIDATES[best])
+            stream.parts[Folds], stream.checkpoint = self.folds[best], stream.n_seen
+            stream.parts[Alpha] = replace(stream[Alpha], chosen_at=0)
