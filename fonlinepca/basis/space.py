@@ -17,7 +17,9 @@ from fonlinepca.basis.projection import Projector
 from fonlinepca.basis.sites import Sites
 from fonlinepca.basis.smoother import Smoother
 from fonlinepca.curves.axis import Axis
+from fonlinepca.curves.calendars import calendar_of
 from fonlinepca.curves.curveset import CurveSet
+from fonlinepca.curves.headers import grid_from_text
 
 REACH = 0.15  # of an elastic domain's length: how far outside it points are taken
 
@@ -76,9 +78,9 @@ class Space:
 
     @classmethod
     def restored(cls, saved: Saved) -> "Space":
-        grid, values = saved["grid"], saved["values"]
+        values = saved["values"]
         points = saved["points"], saved["frame"], saved["stiffness"], saved["quadrature"]
-        axis = Axis(grid["name"], grid["labels"], grid["unit"], grid["long_name"], grid["headers"])
+        axis = Axis.restored(saved["grid"])
         words = values["name"], values["unit"], values["title"]
         return cls(
             Smoother(own(saved["basis"]), *points),
@@ -100,13 +102,7 @@ class Space:
             "basis_is_automatic": self.automatic,
             "basis_is_provisional": self.provisional,
             "domain_is_elastic": self.elastic,
-            "grid": {
-                "name": axis.name,
-                "labels": axis.labels,
-                "unit": axis.unit,
-                "long_name": axis.long_name,
-                "headers": axis.headers,
-            },
+            "grid": axis.saved(),
             "values": {"name": self.name, "unit": self.unit, "title": self.title},
         }
 
@@ -174,6 +170,8 @@ class Space:
     def locate(self, curves: CurveSet) -> Array | None:
         """The curves' positions as numbers, (d,) or (n, d); None if they are on this grid."""
         axis, mine, size = curves.axis, self.axis, curves.values.shape[1]
+        if self.unit and curves.array is not None:
+            self._refuse_other_unit(str(curves.array.attrs.get("units", "")))
         if axis is None or axis.headers is not None:
             if size != len(mine.labels):
                 raise ValueError(
@@ -186,7 +184,9 @@ class Space:
             return None
         if curves.positions is None and axis.matches(mine):
             return None
-        if axis.labels.dtype.kind not in "mM" and axis.unit and mine.unit not in ("", axis.unit):
+        if mine.headers is not None and np.array_equal(grid_from_text(mine.headers), axis.labels):  # type: ignore[arg-type]
+            return None  # a model of 0.1 numbered such headers
+        if axis.labels.dtype.kind in "fiu" and axis.unit and mine.unit not in ("", axis.unit):
             raise ValueError(
                 f"The curves' grid is in {axis.unit}, but the model's is in {mine.unit}. Convert "
                 "the grid first."
@@ -195,6 +195,13 @@ class Space:
             return mine.locate(curves.positions)
         positions = mine.locate(axis.checked().labels)
         return None if np.array_equal(positions, mine.points) else positions
+
+    def _refuse_other_unit(self, unit: str) -> None:
+        if unit.strip() not in ("", self.unit.strip()):
+            raise ValueError(
+                f"The curves' values are in {unit}, but the model's are in {self.unit}. Convert "
+                "them, and set their attrs['units']."
+            )
 
     def differences(self, other: "Space") -> dict[str, tuple[Any, Any]]:
         """What stands in the way of merging with a model in the ``other`` space."""
@@ -206,6 +213,10 @@ class Space:
         if not (alike and (stretch or np.array_equal(self.axis.points, other.axis.points))):
             grids = (np.array2string(s.axis.points, threshold=6) for s in (self, other))
             pairs["grid"] = f"first {next(grids)}", f"second {next(grids)}"
+        elif not stretch and calendar_of(self.axis.labels) != calendar_of(other.axis.labels):
+            pairs["the kind of grid"] = repr(self.axis.labels[0]), repr(other.axis.labels[0])
+        elif not stretch and self.axis.labels[0] != other.axis.labels[0]:
+            pairs["the grid's first point"] = str(self.axis.labels[0]), str(other.axis.labels[0])
         elif self.axis.headers is not None and other.axis.headers is not None:
             refuse_other_columns(other.axis.headers, self.axis.headers)
         mine, theirs = self.axis.unit, other.axis.unit

@@ -49,7 +49,7 @@ def main() -> None:
 @options.model_settings
 @options.reading
 def fit(
-    file: Path,
+    files: list[Path],
     out: Path | None,
     model: Path | None,
     wait: float | None,
@@ -63,12 +63,12 @@ def fit(
     settings, reading = options.split(given)
     if model is not None:
         alarm = nightly.run(
-            file, model, settings, reading, out, 600 if wait is None else wait, level
+            files, model, settings, reading, out, 600 if wait is None else wait, level
         )
     elif wait is not None:
         raise click.UsageError("--wait has no effect without --model.")
     else:
-        alarm = fitting.run(file, settings, reading, out, level)
+        alarm = fitting.run(files, settings, reading, out, level)
     if alarm and fail_on_alarm:
         sys.exit(options.ALARM)
 
@@ -92,11 +92,11 @@ def demo(out: Path) -> None:
 @options.model_and_file
 @click.option("--out", type=options.ANY_PATH, help="Folder for scores.csv, or a .csv file.")
 @options.reading
-def transform(file: Path, model: Path, out: Path | None, **given: Any) -> None:
+def transform(files: list[Path], model: Path, out: Path | None, **given: Any) -> None:
     """Score the curves in FILE with a saved model."""
     from fonlinepca.cli import saved
 
-    saved.transform(file, model, options.split(given)[1], out)
+    saved.transform(files, model, options.split(given)[1], out)
 
 
 @main.command()
@@ -110,7 +110,7 @@ def transform(file: Path, model: Path, out: Path | None, **given: Any) -> None:
 )
 @options.reading
 def monitor(
-    file: Path,
+    files: list[Path],
     model: Path,
     level: float,
     fail_on_alarm: bool,
@@ -121,7 +121,7 @@ def monitor(
     """Flag the odd curves in FILE, without learning them."""
     from fonlinepca.cli import saved
 
-    if saved.monitor(file, model, options.split(given)[1], level, limits, out) and fail_on_alarm:
+    if saved.monitor(files, model, options.split(given)[1], level, limits, out) and fail_on_alarm:
         sys.exit(options.ALARM)
 
 

@@ -6,6 +6,7 @@ import click
 import xarray as xr
 
 from fonlinepca.cli import outputs
+from fonlinepca.cli.waiting import ROW
 
 FILES = ("monitor.csv", "control_chart.png")
 NAMES = ("t2", "t2_limit", "spe", "spe_limit", "flag", "p_value", "rejected", "residual")
@@ -19,6 +20,8 @@ def apart(curves: xr.DataArray) -> xr.DataArray:
 def tell(report: xr.Dataset, most: int, latest: bool = False) -> bool:
     """List up to ``most`` flagged curves, and return whether there is any."""
     table = (report if report.dims else report.expand_dims("curve")).to_dataframe()
+    if table.index.name == ROW and ROW not in report.coords:
+        table = table.set_index([name for name in table if name not in report.data_vars])
     flagged = table[table["flag"]].drop(columns="flag")
     unjudged = "empty, or came too early to be checked" if latest else "empty"
     empty = f"; {n:,} were {unjudged}" if (n := table["t2"].isna().sum()) else ""

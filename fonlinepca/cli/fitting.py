@@ -19,11 +19,16 @@ MOST_LISTED = 10
 
 
 def run(
-    file: Path, settings: dict[str, Any], reading: dict[str, Any], out: Path | None, level: float
+    files: list[Path],
+    settings: dict[str, Any],
+    reading: dict[str, Any],
+    out: Path | None,
+    level: float,
 ) -> bool:
     """Returns whether any curve was flagged."""
-    refuse_overwriting(out, RESULTS, file)
-    return _fit(OnlineFPCA(**settings), Source.of(file, reading).curves, out, file.name, level)
+    refuse_overwriting(out, RESULTS, *files)
+    source = Source.of(files, reading)
+    return _fit(OnlineFPCA(**settings), source.curves(), out, source.title, level)
 
 
 def demo(out: Path) -> None:

@@ -2,30 +2,30 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import click
 import numpy as np
-import xarray as xr
 from filelock import FileLock, Timeout
 
+from fonlinepca.cli.admission import Admitted, admit_readings, admit_rows
 from fonlinepca.cli.fitting import RESULTS, learn, present
-from fonlinepca.cli.ledger import Ledger
+from fonlinepca.cli.ledger import EVERY_METER, Ledger
 from fonlinepca.cli.options import MODEL_FLAGS
 from fonlinepca.cli.outputs import refuse_overwriting
 from fonlinepca.cli.saved import load_curve_model
 from fonlinepca.cli.source import Source, contradiction
-from fonlinepca.curves.axis import label_text
+from fonlinepca.curves.calendars import to_stamps
 from fonlinepca.curves.clock import Clock
+from fonlinepca.curves.readings import Readings
 from fonlinepca.engines.registry import name_of
 from fonlinepca.model.fpca import OnlineFPCA
 from fonlinepca.results.fit import CurveFit
 
 
 def run(
-    file: Path,
+    files: list[Path],
     path: Path,
     settings: dict[str, Any],
     reading: dict[str, Any],
@@ -34,19 +34,16 @@ def run(
     level: float = 0.99,
 ) -> bool:
     """Returns whether any new curve was flagged."""
-    refuse_overwriting(out, RESULTS, file, path)
+    refuse_overwriting(out, RESULTS, *files, path)
     with _alone(path, wait):
         model = load_curve_model(path) if path.exists() else OnlineFPCA(**settings)
         _refuse_other_settings(model, settings)
-        notes = model.notes
-        source = Source.of(file, reading, notes)
-        notes["reading"] = source.options
-        if source.clock is None:
-            report = _learn_rows(model, source.curves, notes, level)
-        else:
-            report = _learn_periods(model, source, source.clock, notes, level)
+        source = Source.of(files, reading, model.notes)
+        admitted = _admitted(source, model)
+        report = learn(model, admitted.new, level)
+        model.annotate(admitted.notes, admitted.n_empty)
         if model.n_samples_seen_:
-            alarm = present(model, source.curves, report, out, file.name)
+            alarm = present(model, admitted.curves, report, out, source.title)
         else:
             alarm = False
             click.echo("No curve is finished yet, so there are no results.")
@@ -89,44 +86,23 @@ def _refuse_other_settings(model: OnlineFPCA, settings: dict[str, Any]) -> None:
             raise contradiction(MODEL_FLAGS[name], given, saved[name])
 
 
-def _learn_rows(
-    model: OnlineFPCA, curves: xr.DataArray, notes: dict[str, Any], level: float
-) -> xr.Dataset:
-    if curves.ndim == 1 or curves[curves.dims[0]].dtype.kind != "M":
-        click.echo(
-            "These curves have no dates, so a second run on this file would learn them again"
-        )
-        report = learn(model, curves, level)
-        model.annotate(notes)
-        return report
-    ledger = Ledger(**notes.get("dates", {}))
-    new, n_known = ledger.admit_dated(curves)
-    click.echo(f"{len(new):,} new dates; {n_known:,} already learned and passed over")
-    report = learn(model, new, level)
-    model.annotate(notes | {"dates": asdict(ledger)})
-    return report
+def _admitted(source: Source, model: OnlineFPCA) -> Admitted:
+    notes, found = model.notes | {"reading": source.options}, source.found
+    if isinstance(found, Readings) and source.clock is not None:
+        return admit_readings(source, found, source.clock, notes, _ledger(model, source.clock))
+    curves = source.curves()
+    if curves.ndim > 1 and curves[curves.dims[0]].dtype.kind == "M":
+        return admit_rows(curves, notes)
+    click.echo("These curves have no dates, so a second run on this file would learn them again")
+    return Admitted(curves, curves, notes)
 
 
-def _learn_periods(
-    model: OnlineFPCA, source: Source, clock: Clock, notes: dict[str, Any], level: float
-) -> xr.Dataset:
-    ledger = Ledger(**notes["periods"]) if "periods" in notes else _ledger_from_label(model, clock)
-    empty_before = ledger.n_empty
-    new, n_known = ledger.admit(source.curves.transpose(clock.name, ...), clock, source.finished)
-    click.echo(f"{len(new):,} new {clock.name}s; {n_known:,} already learned and passed over")
-    if ledger.waiting is not None:
-        start = label_text(clock.starts(np.array([ledger.last])).astype("M8[us]")[0])
-        click.echo(f"The {clock.name} of {start} is unfinished, and waits for the rest")
-    report = learn(model, new, level)
-    n_empty = (ledger.n_empty - empty_before) * int(np.prod(new.shape[1:-1]))
-    model.annotate(notes | {"clock": asdict(clock), "periods": asdict(ledger)}, n_empty)
-    return report
-
-
-def _ledger_from_label(model: OnlineFPCA, clock: Clock) -> Ledger:
+def _ledger(model: OnlineFPCA, clock: Clock) -> Ledger:
     """A model saved from Python is taken to know every period up to its latest curve."""
+    if "periods" in model.notes:
+        return Ledger.restored(model.notes["periods"])
     label = None if (fit := _fit_of(model)) is None else fit.label
-    if not isinstance(label, np.datetime64) or np.isnat(label):
+    if not isinstance(label, np.datetime64 | np.timedelta64) or np.isnat(label):
         return Ledger()
-    last = int(clock.period_starting(np.array([label], "M8[us]").astype(np.int64))[0])
-    return Ledger(np.array([[-(2**62), last]]), last, last)
+    last = int(clock.period_starting(to_stamps(np.array([label])))[0])
+    return Ledger({EVERY_METER: np.array([[-(2**62), last]])}, last, last)

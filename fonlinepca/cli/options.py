@@ -55,27 +55,33 @@ def _number_or(*words: str) -> Callable[[str], float | str]:
     return setting
 
 
-def _with_paths(*names: str) -> Decorator:
+def _files(_: Any, __: Any, names: tuple[str, ...]) -> list[Path]:
+    from fonlinepca.files.containers import paths_of
+
+    return [OLD_PATH.convert(path, None, None) for path in paths_of(names)]
+
+
+def _with_model(usage: str) -> Decorator:
     """Positional paths, of which the first is the model. ``--model`` may give that instead."""
-    usage = " ".join(name.upper() for name in names)
 
     def decorate(command: Any) -> Any:
-        @click.argument("paths", nargs=-1, type=OLD_PATH, metavar=usage)
+        @click.argument("paths", nargs=-1, metavar=usage)
         @click.option("--model", type=OLD_FILE, help="The saved model, in place of MODEL.")
         @wraps(command)
-        def call(paths: tuple[Path, ...], model: Path | None, **flags: Any) -> None:
-            paths = paths if model is None else (model, *paths)
-            if len(paths) != len(names):
-                raise click.UsageError(f"Expected {usage}; got {len(paths)} paths.")
-            command(**dict(zip(names, paths, strict=True)), **flags)
+        def call(paths: tuple[str, ...], model: Path | None, **flags: Any) -> None:
+            first, *files = (paths if model is None else (str(model), *paths)) or ("",)
+            if not first or bool(files) != ("FILE" in usage):
+                raise click.UsageError(f"Expected {usage}; got {len(files) + bool(first)} paths.")
+            flags |= {"files": _files(None, None, tuple(files))} if files else {}
+            command(model=OLD_FILE.convert(first, None, None), **flags)
 
         return call
 
     return decorate
 
 
-data_file = click.argument("file", type=OLD_PATH)
-saved_model, model_and_file = _with_paths("model"), _with_paths("model", "file")
+data_file = click.argument("files", nargs=-1, required=True, metavar="FILE...", callback=_files)
+saved_model, model_and_file = _with_model("MODEL"), _with_model("MODEL FILE...")
 model_settings = _all_of(
     _setting("n_components", _number_or(), "N", "Number of eigenfunctions, or a share: 0.95 [5]."),
     _setting("basis", _number_or("auto"), "P", "Number of cubic B-splines, or auto [auto]."),
@@ -115,7 +121,7 @@ reading = _all_of(
         multiple=True,
         help="Code for a missing value; may be repeated.",
     ),
-    click.option("--curve", metavar="COL", help="Column of curve names, in a long table."),
+    click.option("--curve", metavar="COL", help="Column that names the meter, or the curve."),
     click.option("--position", metavar="COL", help="Column of positions, in a long table."),
     click.option("--dim", metavar="NAME", help="Grid dimension in NetCDF or Zarr [the last]."),
     click.option("--dayfirst/--monthfirst", default=None, help="Whether 03/04 is April or March."),
@@ -123,6 +129,17 @@ reading = _all_of(
     click.option("--delimiter", metavar="CHAR", help="Separator of cells [from the file]."),
     click.option("--encoding", metavar="NAME", help="Encoding of the text [from the file]."),
     click.option("--header/--no-header", default=None, help="Whether the first row is a header."),
+    click.option("--transpose/--no-transpose", default=None, help="Whether a curve is a column."),
+    click.option(
+        "--skip-rows", metavar="N", help="Lines to pass over: the first N, or 2-3 or 2,5."
+    ),
+    click.option("--tz", metavar="ZONE", help="Fold by this zone's day; bare times are then UTC."),
+    click.option(
+        "--stamps", metavar="END", help="start or end of their intervals [from the file]."
+    ),
+    click.option(
+        "--time-unit", metavar="UNIT", help="Of elapsed time in --time: ms, s, min, h or D."
+    ),
     click.option("--sheet", metavar="NAME", help="Excel sheet [the first with numbers]."),
 )
 

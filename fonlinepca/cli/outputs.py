@@ -10,6 +10,7 @@ import xarray as xr
 
 from fonlinepca._files import replace_file
 from fonlinepca.cli.source import blockwise
+from fonlinepca.cli.waiting import ROW
 from fonlinepca.engines.registry import name_of
 from fonlinepca.model.fpca import OnlineFPCA
 from fonlinepca.model.pca import OnlinePCA
@@ -53,6 +54,8 @@ def as_csv(dataset: xr.Dataset) -> str:
     frame = (
         (dataset if dims else dataset.expand_dims("curve")).to_dataframe(dims or None).reset_index()
     )
+    if dims == [ROW] and ROW not in dataset.coords:
+        frame = frame.drop(columns=ROW)
     frame = frame[[*(name for name in frame if name not in dataset.data_vars), *dataset.data_vars]]
     for name in frame:
         if not (pd.api.types.is_numeric_dtype(frame[name]) or frame[name].dtype.kind in "mM"):

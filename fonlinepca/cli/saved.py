@@ -21,10 +21,10 @@ def load_curve_model(path: Path) -> OnlineFPCA:
     return model
 
 
-def transform(file: Path, path: Path, reading: dict[str, Any], out: Path | None) -> None:
-    outputs.refuse_overwriting(out, ("scores.csv",), file, path)
+def transform(files: list[Path], path: Path, reading: dict[str, Any], out: Path | None) -> None:
+    outputs.refuse_overwriting(out, ("scores.csv",), *files, path)
     model = load_curve_model(path)
-    curves = Source.of(file, reading, model.notes, err=out is None).curves
+    curves = Source.of(files, reading, model.notes).curves(err=out is None)
     scores = outputs.by_component(blockwise(model.transform, curves, "Scoring"))
     if out is None:
         click.echo(outputs.as_csv(scores), nl=False)
@@ -33,12 +33,17 @@ def transform(file: Path, path: Path, reading: dict[str, Any], out: Path | None)
 
 
 def monitor(
-    file: Path, path: Path, reading: dict[str, Any], level: float, limits: str, out: Path | None
+    files: list[Path],
+    path: Path,
+    reading: dict[str, Any],
+    level: float,
+    limits: str,
+    out: Path | None,
 ) -> bool:
-    outputs.refuse_overwriting(out, alarms.FILES, file, path)
+    outputs.refuse_overwriting(out, alarms.FILES, *files, path)
     model = load_curve_model(path)
-    curves = Source.of(file, reading, model.notes).curves
-    curves = alarms.apart(curves)
+    source = Source.of(files, reading, model.notes)
+    curves = alarms.apart(source.curves())
     grid = curves.dims[-1:]
     report = blockwise(
         lambda b: model.monitor(b, level, limits=limits).drop_dims(grid), curves, "Checking"
@@ -47,7 +52,7 @@ def monitor(
     if out is not None and _is_csv(out):
         outputs.announce(outputs.write_csv(report, out))
     elif out is not None:
-        alarms.write(report, out, file.name)
+        alarms.write(report, out, source.title)
     return alarm
 
 
@@ -71,7 +76,10 @@ def info(path: Path) -> None:
     notes = model.notes
     if options := notes.get("reading"):
         click.echo(f"Files are read with {', '.join(f'{k} = {v!r}' for k, v in options.items())}")
-    if notes.get("periods", {}).get("waiting") is not None:
+    if (
+        len(notes.get("waiting", {}).get("stamps", ()))
+        or notes.get("periods", {}).get("waiting") is not None
+    ):
         click.echo("An unfinished period waits for the rest of its readings")
     if not getattr(model, "n_samples_seen_", 0):
         click.echo("It has learned nothing yet")

@@ -1,7 +1,7 @@
-"""A data file as the commands read it, with what a saved model remembers of earlier files."""
+"""Data files as the commands read them, with what a saved model remembers of earlier ones."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,77 +12,102 @@ from tqdm import tqdm
 
 from fonlinepca._types import Saved
 from fonlinepca.curves.axis import label_text
-from fonlinepca.curves.clock import Clock, parse_origin, parse_period
-from fonlinepca.curves.folding import Readings
+from fonlinepca.curves.clock import Clock, distinct_stamps, parse_origin, parse_period
+from fonlinepca.curves.folding import ends_intervals, folded
 from fonlinepca.curves.ragged import positions_name
+from fonlinepca.curves.readings import Readings
+from fonlinepca.curves.sampling import spelled
 from fonlinepca.files.layout import key
-from fonlinepca.files.reading import read, refuse_idle_clock
+from fonlinepca.files.reading import clock_for, read, refuse_idle_clock
 from fonlinepca.files.request import Request
 
 BLOCK_VALUES = 2**23
-CLOCK_OPTIONS = ("period", "step", "origin")
-DEFINING = ("value", "columns", "dim")  # with the clock, these say what a model's curves are
-REMEMBERED = (*DEFINING, "time", "na_values", "curve", "position", "dayfirst", "sheet")
+CLOCK_OPTIONS = ("period", "step", "origin", "stamps")
+# With the clock, these say what a model's curves are.
+DEFINING = ("value", "columns", "dim", "tz", "time_unit")
+REMEMBERED = (
+    *DEFINING,
+    "time",
+    "na_values",
+    "curve",
+    "position",
+    "dayfirst",
+    "sheet",
+    "transpose",
+    "skip_rows",
+)
 
 
 @dataclass
 class Source:
-    curves: xr.DataArray
+    title: str
+    request: Request
+    found: xr.DataArray | Readings
+    clock: Clock | None  # the model's, if the files hold readings
     options: dict[str, Any]  # to remember for the next file
-    clock: Clock | None = None
-    finished: bool = True  # whether the readings reach the end of their last period
 
     @classmethod
-    def of(
-        cls, path: Path, given: dict[str, Any], notes: Saved | None = None, err: bool = False
-    ) -> "Source":
-        """Read the file, and say how. ``notes`` are a saved model's."""
-        saved = (notes or {}).get("reading", {})
-        _refuse_other_curves(given, saved)
+    def of(cls, paths: list[Path], given: dict[str, Any], notes: Saved | None = None) -> "Source":
+        """``notes`` are a saved model's."""
+        saved, clock = (notes or {}).get("reading", {}), None
+        if "clock" in (notes or {}):
+            clock = Clock(**(notes or {})["clock"])
+        _refuse_other_curves(given, saved, clock)
         options = saved | {name: flag for name, flag in given.items() if name not in CLOCK_OPTIONS}
-        request = Request(path, **options, progress=True, inherited=frozenset(saved.keys() - given))
         timing = {name: given.get(name) for name in CLOCK_OPTIONS}
-        refuse_idle_clock(request, **timing)
-        source = cls(read(request), {})
-        if request.time is not None:
-            source._fold(timing, (notes or {}).get("clock"), request)
-            request.value = request.value or str(source.curves.name)
-        for name in REMEMBERED:
-            source.options |= (
-                {} if getattr(request, name) is None else {name: getattr(request, name)}
-            )
-        shape = source.curves.shape
-        click.echo(
-            f"Read {path.name}: {np.prod(shape[:-1], dtype=int):,} curves x {shape[-1]:,} points",
-            err=err,
+        step = clock.spacing if clock else timing["step"]
+        request = Request(
+            paths[0], **options, progress=True, step=step, inherited=frozenset(saved.keys() - given)
         )
-        for note in request.notes:
-            click.echo(f"  {note}", err=err)
-        return source
+        refuse_idle_clock(request, **timing)
+        found = read(request, paths)
+        if isinstance(found, Readings):
+            request.value = request.value or str(found.array.name)
+            if clock is not None:
+                _refuse_other_clock(timing, clock, found)
+            clock = clock or clock_for(found, request, **timing)
+        kept = {name: getattr(request, name) for name in REMEMBERED}
+        title = paths[0].name + (f" and {len(paths) - 1:,} more" if len(paths) > 1 else "")
+        return cls(title, request, found, clock, {n: x for n, x in kept.items() if x is not None})
 
-    def _fold(self, timing: dict[str, Any], saved: Saved | None, request: Request) -> None:
-        readings = Readings.of(self.curves)
-        if saved is None:
-            clock = Clock.of(
-                readings.stamps, timing["period"] or "1D", timing["step"], timing["origin"]
-            )
-        else:
-            clock = Clock(**saved)
-            _refuse_other_clock(timing, clock)
-        self.clock, self.curves = clock, readings.folded(clock)
-        period, point = clock.place(readings.stamps.max(keepdims=True))
-        # A bin may yet get more readings, so only a later period shows that it is finished.
-        binned = clock.step and not clock.shift
-        self.finished = not binned and point[0] == clock.last_point(period[0])
-        attrs = self.curves.attrs
-        start = label_text(self.curves[clock.name].values[0])
-        request.note(f"one curve a {clock.name} from {start}, in steps of {clock.spacing}")
-        if attrs["n_moved"]:
-            request.note(
-                f"{attrs['n_moved']:,} readings were off the grid, and went to a point of it"
-            )
-        if attrs["n_repeated"]:
-            request.note(f"{attrs['n_repeated']:,} repeated readings averaged")
+    def curves(self, err: bool = False) -> xr.DataArray:
+        """The curves, after saying how they were read."""
+        curves = self.found
+        if isinstance(curves, Readings):
+            curves = self.folded(curves)[0]
+        self.announce(curves, err)
+        return curves
+
+    def folded(self, readings: Readings) -> tuple[xr.DataArray, Clock, int]:
+        """The curves, the clock that made them, and the readings' own step if that is finer."""
+        clock, note = self.clock or Clock.of(readings.stamps, "1D"), self.request.note
+        stamps, fleet = readings.stamps, readings.fleet
+        if fleet is not None:  # meters may be out of step with each other
+            stamps = stamps[fleet.codes == np.bincount(fleet.codes).argmax()]
+        gaps = np.diff(distinct_stamps(stamps))
+        usual = int(np.quantile(gaps, 0.25, method="lower")) if len(gaps) > 2 else 0
+        finer = usual if 0 < usual < 0.6 * clock.step else 0
+        regular = usual and np.mean(gaps == usual) > 0.8
+        if not clock.binned and clock.step and (finer or (regular and usual > 1.5 * clock.step)):
+            what = "those within a step are averaged" if finer else "the points between are gaps"
+            note(f"the step has changed from {clock.spacing} to {spelled(usual)}; {what}")
+            clock = replace(clock, shift=clock.phase) if finer else clock
+        if self.request.marks == "end" and not clock.ending:
+            note("its hours run to 24, but stamps are taken as the model has them, not as ends")
+        curves = folded(readings, clock)
+        start = label_text(curves[clock.name].values[0])
+        note(f"one curve a {clock.name} from {start}, in steps of {clock.spacing}")
+        if count := curves.attrs["n_moved"]:
+            note(f"{count:,} readings were off the grid, and went to a point of it")
+        if count := curves.attrs["n_repeated"]:
+            note(f"{count:,} repeated readings averaged")
+        return curves, clock, finer
+
+    def announce(self, curves: xr.DataArray, err: bool = False) -> None:
+        count = np.prod(curves.shape[:-1], dtype=int)
+        click.echo(f"Read {self.title}: {count:,} curves x {curves.shape[-1]:,} points", err=err)
+        for note in self.request.notes:
+            click.echo(f"  {note}", err=err)
 
 
 def blocks(curves: xr.DataArray, task: str) -> Iterator[xr.DataArray]:
@@ -110,18 +135,27 @@ def contradiction(flag: str, given: Any, saved: Any) -> ValueError:
     )
 
 
-def _refuse_other_curves(given: dict[str, Any], saved: dict[str, Any]) -> None:
+def _refuse_other_curves(given: dict[str, Any], saved: dict[str, Any], clock: Clock | None) -> None:
     for name in DEFINING:
         if name in given and name in saved and key(given[name]) != key(saved[name]):
-            raise contradiction(f"--{name}", given[name], saved[name])
+            raise contradiction(f"--{name.replace('_', '-')}", given[name], saved[name])
+    for name in ("tz", "curve"):
+        if clock is not None and name in given and name not in saved:
+            raise contradiction(f"--{name}", given[name], "none")
 
 
-def _refuse_other_clock(timing: dict[str, Any], clock: Clock) -> None:
+def _refuse_other_clock(timing: dict[str, Any], clock: Clock, readings: Readings) -> None:
+    if readings.calendar != clock.calendar:
+        raise ValueError(
+            "These readings keep time in another calendar than the saved model. Convert them."
+        )
+    if timing["stamps"] and ends_intervals(timing["stamps"]) != clock.ending:
+        raise contradiction("--stamps", timing["stamps"], "end" if clock.ending else "start")
     if timing["period"] and parse_period(timing["period"]) != (clock.length, clock.months):
         raise contradiction("--period", timing["period"], clock.period)
     if timing["step"] and parse_period(timing["step"], "step")[0] != clock.step:
         raise contradiction("--step", timing["step"], clock.spacing)
     if timing["origin"]:
-        origin = np.array([parse_origin(timing["origin"])])
+        origin = np.array([parse_origin(timing["origin"], clock.calendar)])
         if clock.starts(clock.period_starting(origin)) != origin:
             raise contradiction("--origin", timing["origin"], "periods that start at other times")

@@ -9,7 +9,9 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from fonlinepca._types import Array
+from fonlinepca._types import Array, Saved
+from fonlinepca.curves.calendars import ELAPSED, calendar_of, to_labels, to_stamps
+from fonlinepca.curves.headers import grid_from_text
 
 TIME_UNITS = {
     "days": np.timedelta64(1, "D"),
@@ -36,6 +38,8 @@ def plain_labels(labels: Any) -> NDArray[Any]:
     if np.ndim(labels) != 1 or len(labels) == 0:
         return np.asarray(labels)
     index = labels if isinstance(labels, pd.Index) else pd.Index(list(labels))
+    if isinstance(index, pd.CategoricalIndex):
+        index = pd.Index(list(index))
     if isinstance(index, pd.MultiIndex):
         return np.array([", ".join(map(str, parts)) for parts in index])
     if isinstance(index, pd.PeriodIndex):
@@ -72,11 +76,26 @@ class Axis:
     def of(cls, name: str, labels: Any, attrs: Any, headers: Any = None) -> "Axis":
         labels = plain_labels(labels)
         unit, long_name = str(attrs.get("units", "")), str(attrs.get("long_name", ""))
-        if labels.dtype.kind not in "fiumM":
+        if labels.dtype.kind not in "fiu" and calendar_of(labels) is None:
             labels, headers = _from_text(labels)
-        elif labels.dtype.kind in "mM":
-            unit = attrs.get("integration_unit") or time_unit(labels.max() - labels.min())
+        if labels.dtype.kind not in "fiu":
+            unit = attrs.get("integration_unit") or time_unit(
+                np.timedelta64(labels.max() - labels.min())
+            )
         return cls(name, labels, unit, long_name, headers)
+
+    @classmethod
+    def restored(cls, saved: Saved) -> "Axis":
+        labels = saved["labels"]
+        if "calendar" in saved:
+            labels = to_labels(labels, saved["calendar"])
+        return cls(saved["name"], labels, saved["unit"], saved["long_name"], saved["headers"])
+
+    def saved(self) -> Saved:
+        saved: Saved = {"name": self.name, "labels": self.labels, "headers": self.headers}
+        if self.labels.dtype == object:
+            saved |= {"labels": to_stamps(self.labels), "calendar": calendar_of(self.labels)}
+        return saved | {"unit": self.unit, "long_name": self.long_name}
 
     @cached_property
     def points(self) -> Array:
@@ -88,7 +107,9 @@ class Axis:
         labels = plain_labels(labels)
         if labels.dtype.kind in "fiu":
             return labels.astype(float)
-        if labels.dtype.kind in "OU" and self.labels.dtype.kind in "mM":
+        if (calendar := calendar_of(labels)) and calendar == calendar_of(self.labels) != ELAPSED:
+            labels = (to_stamps(labels) - to_stamps(self.labels[:1])).astype("m8[us]")
+        elif calendar is None and labels.dtype.kind in "OU" and self.labels.dtype.kind in "mM":
             parse = pd.to_datetime if self.labels.dtype.kind == "M" else pd.to_timedelta
             labels = plain_labels(parse(labels))
         if labels.dtype.kind == self.labels.dtype.kind == "M":
@@ -145,7 +166,7 @@ class Axis:
 
     def coords(self) -> dict[str, xr.Variable]:
         """The coordinates that give an array this grid."""
-        unit = "integration_unit" if self.labels.dtype.kind in "mM" else "units"
+        unit = "integration_unit" if self.labels.dtype.kind in "mMO" else "units"
         attrs = {unit: self.unit, "long_name": self.long_name}
         coords = {self.name: xr.Variable(self.name, self.labels.copy(), without_blanks(attrs))}
         if self.headers is not None:
@@ -160,9 +181,9 @@ def without_blanks(attrs: dict[str, str]) -> dict[str, str]:
 
 
 def _from_text(labels: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any] | None]:
-    """The numbers that the labels spell, or else 1, 2, ... with the labels as headers."""
+    """The grid that the labels spell, or else 1, 2, ... with the labels as headers."""
+    if all(isinstance(label, pd.Interval) for label in labels):
+        return plain_labels([label.mid for label in labels]), None
     text = np.array([str(label) for label in labels])
-    try:
-        return text.astype(float), None
-    except ValueError:
-        return np.arange(1, len(text) + 1), text
+    grid = grid_from_text(text)
+    return (np.arange(1, len(text) + 1), text) if grid is None else (grid, None)

@@ -9,9 +9,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from fonlinepca._types import Indices
 from fonlinepca.curves.axis import TIME_UNITS, Axis, time_unit
+from fonlinepca.curves.calendars import ELAPSED, first_of, month_of, to_labels
 from fonlinepca.curves.sampling import DAY, HOUR, MINUTE, infer_step, lattice, spelled
 
 MONDAY = 4 * DAY  # 5 January 1970
@@ -28,16 +30,28 @@ class Clock:
     step: int
     phase: int = 0  # from a period's start to its first grid point
     shift: int = 0  # from a period's start to the first stamp that counts for that point
+    calendar: str = ""
+    ending: bool = False  # whether a stamp ends the interval that its reading is of
 
     @classmethod
-    def of(cls, stamps: Indices, period: Any, step: Any = None, origin: Any = None) -> "Clock":
+    def of(
+        cls,
+        stamps: Indices,
+        period: Any,
+        step: Any = None,
+        origin: Any = None,
+        calendar: str = "",
+        ending: bool = False,
+    ) -> "Clock":
         length, months = parse_period(period)
-        start = MONDAY if length and length % (7 * DAY) == 0 else 0
+        if months and calendar == ELAPSED:
+            raise ValueError(f"Elapsed time has no months; got {period!r}. Give a period in days.")
+        start = MONDAY if length and length % (7 * DAY) == 0 and not calendar else 0
         if origin is not None:
-            start = parse_origin(origin)
-            if months and _first_of(_month(np.array(start))) != start:
+            start = parse_origin(origin, calendar)
+            if months and first_of(month_of(np.array(start), calendar), calendar) != start:
                 raise ValueError(f"Periods of months start on the 1st; got origin={origin!r}.")
-        distinct = np.sort(pd.unique(stamps))
+        distinct = distinct_stamps(stamps)
         if step is None:
             monthly = months and len(distinct) > 1 and np.diff(distinct).min() >= 28 * DAY
             size = 0 if monthly else infer_step(distinct)
@@ -50,7 +64,8 @@ class Clock:
                 f"The sampling step, {spelled(size)}, does not divide {spelled(length or DAY)}. "
                 "Give a step (--step) or a period (--period) that fits."
             )
-        clock = cls(length, months, start, size, *(lattice(distinct - start, size) if size else ()))
+        phase, shift = lattice(distinct - start, size) if size else (0, 0)
+        clock = cls(length, months, start, size, phase, shift, calendar, ending)
         if clock.size < 2:
             raise ValueError(
                 f"A period of {period} holds only one reading, and a curve needs more. Choose a "
@@ -89,21 +104,36 @@ class Clock:
         offsets = (self.phase + self.step * np.arange(self.size)).astype("m8[us]")
         return Axis(unit[:-1], offsets / TIME_UNITS[unit], unit)
 
+    @property
+    def binned(self) -> bool:
+        """Whether readings count from each grid point up to the next, and not for the nearest."""
+        return bool(self.step) and self.shift == self.phase
+
+    @property
+    def lag(self) -> int:
+        """What takes a stamp that ends an interval back into it."""
+        return 0 if not self.ending else 1 if self.binned else self.step
+
+    def labels(self, periods: Indices) -> NDArray[Any]:
+        return to_labels(self.starts(periods), self.calendar)
+
     def starts(self, periods: Indices) -> Indices:
         if self.months:
-            return _first_of(_month(np.array(self.origin)) + self.months * periods)
+            return first_of(self._month(self.origin) + self.months * periods, self.calendar)
         return self.origin + self.length * periods
 
     def period_starting(self, starts: Indices) -> Indices:
         if self.months:
-            return (_month(starts) - _month(np.array(self.origin))) // self.months
+            return (self._month(starts) - self._month(self.origin)) // self.months
         return (starts - self.origin) // self.length
 
     def place(self, stamps: Indices) -> tuple[Indices, Indices]:
         """Each stamp's period, and its point on the grid."""
         if not self.step:
-            return np.divmod(_month(stamps) - _month(np.array(self.origin)), self.months)
-        cells = (stamps - self.origin - self.shift) // self.step
+            return np.divmod(
+                self._month(stamps - self.ending) - self._month(self.origin), self.months
+            )
+        cells = (stamps - (self.origin + self.shift + self.lag)) // self.step
         if not self.months:
             return np.divmod(cells, self.size)
         nominal = self.origin + cells * self.step
@@ -114,6 +144,16 @@ class Clock:
         if not self.step:
             return self.months - 1
         return int(np.diff(self.starts(np.array([period, period + 1])))[0] // self.step) - 1
+
+    def _month(self, stamps: Indices | int) -> Indices:
+        return month_of(np.asarray(stamps), self.calendar)
+
+
+def distinct_stamps(stamps: Indices) -> Indices:
+    if (stamps[1:] > stamps[:-1]).all():
+        return stamps
+    ordered = np.sort(stamps)
+    return ordered[np.append(True, ordered[1:] > ordered[:-1])]
 
 
 def parse_period(period: Any, name: str = "period") -> tuple[int, int]:
@@ -137,23 +177,18 @@ def parse_period(period: Any, name: str = "period") -> tuple[int, int]:
     return length, 0
 
 
-def parse_origin(origin: Any) -> int:
+def parse_origin(origin: Any, calendar: str = "") -> int:
+    parse, example = (
+        (pd.Timedelta, "6h") if calendar == ELAPSED else (pd.Timestamp, "2024-01-01 06:00")
+    )
     try:
-        start = pd.NaT if isinstance(origin, int | float) else pd.Timestamp(origin)
+        start = pd.NaT if isinstance(origin, int | float) else parse(origin)
     except (ValueError, TypeError):
         start = pd.NaT
     if start is pd.NaT:
-        raise ValueError(f"origin must be a time, such as '2024-01-01 06:00'; got {origin!r}.")
-    return int(microseconds(pd.DatetimeIndex([start]))[0])
-
-
-def microseconds(times: pd.DatetimeIndex) -> Indices:
-    return times.tz_localize(None).to_numpy().astype("M8[us]").view(np.int64)
-
-
-def _month(stamps: Indices) -> Indices:
-    return stamps.astype("M8[us]").astype("M8[M]").astype(np.int64)
-
-
-def _first_of(months: Indices) -> Indices:
-    return np.asarray(months).astype("M8[M]").astype("M8[us]").astype(np.int64)
+        raise ValueError(f"origin must be a time, such as '{example}'; got {origin!r}.")
+    if calendar == ELAPSED:
+        return int(start // pd.Timedelta(1, "us"))
+    stamp = np.array(start.tz_localize(None).to_datetime64()).astype("M8[us]").view(np.int64)
+    month = month_of(stamp, "")
+    return int(stamp - first_of(month, "") + first_of(month, calendar))

@@ -9,8 +9,9 @@ import xarray as xr
 from fonlinepca.curves.axis import HEADERS, Axis, plain_labels
 from fonlinepca.curves.fdata import from_fdata, is_fdata
 from fonlinepca.curves.lazy import lazy_numbers
-from fonlinepca.curves.numbers import as_numbers
+from fonlinepca.curves.numbers import as_numbers, without_fill_values
 from fonlinepca.curves.ragged import from_long_table, positions_name
+from fonlinepca.curves.tables import as_pandas
 
 LONG_COLUMNS = ("curve", "position", "value")
 
@@ -29,8 +30,8 @@ def as_curves(
     Parameters
     ----------
     x
-        A DataArray, an array, a DataFrame with one curve a row, a long table, or a scikit-fda
-        data object. NaN marks a gap.
+        A DataArray, an array, a pandas, polars or Arrow table with one curve a row, a long
+        table, or a scikit-fda data object. NaN marks a gap.
     grid
         Increasing numbers or times, one for each point of a curve. If None: the coordinate or
         the numeric headers of ``x``; 1, 2, ... for text headers; else an even grid on [0, 1].
@@ -50,7 +51,7 @@ def as_curves(
     >>> as_curves([[1, 2, 4], [2, 3, 3]], grid=[0, 6, 24], dim="hour").sizes
     Frozen({'curve': 2, 'hour': 3})
     """
-    names = (curve, position, value)
+    x, names = as_pandas(x), (curve, position, value)
     if any(name is not None for name in names):
         if not isinstance(x, pd.DataFrame):
             raise TypeError("curve, position and value name columns, so x must be a DataFrame.")
@@ -84,7 +85,8 @@ def as_curves(
 def labelled(x: Any, dim: str | None) -> xr.DataArray:
     """``x`` as a DataArray, with whatever labels it has."""
     if isinstance(x, xr.DataArray):
-        return x
+        return without_fill_values(x)
+    x = as_pandas(x)
     if isinstance(x, xr.Dataset):
         raise TypeError(f"Choose one variable of the Dataset, from {list(x.data_vars)}.")
     if is_fdata(x):
@@ -92,18 +94,28 @@ def labelled(x: Any, dim: str | None) -> xr.DataArray:
     if isinstance(x, pd.Series):
         name = str(dim or x.index.name or "t")
         coords: dict[str, Any] = {} if x.name is None else {"curve": x.name}
-        return xr.DataArray(as_numbers(x), coords | {name: plain_labels(x.index)}, [name])
+        return xr.DataArray(
+            as_numbers(x), coords | {name: plain_labels(x.index)}, [name], attrs=x.attrs
+        ).pipe(rising)
     if isinstance(x, pd.DataFrame):
         if set(x.columns) == set(LONG_COLUMNS):
             return from_long_table(x, *LONG_COLUMNS)
         dims = str(x.index.name or "curve"), str(dim or x.columns.name or "t")
         coords = {dims[0]: plain_labels(x.index), dims[1]: plain_labels(x.columns)}
-        return xr.DataArray(as_numbers(x), coords, dims)
+        return rising(xr.DataArray(as_numbers(x), coords, dims, attrs=x.attrs))
     values = lazy_numbers(x) if hasattr(x, "dask") else as_numbers(x)
     if values.ndim == 0:
         raise ValueError(f"Expected one curve or several; got the single number {x!r}.")
     lead = ["curve"] if values.ndim == 2 else [f"dim_{i}" for i in range(values.ndim - 1)]
     return xr.DataArray(values, dims=[*lead, dim or "t"])
+
+
+def rising(array: xr.DataArray, dim: str | None = None) -> xr.DataArray:
+    """Reversed if its grid, along ``dim`` or the last dimension, runs downwards throughout."""
+    dim = dim or str(array.dims[-1])
+    axis = axis_of(array, dim) if array.sizes[dim] > 1 else None
+    falling = axis is not None and (np.diff(axis.points) < 0).all()
+    return array.isel({dim: slice(None, None, -1)}) if falling else array
 
 
 def grid_dimension(array: xr.DataArray, dim: str | None) -> str:

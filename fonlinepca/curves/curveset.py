@@ -15,6 +15,7 @@ from fonlinepca.curves.fdata import N_SHOWN, is_fdata
 from fonlinepca.curves.lazy import lazy_matrix
 from fonlinepca.curves.numbers import as_numbers
 from fonlinepca.curves.ragged import positions_name
+from fonlinepca.curves.tables import as_pandas
 
 
 @dataclass(slots=True)
@@ -131,6 +132,7 @@ def unlabel(x: Any, dim: str | None = None, usual: str | None = None) -> CurveSe
     """Flatten curves to a matrix. Without ``dim``, a dimension named ``usual`` is the grid."""
     if type(x) is np.ndarray and x.ndim:
         return CurveSet(_matrix(as_numbers(x)), x.shape[:-1])
+    x = as_pandas(x)
     array = labelled(x, dim)
     dims = array.dims
     has_labels = isinstance(x, xr.DataArray | pd.DataFrame | pd.Series) or is_fdata(x)
@@ -143,7 +145,9 @@ def unlabel(x: Any, dim: str | None = None, usual: str | None = None) -> CurveSe
     if not has_labels:
         return CurveSet(values, data.shape[:-1])
     if own is None:
-        expansion = x if x is not array and is_fdata(x) and hasattr(x, "basis") else None
+        expansion = (
+            x if not isinstance(x, xr.DataArray) and is_fdata(x) and hasattr(x, "basis") else None
+        )
         return CurveSet(values, data.shape[:-1], array, axis_of(array, dim), None, expansion)
     positions = _matrix(array[own].broadcast_like(array).transpose(*array.dims).values)
     if (pd.isna(positions) & ~np.isnan(values)).any():

@@ -4,8 +4,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from numpy.typing import NDArray
 from scipy.sparse import issparse
+
+from fonlinepca.curves.tables import as_pandas
 
 LARGEST = 1e70  # a value whose fourth power, which monitoring needs, is still finite
 
@@ -16,6 +19,7 @@ def as_numbers(x: Any) -> NDArray[Any]:
         return x
     if hasattr(x, "dask") and hasattr(x, "numblocks"):
         x = x.compute()  # np.asarray would drop its mask
+    x = _with_its_mask(as_pandas(x))
     if issparse(x):
         raise TypeError("Sparse input is not supported. Convert it with .toarray().")
     if isinstance(x, np.ma.MaskedArray):
@@ -36,6 +40,63 @@ def as_numbers(x: Any) -> NDArray[Any]:
     if array.dtype.kind in "mM":
         raise ValueError("The values are times, not numbers. Times belong in the index.")
     return _from_objects(array, getattr(x, "columns", None))
+
+
+def _with_its_mask(x: Any) -> Any:
+    """A masked array, where ``np.asarray`` would drop a mask. Anything else as it is."""
+    if isinstance(x, list | tuple):
+        if not _holds_a_mask(x):
+            return x
+        parts = [np.nan if part is np.ma.masked else as_numbers(part) for part in x]
+        return np.array(parts) if len({np.shape(part) for part in parts}) == 1 else parts
+    if isinstance(x, xr.DataArray):
+        return without_fill_values(x).values
+    if hasattr(x, "set_auto_mask"):  # a netCDF4 variable
+        return x[...]
+    if isinstance(getattr(x, "mask", None), np.ndarray) and not isinstance(x, np.ma.MaskedArray):
+        return np.ma.array(np.asarray(x), mask=x.mask)
+    return x
+
+
+def _holds_a_mask(items: Any) -> bool:
+    kinds = set(map(type, items)) - {float, int, np.ndarray}
+    if kinds & {list, tuple} and any(
+        _holds_a_mask(i) for i in items if isinstance(i, list | tuple)
+    ):
+        return True
+    return any(
+        issubclass(k, np.ma.MaskedArray | xr.DataArray) or hasattr(k, "set_auto_mask")
+        for k in kinds
+    )
+
+
+def without_fill_values(array: xr.DataArray) -> xr.DataArray:
+    """With NaN for the values that its attributes call missing, if it has not been decoded."""
+    attrs = array.attrs
+    if "_FillValue" not in attrs and "missing_value" not in attrs:
+        return array
+    marks = np.append(attrs.get("_FillValue", []), attrs.get("missing_value", []))
+    kept = {
+        name: value for name, value in attrs.items() if name not in ("_FillValue", "missing_value")
+    }
+    return (
+        array.where(~array.isin(held_by(array.dtype, marks)))
+        .drop_attrs(deep=False)
+        .assign_attrs(kept)
+    )
+
+
+def held_by(kind: np.dtype[Any], codes: Any) -> NDArray[Any]:
+    """Those codes that the type can hold, in it. Casting the others would make them real values."""
+    codes = np.asarray(codes, dtype=float)
+    if kind.kind == "f":
+        return codes[np.abs(codes) <= np.finfo(kind).max].astype(kind)
+    if kind.kind not in "iu":
+        return np.empty(0, kind)
+    inside = (
+        (codes % 1 == 0) & (codes >= np.iinfo(kind).min) & (codes < float(np.iinfo(kind).max) + 1)
+    )
+    return codes[inside].astype(kind)
 
 
 def _from_objects(array: NDArray[Any], columns: Any) -> NDArray[Any]:

@@ -48,10 +48,11 @@ def lattice(stamps: Indices, step: int) -> tuple[int, int]:
     to the next.
     """
     offsets = stamps % step
-    phase, concentration = _mean_phase(stamps, step)
+    alike = (offsets == offsets[0]).all()
+    phase, concentration = (int(offsets[0]), 1.0) if alike else _mean_phase(stamps, step)
     if concentration < 0.5:
         return 0, 0
-    if (offsets == offsets[0]).all() and (len(stamps) > 2 or step / 10 < phase < step * 0.9):
+    if alike and (len(stamps) > 2 or step / 10 < phase < step * 0.9):
         phase = int(offsets[0])
     else:
         phase = round(4 * phase / step) % 4 * step // 4
@@ -65,5 +66,6 @@ def spelled(length: int) -> str:
 
 
 def _mean_phase(stamps: Indices, step: int) -> tuple[int, float]:
-    mean = np.exp(2j * np.pi * (stamps % step) / step).mean()
+    blocks = np.array_split(stamps, len(stamps) // 2**18 + 1)
+    mean = sum(np.exp(2j * np.pi * (block % step) / step).sum() for block in blocks) / len(stamps)
     return round(np.angle(mean) / (2 * np.pi) * step) % step, float(abs(mean))

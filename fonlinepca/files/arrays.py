@@ -2,41 +2,60 @@
 
 import warnings
 from importlib.util import find_spec
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from fonlinepca._netcdf import opening
-from fonlinepca.curves.convert import as_curves
+from fonlinepca.curves.convert import as_curves, grid_dimension, rising
+from fonlinepca.curves.numbers import held_by
+from fonlinepca.curves.readings import Readings
 from fonlinepca.files.codes import warn_of_codes, without_codes
+from fonlinepca.files.dates import elapsed
 from fonlinepca.files.request import Request, listed, setting
 
 LARGE = 2**28  # bytes
-TABLE_SETTINGS = "columns curve position dayfirst decimal delimiter encoding header sheet"
+TABLE_SETTINGS = "columns curve position dayfirst decimal delimiter encoding header sheet skip_rows"
 
 
 def read_npy(request: Request) -> xr.DataArray:
     request.refuse(f"{TABLE_SETTINGS} time value dim", "a .npy file")
-    large = request.path.stat().st_size > LARGE and request.na_values is None
+    large = request.path.stat().st_size > LARGE and request.na_values is None and not request.name
     try:
         values = np.load(request.path, mmap_mode="r" if large else None, allow_pickle=False)
     except (ValueError, EOFError) as error:
         raise request.error(f"this is not a whole .npy array of numbers ({error}).") from error
-    curves = as_curves(values)
+    curves = as_curves(values.T if request.transpose else values)
     request.note(f"a NumPy array of shape {values.shape}, on an even grid from 0 to 1")
     return curves if large else curves.copy(data=without_codes(curves.values, request))
 
 
-def read_dataset(request: Request, engine: str) -> xr.DataArray:
-    """Curves; or, if ``time`` was asked for, the series that is yet to be folded."""
+def read_dataset(request: Request, engine: str) -> xr.DataArray | Readings:
+    """Curves; or, if ``time`` was asked for, the readings that are yet to be folded."""
+    kind = "Zarr" if engine == "zarr" else "NetCDF"
+    request.refuse(f"{TABLE_SETTINGS} transpose", f"a {kind} file")
     with opening:
-        return _read_dataset(request, engine)
+        array = _opened(request, engine, kind)
+    if request.time is None:
+        dim = grid_dimension(array, request.dim)
+        if (curves := rising(array, dim)) is not array:
+            request.note("the grid runs downwards, and was reversed")
+        request.note(f"the grid is {dim!r}; set {setting('dim')} for another")
+        return as_curves(curves, dim=dim)
+    request.refuse("dim", f"a series read by {setting('time')}")
+    time = request.time if isinstance(request.time, str) else ",".join(request.time)
+    if time not in array.dims:
+        raise request.error(f"there is no dimension {time!r}. It has {listed(array.dims)}.")
+    if request.time_unit is not None:
+        if array[time].dtype.kind not in "fiu":
+            raise request.error(f"{time!r} holds times already. Leave {setting('time_unit')} out.")
+        array = array.assign_coords({time: elapsed(array[time].to_series(), request).to_numpy()})
+    return Readings.of(array.rename({time: "time"}), request.tz)
 
 
-def _read_dataset(request: Request, engine: str) -> xr.DataArray:
+def _opened(request: Request, engine: str, kind: str) -> xr.DataArray:
     zarr = engine == "zarr"
-    kind = "Zarr" if zarr else "NetCDF"
-    request.refuse(TABLE_SETTINGS, f"a {kind} file")
     if zarr and not (find_spec("zarr") and find_spec("dask")):
         raise request.error("Zarr needs the Dask extra: pip install 'fonlinepca[dask]'.")
     try:
@@ -47,29 +66,45 @@ def _read_dataset(request: Request, engine: str) -> xr.DataArray:
     except (OSError, ValueError, LookupError, TypeError) as error:
         raise request.error(f"this is not a whole {kind} dataset ({error}).") from error
     name = _variable(raw, request)
-    if codes := request.missing_codes()[0]:
-        attrs = raw[name].attrs
-        if {"scale_factor", "add_offset"} & set(attrs):
-            raise request.error(f"{name!r} is packed, so {setting('na_values')} would not match.")
-        attrs["missing_value"] = np.append(attrs.get("missing_value", []), codes).astype(
-            raw[name].dtype
-        )
+    loaded = not zarr and (raw[name].nbytes <= LARGE or bool(request.name))
+    if loaded:
+        raw[name].load()
+    _declare_missing(raw[name].variable, request, zarr, loaded)
     with warnings.catch_warnings(action="ignore", category=xr.SerializationWarning):
         array = xr.decode_cf(raw, decode_timedelta=None)[name]
     request.note(f"{kind} variable {name!r}, with dimensions {dict(array.sizes)}")
-    if array.nbytes <= LARGE and not zarr:
+    if loaded:
         array.load()
         raw.close()
         warn_of_codes(array.values)
-    if request.time is None:
-        curves = as_curves(array, dim=request.dim)
-        request.note(f"the grid is {curves.dims[-1]!r}; set {setting('dim')} for another")
-        return curves
-    request.refuse("dim", f"a series read by {setting('time')}")
-    time = request.time if isinstance(request.time, str) else ",".join(request.time)
-    if time not in array.dims:
-        raise request.error(f"there is no dimension {time!r}. It has {listed(array.dims)}.")
-    return array.rename({time: "time"})
+    return array
+
+
+def _declare_missing(variable: xr.Variable, request: Request, zarr: bool, loaded: bool) -> None:
+    """List in ``missing_value`` all that marks one, as the variable's own type."""
+    from netCDF4 import default_fillvals
+
+    attrs, kind, asked = variable.attrs, variable.dtype, request.missing_codes()[0]
+    if kind.kind not in "fiu":
+        return
+    if asked and {"scale_factor", "add_offset"} & set(attrs):
+        raise request.error(f"the variable is packed, so {setting('na_values')} would not match.")
+    for code in (code for code in asked if not held_by(kind, [code]).size):
+        request.note(f"no value can be {code:g}, since they are stored as {kind.name}")
+    own = np.ravel(attrs.pop("missing_value", []))
+    codes: list[Any] = [*(own if own.dtype == kind else held_by(kind, own)), *held_by(kind, asked)]
+    if not zarr and "_FillValue" not in attrs and kind.itemsize > 1:  # what unwritten cells hold
+        default = kind.type(default_fillvals[kind.str[1:]])
+        codes += [default] * bool(not loaded or (variable.values == default).any())
+    low, high = attrs.get("valid_range", (attrs.get("valid_min"), attrs.get("valid_max")))
+    for end, beyond in ((low, np.less), (high, np.greater)):
+        if loaded and np.asarray(end).dtype == kind.newbyteorder("=") and "_Unsigned" not in attrs:
+            outside = np.unique(variable.values[beyond(variable.values, end)])
+            if 0 < len(outside) <= 10:  # more would be real readings under a careless attribute
+                request.note(f"values outside the valid range taken as missing: {listed(outside)}")
+                codes += list(outside)
+    if codes:
+        attrs["missing_value"] = np.array(codes, kind)
 
 
 def _variable(raw: xr.Dataset, request: Request) -> str:

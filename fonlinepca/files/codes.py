@@ -24,12 +24,13 @@ def without_codes(values: NDArray[Any], request: Request) -> NDArray[Any]:
 
 def warn_of_codes(values: NDArray[Any]) -> None:
     """A suspect lies well beyond all the other values."""
-    values = values[np.isfinite(values)]
     codes = np.array(SUSPECTS, dtype=values.dtype if values.dtype.kind == "f" else float)
-    suspect = np.isin(values, codes)
-    if not suspect.any() or suspect.all():
+    suspect = np.zeros(values.shape, bool)
+    for code in codes:
+        suspect |= values == code
+    if not suspect.any() or not (others := values[np.isfinite(values) & ~suspect]).size:
         return
-    low, high = float(values[~suspect].min()), float(values[~suspect].max())
+    low, high = float(others.min()), float(others.max())
     for code, count in zip(*np.unique(values[suspect], return_counts=True), strict=True):
         if max(low - code, code - high) > (0.05 if count > 2 else 0.25) * (high - low):
             warnings.warn(

@@ -34,10 +34,11 @@ def find_layout(rows: list[Row], asked: list[str], numbers: NumberReader) -> Lay
     """From the first rows that are not blank, and the names of the columns ``asked`` for."""
     request, table = numbers.request, [[tidy(cell) for cell in cells] for _, cells in rows]
     if request.header is False:
-        return _noted(request, rows, None, 0)
-    wanted = {key(name) for name in asked}
-    hits = [len(wanted & {key(cell) for cell in cells}) for cells in table[:50]]
-    if max(hits) and not all(map(is_number, wanted)):
+        return _noted(request, rows, None, _after_preamble(table, numbers))
+    by_place = bool(asked) and all(name.strip().isdecimal() for name in asked)
+    wanted = {key(name) for name in asked if not is_number(key(name))}
+    hits = [len(wanted & {key(cell) for cell in cells}) for cells in table] if wanted else [0]
+    if max(hits):
         header = max(range(len(hits)), key=lambda at: (hits[at], _filled(table[at])))
         return _noted(request, rows, header, _after_units(table, header, numbers))
 
@@ -53,10 +54,17 @@ def find_layout(rows: list[Row], asked: list[str], numbers: NumberReader) -> Lay
 
     first = full[0] if full else 0
     if (
+        by_place
+        and request.time is not None
+        and not request.header
+        and not _has_corner(table[first:], numbers)
+    ):
+        return _noted(request, rows, None, _after_preamble(table, numbers))
+    if (
         request.header
         or asked
         or _has_corner(table[first:], numbers)
-        or _is_grid(table[first:], request)
+        or (not request.transpose and _is_grid(table[first:], request))
     ):
         return _noted(request, rows, first, _after_units(table, first, numbers))
     alike = [len(cells) == len(table[first]) and _holds_data(cells, numbers) for cells in table]
@@ -73,6 +81,24 @@ def _noted(request: Request, rows: list[Row], header: int | None, start: int) ->
                 f"line {line} passed over as a title or units: {' '.join(cells).strip()[:40]!r}"
             )
     return Layout(None if header is None else [cell.strip() for cell in rows[header][1]], start)
+
+
+def _after_preamble(table: list[list[str]], numbers: NumberReader) -> int:
+    """Without a header: the first rows go if they have words, and are not like the rows below."""
+    body = table[len(table) // 2 :]
+    width = Counter(map(len, body)).most_common(1)[0][0]
+    usual = next(cells for cells in body if len(cells) == width)
+    for at, cells in enumerate(table):
+        words = [_is_word(cell, numbers) for cell in cells]
+        misplaced = sum(word and is_number(cell) for word, cell in zip(words, usual, strict=False))
+        if not any(words) or (len(cells) == width and _filled(cells) > width / 2 and misplaced < 2):
+            return at
+    return 0
+
+
+def _is_word(cell: str, numbers: NumberReader) -> bool:
+    timed = TIME_LIKE.search(cell) and sum(map(str.isdigit, cell)) > 2
+    return not (is_number(cell) or numbers.is_missing(cell) or timed)
 
 
 def _filled(cells: list[str]) -> int:

@@ -1,13 +1,21 @@
 """Reading curves from a file."""
 
-import os
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
-from fonlinepca.curves.folding import fold
+from fonlinepca.curves.clock import Clock
+from fonlinepca.curves.folding import ends_intervals, folded
+from fonlinepca.curves.ragged import positions_name
+from fonlinepca.curves.readings import Readings
+from fonlinepca.files import classic
 from fonlinepca.files.arrays import read_dataset, read_npy
+from fonlinepca.files.containers import paths_of, unpacked
 from fonlinepca.files.request import Request, setting
 from fonlinepca.files.shapes import read_table
 from fonlinepca.files.text import text_rows
@@ -15,16 +23,16 @@ from fonlinepca.files.typed import excel_rows, parquet_rows
 
 
 def read_curves(
-    path: str | os.PathLike[str],
-    time: str | list[str] | None = None,
-    value: str | None = None,
+    path: Any,
+    time: Any = None,
+    value: Any = None,
     period: Any = None,
     columns: Any = None,
     na_values: Any = None,
     *,
     step: Any = None,
     origin: Any = None,
-    curve: str | None = None,
+    curve: Any = None,
     position: str | None = None,
     dim: str | None = None,
     dayfirst: bool | None = None,
@@ -34,6 +42,11 @@ def read_curves(
     header: bool | None = None,
     sheet: str | None = None,
     progress: bool = False,
+    transpose: bool | None = None,
+    skip_rows: Any = None,
+    tz: Any = None,
+    stamps: str | None = None,
+    time_unit: str | None = None,
 ) -> xr.DataArray:
     """Read curves from CSV, TSV, Excel, Parquet, NetCDF, Zarr or ``.npy``.
 
@@ -43,18 +56,29 @@ def read_curves(
 
     Parameters
     ----------
+    path
+        A file, several, or a pattern such as ``"logs/*.csv"``. They may be compressed.
     time, value
         The column or columns of timestamps, and that of the readings. In NetCDF and Zarr, a
-        dimension and a variable.
-    period, step, origin
-        As for :func:`fold`; the period is a day if None.
+        dimension and a variable. Where no column has that name, ``"1"`` is the first.
+    period, step, origin, tz, stamps
+        As for :func:`fold`. The period is a day if None, and stamps end their intervals if the
+        file has hours from 1 to 24.
+    time_unit
+        ``"s"``, ``"min"``, ``"h"`` and so on, where ``time`` holds elapsed time.
     columns
         Which columns are the curve: names, a pattern (``"nm_*"``), ``"first:last"``, or places
         counted from 1 (``"1-100"``). Integers, a range or a slice count from 0.
     na_values
         Codes for a missing value, besides blanks, NA and the like.
     curve, position
-        With ``value``, the columns of a table in which each curve has its own positions.
+        With ``value``, the columns of a table in which each curve has its own positions. With
+        ``time``, ``curve`` names the meter of each reading, for (day, meter, hour).
+    transpose
+        Whether the table has one curve a column.
+    skip_rows
+        The number of lines to pass over at the top; or their numbers from 1, as a list or
+        ``"2-3"``.
     dim
         The grid dimension in NetCDF and Zarr; the last if None.
     dayfirst, decimal, delimiter, encoding
@@ -66,40 +90,119 @@ def read_curves(
     progress
         Whether a long read shows a progress bar.
     """
+    paths = paths_of(path)
     request = Request(
-        *(Path(path), time, value, columns, na_values, curve, position, dim),
+        *(paths[0], time, value, columns, na_values, curve, position, dim),
         *(dayfirst, decimal, delimiter, encoding, header, sheet, progress),
+        *(transpose, skip_rows, tz, time_unit, step),
     )
-    refuse_idle_clock(request, period=period, step=step, origin=origin)
-    array = read(request)
-    if time is not None:
-        array = fold(array, "1D" if period is None else period, step=step, origin=origin)
+    timing = {"period": period, "step": step, "origin": origin, "stamps": stamps}
+    refuse_idle_clock(request, **timing)
+    found = read(request, paths)
+    array = (
+        folded(found, clock_for(found, request, **timing)) if isinstance(found, Readings) else found
+    )
     return array.assign_attrs(read_as="\n".join(request.notes))
 
 
-def read(request: Request) -> xr.DataArray:
-    """Curves, or a series if ``time`` was asked for. The format goes by contents, not by name."""
+def clock_for(
+    readings: Readings, request: Request, period: Any, step: Any, origin: Any, stamps: str | None
+) -> Clock:
+    ending = ends_intervals(stamps or request.marks or "start")
+    if ending and request.marks == "start":
+        raise request.error(f"each row gives its whole interval. Leave {setting('stamps')} out.")
+    if ending:
+        shown = "" if stamps else ", as hours that run to 24 show"
+        request.note(f"each stamp ends its interval{shown}")
+    return Clock.of(
+        readings.stamps, "1D" if period is None else period, step, origin, readings.calendar, ending
+    )
+
+
+def read(request: Request, paths: list[Path]) -> xr.DataArray | Readings:
+    """Curves, or readings if ``time`` was asked for. ``request`` learns what the files showed."""
+    parts: list[Any] = []
+    for own in _each_file(request, paths):
+        parts.append(_read_one(own))
+        request.dayfirst, request.marks = own.dayfirst, own.marks or request.marks
+    if len(parts) == 1:
+        return parts[0]
+    request.note(f"{len(parts):,} files joined")
+    units = {getattr(part, "array", part).attrs.get("units") for part in parts} - {None}
+    if len(units) > 1:
+        raise ValueError(
+            f"The files' values are in {' and '.join(sorted(units))}. Convert them to one unit."
+        )
+    return _joined_readings(parts) if request.time is not None else _joined_curves(parts)
+
+
+def refuse_idle_clock(request: Request, **settings: Any) -> None:
+    for name, given in (settings | {"tz": request.tz, "time_unit": request.time_unit}).items():
+        if given is not None and request.time is None:
+            raise request.error(f"{setting(name)} needs {setting('time')}, the timestamps to fold.")
+
+
+def _each_file(request: Request, paths: list[Path]) -> Iterator[Request]:
+    for path in paths:
+        yield from unpacked(replace(request, path=path))
+
+
+def _read_one(request: Request) -> xr.DataArray | Readings:
+    """The format goes by contents, not by name."""
     if request.path.is_dir():
         return read_dataset(request, "zarr")
     with open(request.path, "rb") as file:
         start = file.read(6)
-    if start.startswith((b"CDF\x01", b"CDF\x02")):
-        return read_dataset(request, "scipy")  # netCDF4 would read a cut-off file's rest as zeros
-    if start.startswith((b"\x89HDF", b"CDF\x05")):
+    if start.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05")):
+        if not classic.is_whole(request.path):
+            raise request.error(
+                "this is not a whole NetCDF dataset: it is cut off. Fetch it again."
+            )
+        return read_dataset(request, "netcdf4" if start[3] == 5 else "scipy")
+    if start.startswith(b"\x89HDF"):
         return read_dataset(request, "netcdf4")
     if start == b"\x93NUMPY":
         return read_npy(request)
     if start.startswith(b"PAR1"):
-        return read_table(request, parquet_rows(request))
+        return read_table(request, parquet_rows)
     if start.startswith(b"PK\x03\x04"):
-        return read_table(request, excel_rows(request), padded=True)
+        return read_table(request, excel_rows, padded=True)
     if start.startswith(b"\xd0\xcf\x11\xe0"):
         raise request.error("this is Excel's old format, or is encrypted. Save it as .xlsx or CSV.")
     request.refuse("sheet", "a text file")
-    return read_table(request, text_rows(request))
+    return read_table(request, text_rows)
 
 
-def refuse_idle_clock(request: Request, **settings: Any) -> None:
-    for name, given in settings.items():
-        if given is not None and request.time is None:
-            raise request.error(f"{setting(name)} needs {setting('time')}, the timestamps to fold.")
+def _joined_readings(parts: list[Readings]) -> Readings:
+    first, second = parts[:2]
+    if first.fleet is None and first.array.ndim == 1:
+        _, mine, theirs = np.intersect1d(first.stamps, second.stamps, return_indices=True)
+        if (
+            count := int(np.sum(np.abs(first.array.values[mine] - second.array.values[theirs]) > 0))
+        ) > 1:
+            warnings.warn(
+                f"The first two files have different values at {count:,} of the same times, which "
+                f"are averaged. If they are different meters, read them one by one, or give them a "
+                f"column that says which and set {setting('curve')}.",
+                stacklevel=4,
+            )
+    return Readings.joined(parts)
+
+
+def _joined_curves(parts: list[xr.DataArray]) -> xr.DataArray:
+    parts = [part if part.ndim > 1 else part.expand_dims("curve") for part in parts]
+    first, along = parts[0], parts[0].dims[0]
+    if positions_name(first) is not None:  # rows of different lengths are padded
+        width = max(part.shape[1] for part in parts)
+        parts = [
+            part.pad({part.dims[1]: (0, width - part.shape[1])}, keep_attrs=True) for part in parts
+        ]
+    try:
+        if any(part.dims != first.dims for part in parts):
+            raise ValueError("their dimensions differ")
+        return xr.concat(parts, along, join="exact", coords="minimal", compat="equals")
+    except ValueError as error:
+        raise ValueError(
+            f"The files' curves do not share one grid and one kind of labels ({str(error)[:80]}). "
+            "Read them one at a time, and give each to partial_fit."
+        ) from error

@@ -1,5 +1,8 @@
 """What the user asked of a file, and what reading it had to decide."""
 
+import re
+import warnings
+from collections.abc import Container, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -24,6 +27,14 @@ class Request:
     header: bool | None = None
     sheet: str | None = None
     progress: bool = False
+    transpose: bool | None = None
+    skip_rows: Any = None
+    tz: Any = None
+    time_unit: str | None = None
+    step: Any = None  # if it is known, for rows that are numbered within their day
+    name: str = ""  # of the file in messages, where `path` is only its unpacked copy
+    warned: bool = False
+    marks: str | None = None  # "start" or "end" of their intervals, where the stamps show it
     inherited: frozenset[str] = frozenset()  # settings kept from earlier files, which may not apply
     notes: list[str] = field(default_factory=list)
 
@@ -31,14 +42,42 @@ class Request:
         if text not in self.notes:
             self.notes.append(text)
 
+    def warn(self, text: str) -> None:
+        self.warned = True
+        warnings.warn(f"{self.name or self.path.name}: {text}", stacklevel=3)
+
     def error(self, text: str, line: int | None = None) -> ValueError:
-        return ValueError(f"{self.path.name}{f', line {line}' if line else ''}: {text}")
+        return ValueError(
+            f"{self.name or self.path.name}{f', line {line}' if line else ''}: {text}"
+        )
 
     def refuse(self, names: str, reason: str) -> None:
         """Refuse any of these settings, since it could not take effect."""
         for name in names.split():
             if getattr(self, name) is not None and (name == "time" or name not in self.inherited):
                 raise self.error(f"{setting(name)} has no effect on {reason}. Leave it out.")
+
+    def skipped_lines(self) -> Container[int]:
+        """Counted from 1."""
+        given = self.skip_rows
+        if given is None or (str(given).isdecimal() and not isinstance(given, bool)):
+            return range(1, int(given or 0) + 1)
+        items = (
+            str(given).split(",")
+            if not isinstance(given, Iterable) or isinstance(given, str)
+            else given
+        )
+        spans = [
+            re.fullmatch(r"([1-9]\d{0,5})(?:-(\d{1,6}))?", str(i).strip()) for i in items if str(i)
+        ]
+        if not all(spans):
+            raise self.error(
+                f"{setting('skip_rows')} must be a number of lines, or lines counted from 1, such "
+                f"as 2-2 or 2,5; got {given!r}."
+            )
+        return {
+            n for span in spans if span for n in range(int(span[1]), int(span[2] or span[1]) + 1)
+        }
 
     def missing_codes(self) -> tuple[list[float], list[str]]:
         """The user's codes for a missing value: those that are numbers, and all as text."""

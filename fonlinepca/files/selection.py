@@ -9,9 +9,12 @@ from typing import Any
 import numpy as np
 
 from fonlinepca.files.cells import is_number, tidy
+from fonlinepca.files.dates import parts_named
 from fonlinepca.files.layout import LABEL_WORDS, key
 from fonlinepca.files.request import listed, setting
 from fonlinepca.files.table import Table
+
+TIME_POINT = re.compile(r"\d\d?:\d\d[\d: APMapm-]*|\d{4}-\d\d-\d\d[\d:T Z+-]*")
 
 
 def split_columns(table: Table) -> tuple[list[int], list[int]]:
@@ -23,7 +26,7 @@ def split_columns(table: Table) -> tuple[list[int], list[int]]:
     if not table.has_header and used:
         used = list(range(used[0], used[-1] + 1))
     numbered = (
-        table.has_header and sum(is_number(tidy(table.names[at])) for at in used) > len(used) / 2
+        table.has_header and sum(_is_grid_point(table.names[at]) for at in used) > len(used) / 2
     )
     labels = [at for at in used if _is_label(table, at, glimpses[at], numbered)]
     for at in used:
@@ -36,7 +39,9 @@ def split_columns(table: Table) -> tuple[list[int], list[int]]:
     data = [at for at in used if at not in labels]
     if table.has_header and not numbered:
         _warn_of_strangers([table.names[at] for at in data])
-    for at in labels[1:] if numbered else ():
+    parts, spelled = parts_named(table.names), data and not is_number(tidy(table.names[data[0]]))
+    suspects = [at for at in labels[1:] if not parts[at] and not (spelled and at < data[0])]
+    for at in suspects if numbered else ():
         name, cells = table.names[at], glimpses[at]
         if cells and all(map(is_number, cells)) and not (name and LABEL_WORDS.fullmatch(key(name))):
             warnings.warn(
@@ -85,10 +90,14 @@ def _matching(table: Table, item: str) -> list[int]:
     return matches or [table.find(last if colon and key(first) in keys else first)]
 
 
+def _is_grid_point(name: str) -> bool:
+    return is_number(tidy(name)) or bool(TIME_POINT.fullmatch(tidy(name)))
+
+
 def _is_label(table: Table, at: int, cells: list[str], numbered: bool) -> bool:
     """Under numeric headers, the header decides. Elsewhere, labels are mostly not numbers."""
     if numbered:
-        return not is_number(tidy(table.names[at]))
+        return not _is_grid_point(table.names[at])
     return sum(map(is_number, cells)) < len(cells) / 2 and not _has_kin(table, at)
 
 
@@ -96,7 +105,10 @@ def _counts_rows(table: Table, at: int, cells: list[str], numbered: bool) -> boo
     """Whether a leading column of numbers identifies the rows."""
     if numbered or _has_kin(table, at):
         return False
-    if table.has_header and LABEL_WORDS.fullmatch(key(table.names[at])):
+    parts = parts_named(table.names[: at + 1])
+    if table.has_header and (
+        LABEL_WORDS.fullmatch(key(table.names[at])) or (parts[-1] and "year" in parts)
+    ):
         return True
     whole = len(cells) > 2 and all(cell.isdecimal() for cell in cells)
     return whole and bool((np.diff([int(cell) for cell in cells]) == 1).all())
@@ -105,20 +117,20 @@ def _counts_rows(table: Table, at: int, cells: list[str], numbered: bool) -> boo
 def _has_kin(table: Table, at: int) -> bool:
     """Whether a neighbour's name differs only in its digits."""
     near = table.names[max(at - 1, 0) : at + 2]
-    stems = [_stem(name) for name in near if re.search(r"\d", name)]
-    return table.has_header and stems.count(_stem(table.names[at])) > 1
+    stems = [stem(name) for name in near if re.search(r"\d", name)]
+    return table.has_header and stems.count(stem(table.names[at])) > 1
 
 
-def _stem(name: str) -> str:
+def stem(name: str) -> str:
     return re.sub(r"[\d.]+", "*", key(name))
 
 
 def _warn_of_strangers(names: list[str]) -> None:
-    for stem, count in Counter(map(_stem, names)).most_common(1):
+    for usual, count in Counter(map(stem, names)).most_common(1):
         if len(names) / 2 < count < len(names):
-            others = listed([name for name in names if _stem(name) != stem], 4)
+            others = listed([name for name in names if stem(name) != usual], 4)
             warnings.warn(
-                f"{count} columns are named like {stem!r}, but {others} are read as part of the "
-                f"curve too. If they are not, set {setting('columns')} to {stem!r}.",
+                f"{count} columns are named like {usual!r}, but {others} are read as part of the "
+                f"curve too. If they are not, set {setting('columns')} to {usual!r}.",
                 stacklevel=2,
             )

@@ -18,7 +18,12 @@ from fonlinepca.files.text import Row
 LOOK_AT = 200  # rows from which the layout is found
 CHUNK_CELLS = 2**18
 CHUNK_ROWS = 2000  # more would outlive the young generations of the garbage collector
+MOST_FOOTER = 100  # rows
 FOOTER = re.compile(r"(grand |sub)?totals?\b.*|sum|mean|average|avg|min|max|median", re.I)
+WORDS = re.compile(r"[^\W\d_]")
+WORDED_DATE = re.compile(
+    r"([A-Za-z]+,? )?[A-Za-z]{3,9}\.?,? +\d\d?\b[^a-z]*([a-z]{1,3}\b[^a-z]*)*$"
+)
 NOT_A_ROW = re.compile(r"```\w*|sep=.?", re.I)
 
 
@@ -33,9 +38,12 @@ class Table:
     sample: list[Row]
     rest: Iterator[Row]
     padded: bool  # whether short rows are normal, as in a spreadsheet
+    stamps: int | None = None  # a column that every row of data has a time in
 
     @classmethod
     def of(cls, request: Request, rows: Iterator[Row], asked: list[str], padded: bool) -> "Table":
+        skipped = request.skipped_lines()
+        rows = (row for row in rows if row[0] not in skipped) if skipped else rows
         numbers, rows = NumberReader(request), _not_blank(rows, request)
         first = list(islice(rows, LOOK_AT))
         if not first:
@@ -53,8 +61,14 @@ class Table:
         return cls(request, numbers, names, layout.names is not None, sample, rows, padded)
 
     def find(self, name: object) -> int:
+        """By name; or else by place: text counts from 1, and an integer from 0."""
+        if isinstance(name, int) and not self.has_header:
+            name = str(name + 1)
         exact = [at for at, known in enumerate(self.names) if known == name]
         found = exact or [at for at, known in enumerate(self.names) if key(known) == key(name)]
+        if not found and str(name).strip().isdecimal():
+            place = int(str(name)) - isinstance(name, str)
+            found = [place] * (0 <= place < len(self.names))
         if not found:
             known = listed(name for name in self.names if name)
             raise self.request.error(f"there is no column {name!r}. The columns are {known}.")
@@ -66,7 +80,11 @@ class Table:
 
     def glimpse(self, column: int) -> list[str]:
         """The column's first cells that hold something."""
-        rows = (cells for _, cells in self.sample if len(cells) > column and not _is_footer(cells))
+        rows = (
+            c
+            for _, c in self.sample
+            if len(c) > column and not (_is_footer(c) or self._is_prose(c))
+        )
         tidied = (tidy(cells[column]) for cells in rows)
         return [cell for cell in tidied if not self.numbers.is_missing(cell)]
 
@@ -75,11 +93,11 @@ class Table:
         blocks, lines = [], []
         texts: list[list[pd.Series]] = [[] for _ in textual]
         rows, size = (
-            self._body(max(numeric + textual) + 1),
+            self.body(max(numeric + textual) + 1),
             max(1, min(CHUNK_CELLS // len(self.names), CHUNK_ROWS)),
         )
         while chunk := list(islice(rows, size)):
-            blocks.append(self._numbers(chunk, numeric))
+            blocks.append(self.values(chunk, numeric))
             lines.append(np.array([line for line, _ in chunk]))
             for parts, at in zip(texts, textual, strict=True):
                 parts.append(pd.Series([cells[at] for _, cells in chunk], dtype="str"))
@@ -91,7 +109,7 @@ class Table:
         ]
         return np.concatenate(blocks), columns
 
-    def _numbers(self, chunk: list[Row], columns: list[int]) -> Array:
+    def values(self, chunk: list[Row], columns: list[int]) -> Array:
         def where(at: int) -> tuple[int, str]:
             return chunk[at // len(columns)][0], self.names[columns[at % len(columns)]]
 
@@ -101,31 +119,52 @@ class Table:
         )
         return values.reshape(len(chunk), len(columns))
 
-    def _body(self, needed: int) -> Iterator[Row]:
-        """Rows of data. Totals and short rows wait, since only at the end are they a footer."""
+    def body(self, needed: int) -> Iterator[Row]:
+        """Rows of data. Totals, notes and short rows wait: only at the end are they a footer."""
         width, waiting = len(self.names), []
         for line, cells in chain(self.sample, self.rest):
-            if len(cells) > width and "".join(cells[width:]).strip():
+            long = len(cells) > width and bool("".join(cells[width:]).strip())
+            if long and not self._is_prose(cells):
                 raise self._ragged(line, cells)
             if self.has_header and cells == self.names and not is_number(cells[-1]):
                 self.request.note(f"line {line} passed over: it repeats the header")
                 continue
             if self.padded:
                 cells = cells + [""] * (width - len(cells))
-            if len(cells) < needed or _is_footer(cells):
+            if long or len(cells) < needed or _is_footer(cells) or self._is_prose(cells):
                 waiting.append((line, cells))
                 continue
             for row in waiting:
-                if len(row[1]) < needed:
+                if len(row[1]) < needed or "".join(row[1][width:]).strip():
                     raise self._ragged(*row)
                 yield row
             waiting.clear()
             yield line, cells
-        if len(short := [row for row in waiting if len(row[1]) < needed]) > 3:
+        if (
+            len(short := [r for r in waiting if len(r[1]) < needed and not self._is_prose(r[1])])
+            > 3
+        ):
             raise self._ragged(*short[0])
+        if len(waiting) > MOST_FOOTER:
+            raise self.request.error(
+                f"from here on, {len(waiting):,} rows are not like the data above. Remove them, or "
+                f"check {setting('time')}.",
+                waiting[0][0],
+            )
         for line, cells in waiting:
             text = " ".join(cells).strip()[:40]
             self.request.note(f"line {line} passed over as a footer or a cut-off row: {text!r}")
+
+    def _is_prose(self, cells: list[str]) -> bool:
+        """Whether it has words in place of a time; or, without times, is ragged and all words."""
+        if self.stamps is None:
+            return (
+                len(cells) != len(self.names)
+                and not any(is_number(tidy(c)) for c in cells[1:])
+                and not is_number(tidy(cells[0]))
+            )
+        cell = (cells[self.stamps] if len(cells) > self.stamps else cells[0]).strip()
+        return not cell[:1].isdigit() and bool(WORDS.search(cell)) and not WORDED_DATE.match(cell)
 
     def _ragged(self, line: int, cells: list[str]) -> ValueError:
         return self.request.error(

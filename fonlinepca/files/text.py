@@ -6,6 +6,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator
+from itertools import islice
 
 from charset_normalizer import from_bytes
 from tqdm import tqdm
@@ -29,7 +30,7 @@ SAMPLE = 2**20
 
 
 def text_rows(request: Request) -> Iterator[Row]:
-    encoding = request.encoding or _encoding(request)
+    encoding = request.encoding = request.encoding or _encoding(request)
     size = request.path.stat().st_size
     try:
         with (
@@ -44,7 +45,9 @@ def text_rows(request: Request) -> Iterator[Row]:
                 disable=not request.progress,
             ) as bar,
         ):
-            delimiter = request.delimiter = _delimiter(request, file.readlines(SAMPLE)[:200])
+            skipped = request.skipped_lines()
+            first = (line for at, line in enumerate(file.readlines(SAMPLE), 1) if at not in skipped)
+            delimiter = request.delimiter = _delimiter(request, list(islice(first, 200)))
             request.note(f"{encoding} text, separated by {DELIMITERS.get(delimiter, delimiter)}")
             file.seek(0)
             lines = (line.strip() for line in file) if delimiter == " " else file
@@ -71,7 +74,7 @@ def _encoding(request: Request) -> str:
         if len(re.findall(rb"[\x00-\x08\x0e-\x19]", block)) > len(block) / 20:
             raise request.error(
                 "this is not a text file. Give CSV, TSV, Excel (.xlsx), Parquet, NetCDF, Zarr or "
-                ".npy, not compressed."
+                ".npy: plain, or packed with gzip, zip, bz2, xz, zstd or tar."
             )
         decoder = codecs.getincrementaldecoder("utf-8")()
         while block:

@@ -50,7 +50,7 @@ def _spelled(cell: Any) -> str:
 def parquet_rows(request: Request) -> Iterator[Row]:
     from pyarrow import parquet
 
-    request.refuse("delimiter encoding sheet header", "a Parquet file")
+    request.refuse("delimiter encoding sheet header skip_rows", "a Parquet file")
     request.header, request.decimal = True, request.decimal or "."
     request.note("Parquet")
     try:

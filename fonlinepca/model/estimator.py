@@ -11,6 +11,7 @@ from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
+from sklearn import get_config
 from sklearn.base import BaseEstimator, TransformerMixin, clone
 from sklearn.exceptions import NotFittedError
 
@@ -214,6 +215,11 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
         newer = {name: signature[name].default for name in self._get_param_names()}
         vars(self).update(newer | contents.settings | attributes)
         self._hold(contents)
+
+    def _gives_tables(self) -> bool:
+        """Whether ``set_output`` will make a table of the scores, which needs a matrix."""
+        own = getattr(self, "_sklearn_output_config", {}).get("transform")
+        return (own or get_config()["transform_output"]) != "default"
 
     def _turn(self) -> "threading.RLock":
         """Made on first use, since scikit-learn wants a constructor that only stores."""

@@ -117,6 +117,8 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
         fit = self.present()
         curves, count = self._unlabel(X, fit.space), fit.plan.n_components
         found = scores(fit, curves)
+        if len(curves.shape) != 1 and self._gives_tables():
+            return np.asarray(found)
         if not isinstance(X, xr.DataArray):
             return np.asarray(found).reshape(*curves.shape, count)
         return curves.labelled(found, ["component"], labelled.numbered(count)).rename("score")

@@ -11,6 +11,7 @@ from fonlinepca.curves.numbers import as_numbers
 from fonlinepca.engines.registry import name_of
 from fonlinepca.model.estimator import Differences, Moment, OnlineEstimator
 from fonlinepca.results.fit import VectorFit
+from fonlinepca.results.named import in_order
 from fonlinepca.results.vectors import mean_loss, scores
 from fonlinepca.stream.columns import Columns, as_matrix, names_of
 from fonlinepca.stream.course import Stream
@@ -69,14 +70,16 @@ class OnlinePCA(OnlineEstimator[VectorFit]):
     def transform(self, X: Any) -> Array:
         """Scores (n, q). Gaps are filled first, and an empty row's scores are NaN."""
         found = scores(self.present(), X)
-        return found[0] if len(found) == 1 and as_numbers(X).ndim == 1 else found
+        return (
+            found[0]
+            if len(found) == 1 and as_numbers(X).ndim == 1 and not self._gives_tables()
+            else found
+        )
 
     def inverse_transform(self, X: Any) -> Array:
         """The vectors (n, d) that have these scores."""
-        spectrum, given = self.present().spectrum, as_numbers(X)
-        if given.shape[-1:] != spectrum.values.shape:
-            raise ValueError(f"Expected {len(spectrum.values)} scores a row; got {given.shape}.")
-        return spectrum.mean + given @ spectrum.vectors
+        spectrum = self.present().spectrum
+        return spectrum.mean + in_order(X, len(spectrum.values)) @ spectrum.vectors
 
     def score(self, X: Any, y: Any = None) -> float:
         """Minus the mean squared distance of rows from the components; higher is better.

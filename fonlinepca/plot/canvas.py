@@ -100,11 +100,32 @@ def along(ax: Axes, coordinate: xr.DataArray) -> Any:
 
 
 def along_curves(ax: Axes, array: xr.DataArray) -> Any:
-    """The same for one value a curve. Curves indexed by several dimensions are numbered."""
+    """The same for one value a curve: by their dates if they have any, or else numbered."""
+    if dated := [c for c in array.coords.values() if c.ndim and c.dtype.kind == "M"]:
+        return along(ax, dated[0].broadcast_like(array).transpose(*array.dims)).ravel()
     if array.ndim == 1:
         return along(ax, array[array.dims[0]])
     name = f"curve, by {' and '.join(map(str, array.dims))}" if array.ndim else "curve"
     return along(ax, xr.DataArray(np.arange(array.size), name=name))
+
+
+def name_the_largest(ax: Axes, array: xr.DataArray, places: Any, sizes: Any, most: int = 5) -> None:
+    """Where curves share their dates, as a fleet's do: name the meters of the largest positive."""
+    others = [c for c in array.coords.values() if c.ndim and c.dtype.kind != "M"]
+    if not others or len(np.unique(places)) == len(places):
+        return
+    names, values = (
+        others[0].broadcast_like(array).transpose(*array.dims).values.ravel(),
+        array.values.ravel(),
+    )
+    order = [at for at in np.argsort(-np.nan_to_num(sizes))[: 20 * most] if sizes[at] > 0]
+    for at in [at for n, at in enumerate(order) if names[at] not in names[order[:n]]][:most]:
+        look: dict[str, Any] = {
+            "textcoords": "offset points",
+            "fontsize": "x-small",
+            "va": "center",
+        }
+        ax.annotate(text(names[at], 20), (places[at], values[at]), (5, 0), **look)
 
 
 def show_dates(axis: Axis) -> None:

@@ -81,13 +81,17 @@ def control_chart(report: xr.Dataset, ax: Any = None) -> Figure:
         values, limits = statistic.values.ravel(), limit.values.ravel()
         beyond = values > limits
         panel.plot(places, values, ".", color=BLUE, markersize=4, label="curve")
-        panel.plot(places, limits, "--", color=GREY, drawstyle="steps-mid", label="limit")
+        order = np.argsort(places, kind="stable")
+        panel.plot(
+            places[order], limits[order], "--", color=GREY, drawstyle="steps-mid", label="limit"
+        )
         panel.plot(places[beyond], values[beyond], "^", color=VERMILION, label="flagged")
         if (rejected := np.ravel(report.get("rejected", False))).any():
             look: dict[str, Any] = {"color": "black", "fillstyle": "none", "markersize": 9}
             panel.plot(
                 places[rejected & beyond], values[rejected & beyond], "o", label="rejected", **look
             )
+        canvas.name_the_largest(panel, statistic, places, values * beyond)
         panel.set_ylabel(name)
         if (values > 10 * limits).any():
             panel.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(np.nanmedian(limits))))

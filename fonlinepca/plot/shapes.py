@@ -88,10 +88,7 @@ def scores(scores: Any, ax: Axes | None = None, *, components: Any = None) -> Ax
     numbers = numbers[:3] if components is None else canvas.chosen(components, numbers.max())
     ax = canvas.one_axes(ax)
     first = scores.isel(component=0)
-    if dated := [first[dim] for dim in first.dims if first[dim].dtype.kind == "M"]:
-        places = canvas.along(ax, dated[0].broadcast_like(first)).ravel()
-    else:
-        places = canvas.along_curves(ax, first)
+    places = canvas.along_curves(ax, first)
     size = float(np.clip(60 / np.sqrt(len(places)), 1.5, 5))
     for number in numbers:
         look: dict[str, Any] = canvas.style(number) | {
@@ -101,6 +98,8 @@ def scores(scores: Any, ax: Axes | None = None, *, components: Any = None) -> Ax
         }
         values = scores.sel(component=number).values.ravel()
         ax.plot(places, values, markersize=size, label=str(number), rasterized=True, **look)
+    largest = scores.sel(component=numbers[0])
+    canvas.name_the_largest(ax, largest, places, np.abs(largest - largest.median()).values.ravel())
     ax.set(title="Scores", ylabel="score")
     canvas.legend(ax, "component", markerscale=5 / size)
     return ax

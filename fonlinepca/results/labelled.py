@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from fonlinepca._types import Array
 from fonlinepca.basis.space import Space
 from fonlinepca.curves.axis import Axis, plain_labels, without_blanks
-from fonlinepca.curves.numbers import as_numbers
 from fonlinepca.results.fit import CurveFit
+from fonlinepca.results.named import in_order
 from fonlinepca.stream.parts.history import Snapshot
 
 
@@ -71,9 +71,7 @@ def reconstruction(fit: CurveFit, scores: Any) -> Any:
             .drop_attrs(deep=False)
             .assign_attrs(value_attrs(space))
         )
-    values = as_numbers(scores)
-    if values.shape[-1:] != (count,):
-        raise ValueError(f"Expected {count} scores a curve; got shape {values.shape}.")
+    values = in_order(scores, count)
     return space.on_grid(spectrum.mean) + values @ space.on_grid(spectrum.vectors)
 
 

@@ -57,7 +57,11 @@ def as_matrix(table: Any) -> NDArray[Any]:
 
 
 def names_of(table: Any) -> tuple[str, ...] | None:
-    names = tuple(getattr(table, "columns", ()))
+    names = tuple(
+        table.column_names
+        if hasattr(type(table), "column_names")
+        else getattr(table, "columns", ())
+    )
     return names if names and all(isinstance(name, str) for name in names) else None
 
 

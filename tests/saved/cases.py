@@ -109,7 +109,7 @@ def run_nightly(model, count):
         pd.Series(COMPLETE.values.ravel(), stamps, name="load")[:count].to_csv(log)
         new = not model.exists()
         settings = {"n_components": 2, "basis": 5, "n_pilot": 20} if new else {}
-        nightly.run(log, model, settings, {"time": "time"} if new else {}, None, 0)
+        nightly.run([log], model, settings, {"time": "time"} if new else {}, None, 0)
 
 
 def write_all():

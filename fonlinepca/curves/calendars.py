@@ -1,0 +1,68 @@
+"""Stamps as microseconds since 1970 in their own calendar, and back.
+
+The calendar is "" for NumPy's, ``ELAPSED`` for durations, or the name of one of cftime's.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fonlinepca._types import Indices
+from fonlinepca.curves.sampling import DAY
+
+ELAPSED = "elapsed"
+_COMMON = [31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31]
+_LEAP = [31, 29, *_COMMON[2:]]
+# The days of each month from January 1970, until they repeat.
+MONTHS = {
+    "noleap": _COMMON,
+    "all_leap": _LEAP,
+    "360_day": [30] * 12,
+    "julian": _COMMON * 2 + _LEAP + _COMMON,
+}
+_EPOCH = "microseconds since 1970-01-01"
+
+
+def calendar_of(labels: NDArray[Any]) -> str | None:
+    """None unless the labels are times."""
+    if labels.dtype.kind in "mM":
+        return ELAPSED if labels.dtype.kind == "m" else ""
+    return (
+        getattr(labels.flat[0], "calendar", None)
+        if labels.dtype == object and labels.size
+        else None
+    )
+
+
+def to_stamps(labels: NDArray[Any]) -> Indices:
+    if labels.dtype.kind in "mM":
+        return labels.astype(f"{labels.dtype.kind}8[us]", copy=False).view(np.int64)
+    import cftime
+
+    return np.asarray(cftime.date2num(labels, _EPOCH, calendar_of(labels)), np.int64)
+
+
+def to_labels(stamps: Indices, calendar: str) -> NDArray[Any]:
+    if calendar in ("", ELAPSED):
+        return stamps.astype("m8[us]" if calendar else "M8[us]")
+    import cftime
+
+    return np.asarray(cftime.num2date(stamps, _EPOCH, calendar))
+
+
+def month_of(stamps: Indices, calendar: str) -> Indices:
+    """Counted from January 1970."""
+    if calendar not in MONTHS:
+        return stamps.astype("M8[us]").astype("M8[M]").astype(np.int64)
+    ends = np.cumsum(MONTHS[calendar]) * DAY
+    cycles, within = np.divmod(stamps, ends[-1])
+    return cycles * len(ends) + np.searchsorted(ends, within, side="right")
+
+
+def first_of(months: Indices, calendar: str) -> Indices:
+    if calendar not in MONTHS:
+        return np.asarray(months).astype("M8[M]").astype("M8[us]").astype(np.int64)
+    starts = np.cumsum([0, *MONTHS[calendar]]) * DAY
+    cycles, within = np.divmod(months, len(starts) - 1)
+    return cycles * starts[-1] + starts[within]

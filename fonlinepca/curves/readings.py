@@ -1,0 +1,124 @@
+"""Timestamped readings, of one series or of a fleet, before they are folded."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from fonlinepca._types import Indices, Mask
+from fonlinepca.curves.axis import plain_labels
+from fonlinepca.curves.calendars import calendar_of, to_stamps
+from fonlinepca.curves.numbers import as_numbers, without_fill_values
+from fonlinepca.curves.tables import as_pandas
+
+TIME = "_reading"  # the dimension along which readings lie
+
+
+@dataclass(frozen=True)
+class Fleet:
+    """Which meter each reading is of."""
+
+    name: str
+    labels: NDArray[Any]
+    codes: NDArray[np.integer]
+
+
+@dataclass(frozen=True)
+class Readings:
+    array: xr.DataArray  # with TIME last, and no coordinate along it
+    stamps: Indices
+    calendar: str = ""
+    fleet: Fleet | None = None
+    periods_first: bool = False  # whether the periods come before the other dimensions
+
+    @classmethod
+    def of(cls, series: Any, tz: Any = None) -> "Readings":
+        series = as_pandas(series)
+        table = isinstance(series, pd.DataFrame)
+        if isinstance(series, pd.DataFrame | pd.Series):
+            series = _from_pandas(series)
+        if not isinstance(series, xr.DataArray):
+            raise TypeError(
+                f"fold takes a Series, a DataFrame or a DataArray; got a {type(series).__name__}."
+            )
+        if series.size == 0:
+            raise ValueError("The series is empty, so there is nothing to fold.")
+        labels = {dim: plain_labels(index) for dim, index in series.indexes.items()}
+        timed = [
+            dim for dim in series.dims if dim in labels and calendar_of(labels[dim]) is not None
+        ]
+        timed = [dim for dim in timed if labels[dim].dtype.kind != "m"] or timed
+        if not timed or (len(timed) > 1 and "time" not in timed):
+            raise ValueError(
+                "fold needs one index or dimension of timestamps, or one named 'time' among "
+                "several. Convert text with pandas.to_datetime."
+            )
+        dim = "time" if "time" in timed else timed[0]
+        if absent := pd.isna(labels[dim]).sum():
+            raise ValueError(f"{absent:,} readings have no timestamp (NaT). Date or drop them.")
+        times = labels[dim] if tz is None else in_zone(series.indexes[dim], tz)
+        along = [name for name, coordinate in series.coords.items() if dim in coordinate.dims]
+        array = without_fill_values(series).transpose(..., dim).drop_vars(along).rename({dim: TIME})
+        return cls(array, to_stamps(times), calendar_of(times) or "", None, table)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Readings"]) -> "Readings":
+        first, fleet = parts[0], None
+        if len(parts) == 1:
+            return first
+        if len({part.calendar for part in parts}) > 1:
+            raise ValueError("The files keep time in different calendars. Convert them to one.")
+        if fleets := [part.fleet for part in parts if part.fleet is not None]:
+            kinds = {f.labels.dtype.kind for f in fleets if len(f.labels)}
+            names = [f.labels.astype(str) if len(kinds) > 1 else f.labels for f in fleets]
+            labels = np.unique(np.concatenate([own for own in names if len(own)]))
+            codes = [
+                np.searchsorted(labels, own)[f.codes] for own, f in zip(names, fleets, strict=True)
+            ]
+            fleet = Fleet(fleets[0].name, labels, np.concatenate(codes))
+        array = xr.concat(
+            [part.array for part in parts], TIME, join="outer", coords="minimal", compat="override"
+        )
+        return replace(
+            first, array=array, stamps=np.concatenate([p.stamps for p in parts]), fleet=fleet
+        )
+
+    def only(self, which: Mask) -> "Readings":
+        fleet = self.fleet and replace(self.fleet, codes=self.fleet.codes[which])
+        return replace(self, array=self.array[..., which], stamps=self.stamps[which], fleet=fleet)
+
+
+def in_zone(times: Any, tz: Any) -> NDArray[Any]:
+    """The wall clock in the zone ``tz``, of times that are in UTC unless they have a zone."""
+    if calendar_of(plain_labels(times)) != "":
+        raise ValueError("tz (--tz) needs ordinary dates, not elapsed time or another calendar.")
+    index = times if isinstance(times, pd.DatetimeIndex) else pd.DatetimeIndex(plain_labels(times))
+    try:
+        return plain_labels((index if index.tz else index.tz_localize("UTC")).tz_convert(tz))
+    except (KeyError, ValueError, TypeError) as error:
+        raise ValueError(
+            f"There is no time zone {tz!r}. Give one such as 'Europe/Paris'."
+        ) from error
+
+
+def _from_pandas(table: Any) -> xr.DataArray:
+    """A DataFrame has a column a meter, and its times in its index or in one more column."""
+    if isinstance(table, pd.DataFrame) and calendar_of(plain_labels(table.index)) is None:
+        timed = [
+            name for name in table if calendar_of(plain_labels(pd.Index(table[name]))) is not None
+        ]
+        table = table.set_index(timed[0]) if len(timed) == 1 else table
+    if isinstance(table, pd.DataFrame) and table.shape[1] == 1:
+        table = table.iloc[:, 0]
+    zoned = getattr(table.index, "tz", None) is not None
+    coords = {"time": table.index.rename(None) if zoned else plain_labels(table.index)}
+    if isinstance(table, pd.Series):
+        name = None if table.name is None else str(table.name)
+        return xr.DataArray(as_numbers(table), coords, ["time"], name, table.attrs)
+    meters = str(table.columns.name or "meter")
+    coords[meters] = plain_labels(table.columns)
+    return xr.DataArray(as_numbers(table), coords, ["time", meters], attrs=table.attrs)
