@@ -1,6 +1,7 @@
 """Simulated designs, real samples and measures that tests and benchmarks share."""
 
 import numpy as np
+import xarray as xr
 from sklearn.decomposition import PCA
 
 import fonlinepca as fp
@@ -141,3 +142,28 @@ def taxi_alarms(folder, method, **settings):
             model.partial_fit(day)
     inside = np.array([[w[:10] <= day <= w[11:] for day in flagged] for w in TAXI_WINDOWS])
     return int(inside.any(axis=1).sum()), int(np.sum(~inside.any(axis=0)))
+
+
+def machine(count, n_points, seed=0):
+    """Three strongly correlated channels, in very different units and with their own noise."""
+    rng, t = np.random.default_rng(seed), np.linspace(0, 1, n_points)
+    k = np.arange(1, 4)[:, None]
+    shapes = np.stack(
+        [np.sin(np.pi * k * t), np.cos(np.pi * k * t / 2), np.sin(3 * np.pi * k * t)], 1
+    )
+    signal = np.tensordot(rng.standard_normal((count, 3)) / k.T, shapes, 1)
+    noise = rng.standard_normal(signal.shape) * np.array([[0.05], [0.2], [0.02]])
+    values = (signal + noise) * np.array([[1], [100], [0.1]]) + np.array([[290], [1e4], [0]])
+    return xr.DataArray(
+        values, {"sensor": ["heat", "load", "speed"], "t": t}, ["curve", "sensor", "t"]
+    )
+
+
+def hidden_temperature(folder):
+    """The error and the coverage of Beijing's temperatures of 2014, from dew point and pressure."""
+    days = fp.read_curves(folder / "beijing_hourly.csv", "year,month,day,hour", "TEMP,DEWP,PRES")
+    model = fp.OnlineFPCA(channel="channel").fit(days.sel(day=slice("2013")))
+    new = days.sel(day="2014")
+    filled = model.impute(new.where(new["channel"] != "TEMP")).sel(channel="TEMP")
+    errors = filled - new.sel(channel="TEMP")
+    return float((errors**2).mean() ** 0.5), float((abs(errors) < 1.96 * filled["sd"]).mean())

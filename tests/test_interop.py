@@ -123,15 +123,9 @@ def test_an_fpca_fitted_on_a_grid(size, power, tmp_path):
     assert_close(model.explained_variance_ratio_, theirs.explained_variance_ratio_, 1e-6)
 
 
-@pytest.mark.parametrize(
-    ("data", "message"),
-    [
-        (FDataGrid(np.ones((3, 5, 2)), np.arange(5)), "2 channels"),
-        (FDataGrid(np.ones((3, 4, 5)), [np.arange(4), np.arange(5)]), "2-D domain"),
-    ],
-)
-def test_what_we_cannot_take_is_refused_by_name(data, message):
-    with pytest.raises(ValueError, match=message):
+def test_a_surface_is_refused_by_name():
+    data = FDataGrid(np.ones((3, 4, 5)), [np.arange(4), np.arange(5)])
+    with pytest.raises(ValueError, match="2-D domain"):
         fp.OnlineFPCA(1).fit(data)
 
 

@@ -8,9 +8,11 @@ from collections.abc import Callable
 import numpy as np
 
 from fonlinepca._types import Array
+from fonlinepca.basis.blocks import part
 from fonlinepca.basis.leading import leading
 from fonlinepca.basis.moments import Pooled
 from fonlinepca.basis.smoother import Smoother
+from fonlinepca.basis.space import Space
 from fonlinepca.basis.splits import Splits
 
 RUNGS = 4  # candidates in a decade
@@ -83,7 +85,7 @@ def unexplained(covariance: Array, loadings: Array, shapes: Array) -> Array:
 def losses(loss: Loss, smoother: Smoother, splits: Splits, alphas: Array, count: int) -> Array:
     """Shape (splits, alphas), in the domain's units, with what the basis cannot hold."""
     inside = np.column_stack([loss(smoother, splits, alpha, count) for alpha in alphas])
-    return smoother.length * np.maximum(splits.outside[:, None] + inside, 0.0)
+    return smoother.length * np.maximum(splits.outside + inside, 0.0)
 
 
 def best(smoother: Smoother, splits: Splits, loss: Array) -> int:
@@ -93,12 +95,23 @@ def best(smoother: Smoother, splits: Splits, loss: Array) -> int:
 
 
 def search(
-    loss: Loss, smoother: Smoother, splits: Splits | None, count: int, exhaustive: bool = False
-) -> float:
-    """The best of the ladder, found by decades and then by halving. The least, without splits."""
-    alphas = ladder(smoother)
+    loss: Loss, space: Space, splits: Splits | None, count: int, exhaustive: bool = False
+) -> Array:
+    """For each channel, the alpha that is best for it alone. The least, without splits."""
+    smoother, channels = space.smoother, range(space.n_channels)
     if splits is None:
-        return float(alphas[0])
+        return np.full(len(channels), ladder(smoother)[0])
+    count = min(count, space.n_basis)
+    return np.array(
+        [_best_rung(loss, smoother, splits.channel(c), count, exhaustive) for c in channels]
+    )
+
+
+def _best_rung(
+    loss: Loss, smoother: Smoother, splits: Splits, count: int, exhaustive: bool
+) -> float:
+    """Found by decades, and then by halving."""
+    alphas = ladder(smoother)
     found, at = np.full((len(splits.outside), len(alphas)), np.inf), 0
     for done, step in enumerate([1] if exhaustive else [RUNGS, RUNGS // 2, RUNGS // 4]):
         near = (at - step, at + step) if done else range(0, len(alphas), step)
@@ -124,10 +137,13 @@ def smoothed_mean(smoother: Smoother, moments: Pooled, span: Array, count: float
     Along the orthonormal columns ``span`` it stays raw, so that scores average zero. Elsewhere,
     Stein's estimate of its error picks the alpha: what leaving one curve out at a time would give.
     """
-    shrink = smoother.shrinkage(np.append(0.0, ladder(smoother))[:, None])
-    changes = (shrink - 1) * moments.mean
-    changes -= changes @ span @ span.T
+    shrink = smoother.shrinkage(np.append(0.0, ladder(smoother))[:, None]) - 1
     variances = moments.covariance.diagonal() - np.sum(span * (moments.covariance @ span), axis=1)
-    risks = np.sum(changes**2, axis=1) + 2 * (shrink - 1) @ variances / max(count - 1, 1)
-    rounding = 1e-11 * moments.covariance.trace() / count
-    return moments.mean + changes[np.argmax(risks <= risks.min() + rounding)]
+    change = np.zeros(len(span))
+    for at, variance in enumerate(moments.variances):  # each channel has an alpha of its own
+        own = part(at, smoother.rank)
+        changes = shrink * moments.mean[own]
+        risks = np.sum(changes**2, axis=1) - np.sum((changes @ span[own]) ** 2, axis=1)
+        risks += 2 * shrink @ variances[own] / max(count - 1, 1)
+        change[own] = changes[np.argmax(risks <= risks.min() + 1e-11 * variance / count)]
+    return moments.mean + change - span @ (change @ span)

@@ -32,16 +32,20 @@ def is_sparse(count: float, n_points: int | None) -> bool:
 
 
 def choose_basis(
-    curves: Sequence[Points], grid: Array | None, domain: tuple[float, float], n_components: int
+    curves: Sequence[Points],
+    grid: Array | None,
+    domain: tuple[float, float],
+    n_components: int,
+    most: int,
 ) -> BSplineBasis:
-    """``grid`` is None where each curve has its own positions."""
+    """Of ``most`` functions at most. ``grid`` is None where each curve has its own positions."""
     count = float(np.mean([len(positions) for positions, _ in curves]))
     family = (
         even_bases(domain, max(count, 35, 2 * n_components))
         if grid is None
         else bases_on(grid, domain)
     )
-    every = list(family)
+    every = [basis for basis in family if basis.n_basis <= most]
     bases = [basis for basis in every if basis.n_basis >= n_components] or every[-1:]
     if bases[0].n_basis < n_components:
         return BSplineBasis(domain, n_components)

@@ -1,7 +1,8 @@
 """What a basis leaves of curves, and how much of that repeats from one curve to the next.
 
 Noise is lost for good reason. A sharp mean, or a fine shape that many curves share, is not.
-Residuals here are scaled by the roots of the grid's weights, and are zero in gaps.
+Residuals here are scaled by the roots of the grid's weights, and are zero in gaps. They may
+have the shape (channels, curves, points).
 """
 
 import numpy as np
@@ -19,12 +20,15 @@ def first_directions(n_points: int) -> Array:
 
 def turned_towards(pull: Array) -> Array:
     """One step of the power method, given ``pull = residuals' residuals directions``."""
-    return np.linalg.qr(pull + 1e-9 * np.abs(pull).max() * first_directions(len(pull))).Q
+    nudge = 1e-9 * np.abs(pull).max(axis=(-2, -1), keepdims=True)
+    return np.linalg.qr(pull + nudge * first_directions(pull.shape[-2])).Q
 
 
 def energies(residuals: Array, directions: Array) -> Array:
     """Each residual's squares along the directions, and last, in all."""
-    return np.column_stack([(residuals @ directions) ** 2, np.sum(residuals**2, axis=1)])
+    return np.concatenate(
+        [(residuals @ directions) ** 2, np.sum(residuals**2, -1, keepdims=True)], -1
+    )
 
 
 def repeating(squares: Array, n_spare: int, errors: float) -> float:
@@ -44,10 +48,10 @@ def repeating(squares: Array, n_spare: int, errors: float) -> float:
 
 def cross_fitted(residuals: Array) -> tuple[Array, Array]:
     """The ``energies`` of each half of the residuals in the other's directions; and directions."""
-    halves, found = (residuals[::2], residuals[1::2]), []
+    halves, found = (residuals[..., ::2, :], residuals[..., 1::2, :]), []
     for training, held_out in (halves[::-1], halves):
-        directions = first_directions(residuals.shape[1])
+        directions = first_directions(residuals.shape[-1])
         for _ in range(3):
-            directions = turned_towards(training.T @ (training @ directions))
+            directions = turned_towards(training.mT @ (training @ directions))
         found.append(energies(held_out, directions))
-    return np.concatenate(found), directions
+    return np.concatenate(found, -2), directions

@@ -7,10 +7,10 @@ import numpy as np
 
 from fonlinepca._compile import compiled
 from fonlinepca._types import Array, Indices, Mask, Saved
+from fonlinepca.basis import blocks
 
 BLOCK = 192  # rows in one matrix product: few enough for BLAS not to start its threads
-# Where a fold keeps sum(w), and sum(w v) and sum(w v^2) of the noise variances v; then its mean.
-WEIGHT, NOISE, NOISE_SQUARE, MEAN = range(4)
+CONSTANT = 1e-20  # a variance below this share of the squared mean is rounding
 
 
 @dataclass(frozen=True)
@@ -19,8 +19,33 @@ class Pooled:
 
     mean: Array
     covariance: Array
-    noise: float  # the mean of the curves' noise variances
-    noise_spread: float = 0.0  # the variance of these
+    noise: Array  # for each channel, the mean of the curves' noise variances
+    noise_spread: Array | float = 0.0  # the variance of these
+
+    @property
+    def variances(self) -> Array:
+        """Each channel's, in all."""
+        return blocks.totals(self.covariance.diagonal(), len(self.noise))
+
+    @property
+    def squared_means(self) -> Array:
+        return blocks.totals(self.mean**2, len(self.noise))
+
+    def scales(self, variances: Array) -> Array:
+        """The roots of these variances of the channels; 1 for a constant one."""
+        varies = self.variances + self.noise > CONSTANT * self.squared_means + 1e-140
+        return np.sqrt(np.where(varies & (variances > 0), variances, 1.0))
+
+    def divided(self, scales: Array) -> "Pooled":
+        """Those of the curves with each channel divided by its scale."""
+        each, squares = scales.repeat(len(self.mean) // len(scales)), scales**2
+        covariance = self.covariance / each / each[:, None]
+        return Pooled(
+            self.mean / each,
+            covariance,
+            self.noise / squares,
+            self.noise_spread / squares / squares,
+        )
 
 
 class Weighting(Protocol):
@@ -40,23 +65,25 @@ class Moments:
     They lie in one array, so that adding a row makes one copy. The properties are views of it.
     """
 
-    sums: Array  # (folds, MEAN + rank + rank^2)
-    rank: int
+    sums: Array  # for each fold: sum(w); sum(w v), sum(w v^2) of noise variances v; mean; scatter
+    rank: int  # of all channels together
+    n_channels: int
 
     @classmethod
-    def empty(cls, n_folds: int, rank: int) -> "Moments":
-        return cls(np.zeros((n_folds, MEAN + rank + rank**2)), rank)
+    def empty(cls, n_folds: int, rank: int, n_channels: int) -> "Moments":
+        return cls(np.zeros((n_folds, 1 + 2 * n_channels + rank + rank**2)), rank, n_channels)
 
     @classmethod
     def of(cls, moments: Pooled) -> "Moments":
         """One fold, of weight 1."""
         noise = moments.noise, moments.noise**2 + moments.noise_spread
-        sums = np.concatenate([[1.0, *noise], moments.mean, moments.covariance.ravel()])
-        return cls(sums[None], len(moments.mean))
+        sums = np.concatenate([[1.0], *noise, moments.mean, moments.covariance.ravel()])
+        return cls(sums[None], len(moments.mean), len(moments.noise))
 
     @classmethod
     def restored(cls, saved: Saved) -> "Moments":
-        moments = cls.empty(*saved["means"].shape)
+        n_folds, rank = saved["means"].shape
+        moments = cls.empty(n_folds, rank, saved["noise_sums"].shape[1])
         for name, view in moments.saved().items():
             view[:] = saved[name]
         return moments
@@ -66,41 +93,46 @@ class Moments:
             "weights": self.weights,
             "means": self.means,
             "scatters": self.scatters,
-            "noise_sums": self.sums[:, NOISE],
-            "noise_square_sums": self.sums[:, NOISE_SQUARE],
+            "noise_sums": self.noises[:, 0],
+            "noise_square_sums": self.noises[:, 1],
         }
 
     @property
     def weights(self) -> Array:
         """(folds,): their sum is 1, for a whole stream."""
-        return self.sums[:, WEIGHT]
+        return self.sums[:, 0]
+
+    @property
+    def noises(self) -> Array:
+        """(folds, 2, channels)."""
+        return self.sums[:, 1 : 1 + 2 * self.n_channels].reshape(-1, 2, self.n_channels)
 
     @property
     def means(self) -> Array:
         """(folds, rank)."""
-        return self.sums[:, MEAN : MEAN + self.rank]
+        return self.sums[:, 1 + 2 * self.n_channels : -(self.rank**2)]
 
     @property
     def scatters(self) -> Array:
         """(folds, rank, rank): sum(w (x - mean)(x - mean)')."""
-        return self.sums[:, MEAN + self.rank :].reshape(-1, self.rank, self.rank)
+        return self.sums[:, -(self.rank**2) :].reshape(-1, self.rank, self.rank)
 
     def added(self, rows: Array, noise: Array, n_before: int, rule: Weighting) -> "Moments":
         """With the rows that follow the first ``n_before``."""
         sums = self.sums.copy()
         _add(sums, rows, noise, n_before, rule.forgetting, rule.seed)
-        return Moments(sums, self.rank)
+        return self._like(sums)
 
     def widened(self, gappy: Mask, covariances: Array, n_before: int, rule: Weighting) -> "Moments":
         """With the conditional covariances of those among the same rows that had gaps."""
-        n_folds, wider = len(self.sums), self._copy()
+        n_folds, wider = len(self.sums), self._like(self.sums.copy())
         _, weights, folds = placement(len(gappy), n_before, rule.forgetting, rule.seed, n_folds)
         shares = (weights * (folds == np.arange(n_folds)[:, None]))[:, gappy]
         wider.scatters[:] += np.tensordot(shares, covariances, 1)
         return wider
 
     def scaled(self, factor: float) -> "Moments":
-        scaled = Moments(factor * self.sums, self.rank)
+        scaled = self._like(factor * self.sums)
         scaled.means[:] = self.means
         return scaled
 
@@ -108,15 +140,16 @@ class Moments:
         """The moments of two streams, of which ``other`` has the fraction ``share``."""
         return self.scaled(1 - share) + other.scaled(share)
 
-    def turned(self, matrix: Array) -> "Moments":
-        """The moments of ``matrix @ row``."""
-        turned = Moments.empty(len(self.sums), len(matrix))
-        turned.sums[:, :MEAN], turned.means[:] = self.sums[:, :MEAN], self.means @ matrix.T
+    def turned(self, matrix: Array, order: Indices | slice = slice(None)) -> "Moments":
+        """The moments of ``matrix @ row``, which puts the channels in this order."""
+        turned = Moments.empty(len(self.sums), len(matrix), self.n_channels)
+        turned.weights[:], turned.noises[:] = self.weights, self.noises[..., order]
+        turned.means[:] = self.means @ matrix.T
         turned.scatters[:] = matrix @ self.scatters @ matrix.T
         return turned
 
     def __add__(self, other: "Moments") -> "Moments":
-        joint, shift = Moments(self.sums + other.sums, self.rank), other.means - self.means
+        joint, shift = self._like(self.sums + other.sums), other.means - self.means
         share = other.weights / np.where(joint.weights > 0, joint.weights, 1.0)
         joint.means[:] = self.means + share[:, None] * shift
         joint.scatters[:] += np.einsum("f,fi,fj->fij", self.weights * share, shift, shift)
@@ -124,18 +157,21 @@ class Moments:
 
     def pooled(self, folds: Mask | None = None) -> Pooled:
         """The moments of the rows in these folds; in all if None."""
-        part = self if folds is None else Moments(self.sums[folds], self.rank)
-        weights, means, whole = part.weights, part.means, part.sums.sum(axis=0)
-        whole /= (total := whole[WEIGHT].item())
-        mean, noise = means[np.argmax(weights)], whole[NOISE].item()
-        covariance = whole[MEAN + self.rank :].reshape(self.rank, self.rank)
+        part = self if folds is None else self._like(self.sums[folds])
+        weights, means, total = part.weights, part.means, part.weights.sum()
+        whole = self._like(part.sums.sum(axis=0, keepdims=True) / total)
+        mean, covariance, (noise, square) = (
+            means[np.argmax(weights)],
+            whole.scatters[0],
+            whole.noises[0],
+        )
         if len(weights) > 1:
             mean = mean + weights @ (means - mean) / total
             covariance += (weights / total * (means - mean).T) @ (means - mean)
-        return Pooled(mean, covariance, noise, max(whole[NOISE_SQUARE].item() - noise**2, 0.0))
+        return Pooled(mean, covariance, noise, np.maximum(square - noise**2, 0.0))
 
-    def _copy(self) -> "Moments":
-        return Moments(self.sums.copy(), self.rank)
+    def _like(self, sums: Array) -> "Moments":
+        return Moments(sums, self.rank, self.n_channels)
 
 
 @compiled
@@ -161,11 +197,12 @@ def placement(
 @compiled
 def _add(sums: Array, rows: Array, noise: Array, n_seen: int, forgetting: float, seed: int) -> None:
     past, weights, folds = placement(len(rows), n_seen, forgetting, seed, len(sums))
-    rank, members = rows.shape[1], np.empty(BLOCK, np.int64)
+    rank, members, n_channels = rows.shape[1], np.empty(BLOCK, np.int64), noise.shape[1]
+    head = 1 + 2 * n_channels
     for fold in range(len(sums)):
         own, count = sums[fold], 0
-        mean, flat = own[MEAN : MEAN + rank], own[MEAN + rank :]
-        for i in range(MEAN):
+        mean, flat = own[head : head + rank], own[head + rank :]
+        for i in range(head):
             own[i] *= past
         for i in range(flat.size):
             flat[i] *= past
@@ -174,11 +211,12 @@ def _add(sums: Array, rows: Array, noise: Array, n_seen: int, forgetting: float,
             count += folds[n] == fold and weights[n] > 0
             if count == BLOCK or (count > 0 and n == len(rows) - 1):
                 scatter = flat.reshape(rank, rank)
-                own[WEIGHT] = _add_block(own[WEIGHT], mean, scatter, rows, weights, members[:count])
+                own[0] = _add_block(own[0], mean, scatter, rows, weights, members[:count])
                 count = 0
     for n in range(len(rows)):
-        sums[folds[n], NOISE] += weights[n] * noise[n]
-        sums[folds[n], NOISE_SQUARE] += weights[n] * noise[n] * noise[n]
+        for c in range(n_channels):
+            sums[folds[n], 1 + c] += weights[n] * noise[n, c]
+            sums[folds[n], 1 + n_channels + c] += weights[n] * noise[n, c] * noise[n, c]
 
 
 @compiled

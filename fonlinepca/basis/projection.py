@@ -25,7 +25,7 @@ NATIVE = (np.dtype(np.float64), np.dtype(np.float32))
 class Projector:
     """Applies B'W through its band, and then the frame."""
 
-    def __init__(self, smoother: Smoother) -> None:
+    def __init__(self, smoother: Smoother, n_channels: int = 1) -> None:
         (first, values), size = smoother.band, smoother.basis.n_basis
         functions = np.arange(size)
         # Each function's run of points is widened to whole groups of lanes.
@@ -39,13 +39,17 @@ class Projector:
         frame[:, : smoother.rank] = smoother.frame
         noise_scale = 1 / smoother.residual_gain if smoother.residual_gain else 0.0
         weights = np.append(smoother.weights, np.zeros(LANES))
-        self._size, self._rank = len(first), smoother.rank
+        self._size, self._rank, self._n_channels = (
+            n_channels * len(first),
+            n_channels * smoother.rank,
+            n_channels,
+        )
         self._tables = weights, starts, offsets, band, frame, smoother.constant, noise_scale
 
     def __call__(self, values: NDArray[Any]) -> tuple[Array, Array, bool]:
         """Each curve's raw coordinates and noise variance, and whether all are finite.
 
-        The noise variance is NaN if any value of its curve is not finite.
+        There is a noise variance for each channel, which is NaN if any of its values is not finite.
         """
         if values.shape[1] != self._size:
             raise ValueError(f"Expected {self._size} points; got {values.shape[1]}.")
@@ -53,7 +57,7 @@ class Projector:
             values = values.astype(np.float64)
         if not values.flags.c_contiguous:
             values = _by_rows(values)
-        rows, noise = np.empty((len(values), self._rank)), np.empty(len(values))
+        rows, noise = np.empty((len(values), self._rank)), np.empty((len(values), self._n_channels))
         return rows, noise, _project(values, rows, noise, *self._tables)
 
 
@@ -86,9 +90,9 @@ def _by_rows(values: NDArray[Any]) -> NDArray[Any]:
 
 @compiled
 def _project(
-    values: NDArray[Any],
-    rows: Array,
-    noise: Array,
+    curves: NDArray[Any],
+    joint_rows: Array,
+    joint_noise: Array,
     weights: Array,
     starts: Indices,
     offsets: Indices,
@@ -102,7 +106,9 @@ def _project(
     Each curve's first value is taken off and put back, so that a large offset costs the residual
     no digits.
     """
-    count, rank, span = len(values), constant.size, LANES
+    count, rank, span = joint_noise.size, constant.size, LANES  # each channel goes as a curve
+    values = curves.reshape(count, weights.size - LANES)
+    rows, noise = joint_rows.reshape(count, rank), joint_noise.reshape(count)
     for j in range(starts.size):
         while span < offsets[j + 1] - offsets[j]:
             span *= 2

@@ -12,32 +12,44 @@ PIVOT = 1e-10  # a shape of which the earlier ones leave less than this share ad
 
 @dataclass(frozen=True)
 class Regression:
-    errors: Array  # (n,): the weighted mean square of the residuals; NaN for an empty curve
+    errors: Array  # (n, channels): their parts of the residuals' mean square; NaN if all are empty
+    shares: Array  # (n, channels): of the observed points' weight
     traces: Array  # (n, 3): of the first three powers of what the shapes leave of the covariance
     points: Array  # (n,): the effective number of points, 1 / sum(w^2)
     spare: Array  # (n,): points beyond those that the shapes use up
 
 
 def regress(
-    values: Array, table: Array, weights: Array, variances: Array, residuals: Array | None = None
+    values: Array,
+    table: Array,
+    weights: Array,
+    variances: Array,
+    n_channels: int,
+    residuals: Array | None = None,
 ) -> Regression:
     """``table`` is (1 or n, k, m): the mean, the shapes, and last, one function for each variance.
 
     The covariance is the sum of those functions' squares, each times its variance. ``weights``
     (m,) are rescaled to add up to 1 over each curve's observed points.
     """
-    found = np.empty((6, len(values)))
+    found, by_channel = np.empty((5, len(values))), np.empty((2, len(values), n_channels))
     out = np.empty((0, values.shape[1])) if residuals is None else residuals
-    _regress(values, table, weights, variances, out, found)
-    return Regression(found[0], found[1:4].T, found[4], found[5])
+    _regress(values, table, weights, variances, out, found, by_channel)
+    return Regression(by_channel[0], by_channel[1], found[:3].T, found[3], found[4])
 
 
 @compiled
 def _regress(
-    values: Array, table: Array, weights: Array, variances: Array, residuals: Array, found: Array
+    values: Array,
+    table: Array,
+    weights: Array,
+    variances: Array,
+    residuals: Array,
+    found: Array,
+    by_channel: Array,
 ) -> None:
     size, width = values.shape[1], table.shape[1] - 1
-    count, shared = width - variances.size, len(table) == 1
+    count, shared, each = width - variances.size, len(table) == 1, size // by_channel.shape[2]
     x, w, pulls = np.empty(size), np.empty(size), np.empty(count)
     whole = (table[0, 1:] * weights) @ table[0, 1:].T if shared else np.empty((width, width))
     gram, kept, as_before = np.empty((width, width)), np.zeros(count, np.bool_), False
@@ -53,14 +65,18 @@ def _regress(
         else:
             _gram(functions[1:], w, weights, whole, shared and 2 * seen > size, gram)
             _sweep(gram, kept)
-            _traces(gram[count:, count:], variances / total, found[1:4, n])
-            found[4, n], found[5, n] = total * total / squares, seen - kept.sum()
+            _traces(gram[count:, count:], variances / total, found[:3, n])
+            found[3, n], found[4, n] = total * total / squares, seen - kept.sum()
         as_before = shared and seen == size
         _subtract_fit(x, w, functions[1 : 1 + count], gram, kept, pulls)
-        error = 0.0
-        for i in range(size):
-            error += w[i] * x[i] * x[i]
-        found[0, n] = error / total if found[5, n] > 0 or seen == 0 else 0.0
+        for c in range(by_channel.shape[2]):
+            error = share = 0.0
+            own, own_weights = x[c * each : (c + 1) * each], w[c * each : (c + 1) * each]
+            for i in range(each):
+                error += own_weights[i] * own[i] * own[i]
+                share += own_weights[i]
+            by_channel[0, n, c] = error / total if found[4, n] > 0 or seen == 0 else 0.0
+            by_channel[1, n, c] = share / total
         if len(residuals):
             for i in range(size):
                 residuals[n, i] = x[i] if w[i] > 0 else np.nan

@@ -8,6 +8,7 @@ import numpy as np
 from fonlinepca._blas import one_thread_if_small
 from fonlinepca._compile import compiled
 from fonlinepca._types import Array, Indices
+from fonlinepca.basis import blocks
 from fonlinepca.basis.contract import Basis
 from fonlinepca.basis.moments import Pooled
 
@@ -129,12 +130,15 @@ class Smoother:
         """What smoothing leaves of each raw coordinate."""
         return 1 / (1 + alpha * self.stiffness)
 
-    def smoothing(self, alpha: float) -> Array:
-        """From raw coordinates to ``M^1/2 beta``: shape (p, rank)."""
-        return self._rooted_frame * self.shrinkage(alpha)
+    def smoothing(self, alpha: float | Array) -> Array:
+        """From raw coordinates to ``M^1/2 beta``: (p, rank), or a block for each of some alphas."""
+        return blocks.diagonal(self.smoothings(np.atleast_1d(alpha)))
 
-    def noise_of(self, moments: Pooled) -> float:
-        """The variance of the white noise in curves with these moments.
+    def smoothings(self, alphas: Array) -> Array:
+        return self._rooted_frame * self.shrinkage(alphas[:, None, None])
+
+    def noise_of(self, moments: Pooled) -> Array:
+        """Each channel's variance of the white noise, in curves with these moments.
 
         It shows in what the basis cannot follow. Where the basis can follow anything, it shows in
         the roughest third of the coordinates.
@@ -142,16 +146,16 @@ class Smoother:
         if self.residual_gain or self.grid is None or self.rank < 3:
             return moments.noise
         rough = slice(self.rank - self.rank // 3, None)
-        ratios = moments.covariance.diagonal()[rough] / self.noise_gain.diagonal()[rough]
-        return float(np.median(ratios))
+        variances = moments.covariance.diagonal().reshape(-1, self.rank)
+        return np.median(variances[:, rough] / self.noise_gain.diagonal()[rough], axis=1)
 
-    def require(self, alpha: float | str, n_components: int) -> None:
+    def require(self, alpha: float | str, n_components: int, n_channels: int = 1) -> None:
         """Refuse what this basis and grid cannot give."""
         size = self.basis.n_basis
-        if n_components > size:
+        if n_components > size * n_channels:
             raise ValueError(
-                f"n_components={n_components} is more than the {size} functions of the basis. "
-                "Ask for fewer components, or use a larger basis."
+                f"n_components={n_components} is more than the {size * n_channels} functions of "
+                "the basis. Ask for fewer components, or use a larger basis."
             )
         if alpha == 0 and self.rank < size:
             raise ValueError(

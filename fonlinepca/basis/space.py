@@ -8,9 +8,9 @@ from numbers import Number
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from fonlinepca._types import Array, Saved
+from fonlinepca.basis.blocks import each
 from fonlinepca.basis.bspline import BSplineBasis
 from fonlinepca.basis.foreign import as_basis, own, public
 from fonlinepca.basis.projection import Projector
@@ -18,10 +18,13 @@ from fonlinepca.basis.sites import Sites
 from fonlinepca.basis.smoother import Smoother
 from fonlinepca.curves.axis import Axis
 from fonlinepca.curves.calendars import calendar_of
+from fonlinepca.curves.channels import ONE, Channels
 from fonlinepca.curves.curveset import CurveSet
 from fonlinepca.curves.headers import grid_from_text
+from fonlinepca.curves.unlabel import Known
 
 REACH = 0.15  # of an elastic domain's length: how far outside it points are taken
+MAX_DIMENSION = 2048  # basis functions, of all channels together
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,11 +37,12 @@ class Space:
     automatic: bool = False  # whether the pilot chooses the basis
     provisional: bool = False  # whether it has yet to
     elastic: bool = False  # whether the domain is merely the range of the first ragged curves
+    channels: Channels = ONE
 
     @classmethod
     def of(cls, curves: CurveSet, basis: Any, n_components: int, dim: str | None) -> "Space":
         """The space that a model's first curves set up."""
-        array, size = curves.as_array(), curves.values.shape[1]
+        array, size = curves.as_array(), curves.n_points
         if size < 2 and curves.positions is None:
             raise ValueError(
                 f"Found {size} feature(s) (shape={curves.values.shape}) while a minimum of 2 is "
@@ -48,8 +52,9 @@ class Space:
         axis = (curves.axis or Axis.even(dim or str(array.dims[-1]), size)).checked()
         grid: Array | None = axis.points
         automatic = isinstance(basis, str) and basis == "auto"
-        if curves.expansion is not None:
-            basis = own(curves.expansion.basis) if basis is None or automatic else basis
+        if curves.expansions is not None:
+            finest = max((own(x.basis) for x in curves.expansions), key=lambda b: b.n_basis)
+            basis = finest if basis is None or automatic else basis
             grid, automatic = None, False
         elif curves.positions is not None:
             size, grid = max(size, 20), None
@@ -58,6 +63,9 @@ class Space:
         if not domain[0] <= axis.points[0] <= axis.points[-1] <= domain[1]:
             domain = axis.points[0], axis.points[-1]
         chosen = as_basis(4 if automatic else basis, domain, size, n_components)
+        if basis is None and chosen.n_basis * (count := len(curves.channels)) > MAX_DIMENSION:
+            chosen = as_basis(MAX_DIMENSION // count, domain, size, n_components)
+        _refuse_too_large(chosen.n_basis, len(curves.channels))
         sized = automatic or basis is None or isinstance(basis, Number)
         elastic = sized and curves.positions is not None and "domain" not in described
         if curves.positions is not None and axis.labels.dtype.kind == "f":
@@ -71,10 +79,11 @@ class Space:
         name = array.attrs.get("long_name", array.name)
         words = (
             str(name or ""),
-            str(array.attrs.get("units", "")),
+            "" if curves.channels.dim else str(array.attrs.get("units", "")),
             str(array.attrs.get("title", "")),
         )
-        return cls(Smoother.on(chosen, grid), axis, *words, automatic, automatic, elastic)
+        smoother = Smoother.on(chosen, grid)
+        return cls(smoother, axis, *words, automatic, automatic, elastic, curves.channels)
 
     @classmethod
     def restored(cls, saved: Saved) -> "Space":
@@ -89,6 +98,7 @@ class Space:
             saved["basis_is_automatic"],
             saved["basis_is_provisional"],
             saved["domain_is_elastic"],
+            Channels.restored(saved["channels"]),
         )
 
     def saved(self) -> Saved:
@@ -103,13 +113,31 @@ class Space:
             "basis_is_provisional": self.provisional,
             "domain_is_elastic": self.elastic,
             "grid": axis.saved(),
+            "channels": self.channels.saved(),
             "values": {"name": self.name, "unit": self.unit, "title": self.title},
         }
 
     @property
     def dimension(self) -> int:
         """That of the coordinates which an engine sees."""
+        return self.n_channels * self.n_basis
+
+    @property
+    def n_basis(self) -> int:
         return self.smoother.basis.n_basis
+
+    @property
+    def n_channels(self) -> int:
+        return len(self.channels.labels)
+
+    @property
+    def rank(self) -> int:
+        """The number of a curve's raw coordinates."""
+        return self.n_channels * self.smoother.rank
+
+    @cached_property
+    def known(self) -> Known:
+        return Known(self.axis.name, self.channels)
 
     def with_basis(self, basis: BSplineBasis) -> "Space":
         """The same curves' space under another basis, whose domain is in this grid's numbers."""
@@ -122,6 +150,10 @@ class Space:
 
     def turn_from(self, other: "Space") -> Array:
         """From its raw coordinates to ours. Two machines may find different frames for a basis."""
+        order = np.eye(self.n_channels)[self.channels.places_in(other.channels)]
+        return np.asarray(np.kron(order, self._turn_of_a_channel(other)), float)
+
+    def _turn_of_a_channel(self, other: "Space") -> Array:
         mine, theirs = self.smoother, other.smoother
         if mine.basis == theirs.basis:
             return mine.to_raw @ theirs.frame
@@ -135,8 +167,14 @@ class Space:
 
     def carried(self, coordinates: Array, other: "Space") -> Array:
         """Functions in an engine's coordinates in the other space, one a row, in ours."""
-        turn = self.smoother.smoothing(0.0) @ self.turn_from(other) @ other.smoother.unsmoothing
-        return coordinates @ turn.T
+        return self.from_raw(other.to_raw(coordinates) @ self.turn_from(other).T)
+
+    def to_raw(self, coordinates: Array) -> Array:
+        """From an engine's coordinates, one function a row, to raw ones."""
+        return each(coordinates, self.smoother.unsmoothing.T)
+
+    def from_raw(self, rows: Array) -> Array:
+        return each(rows, self.smoother.smoothing(0.0).T)
 
     def sites_at(self, positions: Array) -> Sites:
         reach = 0.0 if not self.elastic else np.inf if self.provisional else REACH
@@ -144,7 +182,7 @@ class Space:
 
     @cached_property
     def projector(self) -> Projector:
-        return Projector(self.smoother)
+        return Projector(self.smoother, self.n_channels)
 
     @cached_property
     def sites(self) -> Sites:
@@ -152,24 +190,23 @@ class Space:
 
     def coefficients(self, coordinates: Array) -> Array:
         """From an engine's coordinates, one function a row, to coefficients in the basis."""
-        return coordinates @ self.smoother.inverse_root
+        return each(coordinates, self.smoother.inverse_root)
 
     def on_grid(self, coordinates: Array) -> Array:
         """The same functions' values on the grid."""
-        flat = self.coefficients(coordinates).reshape(-1, self.smoother.basis.n_basis)
-        return self.evaluated(flat).reshape(*coordinates.shape[:-1], -1)
+        return self.evaluated(self.coefficients(coordinates))
 
     def values_of(self, rows: Array) -> Array:
         """The values on the grid of the functions with these raw coordinates."""
-        return self.evaluated(rows @ self.smoother.frame.T)
+        return self.evaluated(each(rows, self.smoother.frame.T))
 
     def evaluated(self, coefficients: Array) -> Array:
         """The values on the grid of the functions with these coefficients, one a row."""
-        return (self._design @ coefficients.T).T
+        return each(coefficients, self._design)
 
     def locate(self, curves: CurveSet) -> Array | None:
         """The curves' positions as numbers, (d,) or (n, d); None if they are on this grid."""
-        axis, mine, size = curves.axis, self.axis, curves.values.shape[1]
+        axis, mine, size = curves.axis, self.axis, curves.n_points
         if self.unit and curves.array is not None:
             self._refuse_other_unit(str(curves.array.attrs.get("units", "")))
         if axis is None or axis.headers is not None:
@@ -205,7 +242,11 @@ class Space:
 
     def differences(self, other: "Space") -> dict[str, tuple[Any, Any]]:
         """What stands in the way of merging with a model in the ``other`` space."""
-        pairs = {"units": (self.unit or other.unit, other.unit or self.unit)}
+        pairs: dict[str, tuple[Any, Any]] = {
+            "units": (self.unit or other.unit, other.unit or self.unit)
+        }
+        names = (sorted(map(str, s.channels.labels)) * bool(s.channels.dim) for s in (self, other))
+        pairs["channels"] = next(names), next(names)
         alike = (self.smoother.grid is None) == (other.smoother.grid is None)
         stretch = (
             self.elastic and other.elastic and self.axis.labels.dtype == other.axis.labels.dtype
@@ -223,8 +264,20 @@ class Space:
         return pairs | {"the grid's units": (mine or theirs, theirs or mine)}
 
     @cached_property
-    def _design(self) -> sparse.csr_array:
-        return self.smoother.basis.sparse_design(self.axis.points)
+    def _design(self) -> Any:
+        """Transposed; dense if that is quicker to multiply by."""
+        design = self.smoother.basis.sparse_design(self.axis.points).T
+        return design.toarray() if np.prod(design.shape) < 2**16 else design
+
+
+def _refuse_too_large(n_basis: int, n_channels: int) -> None:
+    if n_basis * n_channels > MAX_DIMENSION:
+        raise ValueError(
+            f"{n_channels} channels of {n_basis} basis functions make {n_basis * n_channels:,}, "
+            "and "
+            f"the limit is {MAX_DIMENSION:,}. Use basis={MAX_DIMENSION // n_channels} at most, or "
+            "fewer channels."
+        )
 
 
 def refuse_other_columns(given: Iterable[str], known: Iterable[str]) -> None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fonlinepca._types import Array, Mask
+from fonlinepca.basis.blocks import part
 from fonlinepca.basis.moments import Moments, Pooled
 from fonlinepca.basis.smoother import Smoother
 
@@ -18,7 +19,7 @@ class Splits:
     training_mean: Array  # (splits, rank)
     held_out: Array  # (splits, rank, rank)
     held_out_mean: Array  # (splits, rank)
-    outside: Array  # (splits,): the mean squared part that the basis cannot hold
+    outside: Array  # (splits, channels): the mean squared part that the basis cannot hold
 
     @classmethod
     def of(cls, smoother: Smoother, pairs: Iterable[tuple[Pooled, Pooled]]) -> "Splits":
@@ -31,6 +32,12 @@ class Splits:
             np.array([moments.mean for moments in held]),
             np.array([moments.noise for moments in held]) * smoother.residual_gain,
         )
+
+    def channel(self, at: int) -> "Splits":
+        own = part(at, self.training.shape[1] // self.outside.shape[1])
+        training = self.training[:, own, own], self.training_mean[:, own]
+        held_out = self.held_out[:, own, own], self.held_out_mean[:, own]
+        return Splits(*training, *held_out, self.outside[:, [at]])
 
 
 def leave_one_fold_out(smoother: Smoother, moments: Moments) -> Splits | None:

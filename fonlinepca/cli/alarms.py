@@ -23,6 +23,7 @@ def tell(report: xr.Dataset, most: int, latest: bool = False) -> bool:
     if table.index.name == ROW and ROW not in report.coords:
         table = table.set_index([name for name in table if name not in report.data_vars])
     flagged = table[table["flag"]].drop(columns="flag")
+    flagged = flagged.drop(columns=flagged.filter(regex="^(t2|spe)_contribution_").columns)
     unjudged = "empty, or came too early to be checked" if latest else "empty"
     empty = f"; {n:,} were {unjudged}" if (n := table["t2"].isna().sum()) else ""
     level = report.attrs["level"]

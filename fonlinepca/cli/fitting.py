@@ -9,6 +9,7 @@ import xarray as xr
 
 from fonlinepca import simulate
 from fonlinepca.cli import alarms
+from fonlinepca.cli.channels import n_curves
 from fonlinepca.cli.outputs import print_model, refuse_overwriting, write_results
 from fonlinepca.cli.source import Source, blockwise
 from fonlinepca.curves.ragged import positions_name
@@ -27,8 +28,9 @@ def run(
 ) -> bool:
     """Returns whether any curve was flagged."""
     refuse_overwriting(out, RESULTS, *files)
-    source = Source.of(files, reading)
-    return _fit(OnlineFPCA(**settings), source.curves(), out, source.title, level)
+    model = OnlineFPCA(**settings)
+    source = Source.of(files, reading, model)
+    return _fit(model, source.curves(), out, source.title, level)
 
 
 def demo(out: Path) -> None:
@@ -43,7 +45,7 @@ def learn(model: OnlineFPCA, curves: xr.DataArray, level: float) -> xr.Dataset:
 
     def watch(block: xr.DataArray) -> xr.Dataset:
         nonlocal partial
-        missing = np.isnan(block.values)
+        missing = np.isnan(block.values).reshape(n_curves(block), -1 if block.size else 0)
         partial += int(np.sum(missing.any(axis=-1) & ~missing.all(axis=-1)))
         return model.watch(block, level)
 

@@ -21,6 +21,7 @@ from fonlinepca.curves.clock import Clock
 from fonlinepca.curves.readings import Readings
 from fonlinepca.engines.registry import name_of
 from fonlinepca.model.fpca import OnlineFPCA
+from fonlinepca.model.scaling import plain
 from fonlinepca.results.fit import CurveFit
 
 
@@ -38,7 +39,7 @@ def run(
     with _alone(path, wait):
         model = load_curve_model(path) if path.exists() else OnlineFPCA(**settings)
         _refuse_other_settings(model, settings)
-        source = Source.of(files, reading, model.notes)
+        source = Source.of(files, reading, model)
         admitted = _admitted(source, model)
         report = learn(model, admitted.new, level)
         model.annotate(admitted.notes, admitted.n_empty)
@@ -77,12 +78,12 @@ def _fit_of(model: OnlineFPCA) -> CurveFit | None:
 def _refuse_other_settings(model: OnlineFPCA, settings: dict[str, Any]) -> None:
     saved = model.get_params(deep=False) | {"forgetting": model.forgetting or 0}
     if (fit := _fit_of(model)) is not None:
-        saved |= {"basis": fit.space.dimension, "engine": name_of(fit.plan.engine)}
+        saved |= {"basis": fit.space.n_basis, "engine": name_of(fit.plan.engine)}
         saved["smoothing"] = "shapes" if fit.plan.shapes else "curves"
         if fit.space.automatic and (fit.in_pilot or settings.get("basis") == "auto"):
             saved["basis"] = "auto"
     for name, given in settings.items():
-        if given != saved[name]:
+        if plain(given) != plain(saved[name]):
             raise contradiction(MODEL_FLAGS[name], given, saved[name])
 
 

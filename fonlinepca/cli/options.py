@@ -26,6 +26,8 @@ MODEL_FLAGS = {
     "record_every": "--record-every",
     "gaps": "--gaps",
     "robust": "--robust",
+    "channel": "--channel",
+    "scale": "--scale",
 }
 
 Decorator = Callable[[Any], Any]
@@ -53,6 +55,15 @@ def _number_or(*words: str) -> Callable[[str], float | str]:
             raise click.BadParameter(f"{text!r} is not {allowed}.") from None
 
     return setting
+
+
+def _scale(text: str) -> str | tuple[float, ...]:
+    try:
+        return (
+            text.lower() if text.lower() in ("sd", "none") else tuple(map(float, text.split(",")))
+        )
+    except ValueError:
+        raise click.BadParameter(f"{text!r} is not sd, none, or numbers with commas.") from None
 
 
 def _files(_: Any, __: Any, names: tuple[str, ...]) -> list[Path]:
@@ -97,6 +108,8 @@ model_settings = _all_of(
     _setting("n_pilot", COUNT, "N", "Curves in the batch start [250]."),
     _setting("record_every", COUNT, "N", "Curves between snapshots of the history."),
     _setting("gaps", str, "G", "How gaps are learned: conditional or eblup [conditional]."),
+    _setting("channel", str, "NAME", "Dimension, or --curve column, that holds channels."),
+    _setting("scale", _scale, "S", "Of channels: sd, none, or numbers with commas [sd]."),
 )
 alarms = _all_of(
     click.option(
@@ -108,7 +121,9 @@ alarms = _all_of(
 )
 reading = _all_of(
     click.option("--time", metavar="COLS", help="Column of timestamps, or several with commas."),
-    click.option("--value", metavar="COL", help="Column of readings, or NetCDF variable."),
+    click.option(
+        "--value", metavar="COLS", help="Column or variable of readings; several are channels."
+    ),
     click.option("--period", metavar="LENGTH", help="One curve for each 8h, 1D, 1W, ... [1D]."),
     click.option("--step", metavar="LENGTH", help="Grid spacing, such as 15min [from the file]."),
     click.option("--origin", metavar="TIME", help="A time at which a period starts."),
@@ -147,6 +162,8 @@ reading = _all_of(
 def split(flags: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     """The model's settings and the reading options, of those that were given."""
     given = {name: value for name, value in flags.items() if value is not None and value != ()}
+    if given.get("scale") == "none":
+        given["scale"] = None
     if "na_values" in given:
         given["na_values"] = tuple(code for text in given["na_values"] for code in _codes(text))
     settings = {name: value for name, value in given.items() if name in MODEL_FLAGS}

@@ -14,6 +14,7 @@ from fonlinepca.cli.waiting import ROW
 from fonlinepca.engines.registry import name_of
 from fonlinepca.model.fpca import OnlineFPCA
 from fonlinepca.model.pca import OnlinePCA
+from fonlinepca.results import labelled
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -24,8 +25,8 @@ def print_model(model: OnlineFPCA | OnlinePCA) -> None:
     click.echo(f"{fit.n_seen:,} curves used, {fit.n_skipped:,} skipped as empty")
     if isinstance(model, OnlineFPCA):
         chosen = f" ({model.alpha})" if isinstance(model.alpha, str) else ""
-        basis, engine = f"{fit.space.dimension} basis functions", name_of(fit.plan.engine)
-        click.echo(f"alpha {spectrum.alpha:.3g}{chosen}, {basis}, {engine} engine")
+        basis, engine = labelled.sizes(model.present().space), name_of(fit.plan.engine)
+        click.echo(f"alpha {labelled.alphas(model.present())}{chosen}, {basis}, {engine} engine")
         if fit.plan.adaptive:
             click.echo(f"forgetting {model.forgetting_:.3g} (auto)")
         if fit.plan.robust:
@@ -40,6 +41,16 @@ def print_model(model: OnlineFPCA | OnlinePCA) -> None:
         click.echo(f"{number:>9}  {variance:>12.6g}  {share:>7.2%}")
     if isinstance(model, OnlineFPCA):
         click.echo(f"Together they rebuild {model.r2_:.2%} of the raw curves' variance (r2)")
+        if model.present().space.channels.dim:
+            _print_channels(model)
+
+
+def _print_channels(model: OnlineFPCA) -> None:
+    shares = model.channel_share_.to_pandas().T.map("{:.1%}".format).iloc[:, :8]
+    own = {"scale": model.scale_, "noise sd": model.noise_variance_**0.5, "alpha": model.alpha_}
+    table = pd.DataFrame({name: array.to_series() for name, array in own.items()}).join(shares)
+    click.echo("Each channel, with its share of each component:")
+    click.echo(table.rename_axis(None).to_string(float_format="{:.3g}".format))
 
 
 def by_component(array: xr.DataArray) -> xr.Dataset:

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from fonlinepca.cli import alarms, outputs
+from fonlinepca.cli.channels import as_columns
 from fonlinepca.cli.source import Source, blockwise
 from fonlinepca.curves.axis import label_text
 from fonlinepca.model.fpca import OnlineFPCA
@@ -24,7 +25,7 @@ def load_curve_model(path: Path) -> OnlineFPCA:
 def transform(files: list[Path], path: Path, reading: dict[str, Any], out: Path | None) -> None:
     outputs.refuse_overwriting(out, ("scores.csv",), *files, path)
     model = load_curve_model(path)
-    curves = Source.of(files, reading, model.notes).curves(err=out is None)
+    curves = Source.of(files, reading, model).curves(err=out is None)
     scores = outputs.by_component(blockwise(model.transform, curves, "Scoring"))
     if out is None:
         click.echo(outputs.as_csv(scores), nl=False)
@@ -42,11 +43,13 @@ def monitor(
 ) -> bool:
     outputs.refuse_overwriting(out, alarms.FILES, *files, path)
     model = load_curve_model(path)
-    source = Source.of(files, reading, model.notes)
+    source = Source.of(files, reading, model)
     curves = alarms.apart(source.curves())
     grid = curves.dims[-1:]
     report = blockwise(
-        lambda b: model.monitor(b, level, limits=limits).drop_dims(grid), curves, "Checking"
+        lambda b: as_columns(model.monitor(b, level, limits=limits).drop_dims(grid)),
+        curves,
+        "Checking",
     )
     alarm = alarms.tell(report, MOST_LISTED)
     if out is not None and _is_csv(out):
@@ -61,10 +64,8 @@ def draw(path: Path, out: Path, gif: bool) -> None:
     figures = {"summary": plot.summary, "modes": plot.modes, "evolution": plot.evolution}
     written = [outputs.write_figure(make(model), out / f"{n}.png") for n, make in figures.items()]
     if gif:
-        from matplotlib.figure import Figure
-
         written.append(out / "evolution.gif")
-        plot.animate(model, written[-1], Figure((7, 4), layout="constrained").subplots())
+        plot.animate(model, written[-1])
     outputs.announce(*written)
 
 

@@ -10,8 +10,9 @@ import numpy as np
 import xarray as xr
 from tqdm import tqdm
 
-from fonlinepca._types import Saved
+from fonlinepca.cli.channels import dimension_of, n_curves, with_channels
 from fonlinepca.curves.axis import label_text
+from fonlinepca.curves.channels import marked
 from fonlinepca.curves.clock import Clock, distinct_stamps, parse_origin, parse_period
 from fonlinepca.curves.folding import ends_intervals, folded
 from fonlinepca.curves.ragged import positions_name
@@ -20,6 +21,7 @@ from fonlinepca.curves.sampling import spelled
 from fonlinepca.files.layout import key
 from fonlinepca.files.reading import clock_for, read, refuse_idle_clock
 from fonlinepca.files.request import Request
+from fonlinepca.model.fpca import OnlineFPCA
 
 BLOCK_VALUES = 2**23
 CLOCK_OPTIONS = ("period", "step", "origin", "stamps")
@@ -47,11 +49,13 @@ class Source:
     options: dict[str, Any]  # to remember for the next file
 
     @classmethod
-    def of(cls, paths: list[Path], given: dict[str, Any], notes: Saved | None = None) -> "Source":
-        """``notes`` are a saved model's."""
-        saved, clock = (notes or {}).get("reading", {}), None
-        if "clock" in (notes or {}):
-            clock = Clock(**(notes or {})["clock"])
+    def of(cls, paths: list[Path], given: dict[str, Any], model: OnlineFPCA) -> "Source":
+        """A model that is new is told of the channels that the files turn out to have."""
+        notes = model.notes
+        saved, clock = (
+            notes.get("reading", {}),
+            Clock(**notes["clock"]) if "clock" in notes else None,
+        )
         _refuse_other_curves(given, saved, clock)
         options = saved | {name: flag for name, flag in given.items() if name not in CLOCK_OPTIONS}
         timing = {name: given.get(name) for name in CLOCK_OPTIONS}
@@ -60,9 +64,14 @@ class Source:
             paths[0], **options, progress=True, step=step, inherited=frozenset(saved.keys() - given)
         )
         refuse_idle_clock(request, **timing)
-        found = read(request, paths)
+        found = with_channels(read(request, paths), dimension_of(model))
+        if dim := marked(found.array if isinstance(found, Readings) else found):
+            if not hasattr(model, "n_samples_seen_"):
+                model.set_params(channel=dim)
+            elif not dimension_of(model):
+                raise contradiction("--value", request.value, "one channel")
         if isinstance(found, Readings):
-            request.value = request.value or str(found.array.name)
+            request.value = request.value or found.array.name
             if clock is not None:
                 _refuse_other_clock(timing, clock, found)
             clock = clock or clock_for(found, request, **timing)
@@ -104,15 +113,16 @@ class Source:
         return curves, clock, finer
 
     def announce(self, curves: xr.DataArray, err: bool = False) -> None:
-        count = np.prod(curves.shape[:-1], dtype=int)
-        click.echo(f"Read {self.title}: {count:,} curves x {curves.shape[-1]:,} points", err=err)
+        channels = f"{curves.shape[-2]} channels x " if marked(curves) else ""
+        size = f"{n_curves(curves):,} curves x {channels}{curves.shape[-1]:,} points"
+        click.echo(f"Read {self.title}: {size}", err=err)
         for note in self.request.notes:
             click.echo(f"  {note}", err=err)
 
 
 def blocks(curves: xr.DataArray, task: str) -> Iterator[xr.DataArray]:
     """The curves in memory, a bounded part at a time, with a progress bar if it takes long."""
-    if curves.ndim == 1 or not curves.size or positions_name(curves) is not None:
+    if n_curves(curves) <= 1 or not curves.size or positions_name(curves) is not None:
         yield curves.compute()
         return
     step = max(1, min(BLOCK_VALUES // (curves.size // len(curves)), 5000))
@@ -137,11 +147,16 @@ def contradiction(flag: str, given: Any, saved: Any) -> ValueError:
 
 def _refuse_other_curves(given: dict[str, Any], saved: dict[str, Any], clock: Clock | None) -> None:
     for name in DEFINING:
-        if name in given and name in saved and key(given[name]) != key(saved[name]):
+        if name in given and name in saved and _said(name, given) != _said(name, saved):
             raise contradiction(f"--{name.replace('_', '-')}", given[name], saved[name])
     for name in ("tz", "curve"):
         if clock is not None and name in given and name not in saved:
             raise contradiction(f"--{name}", given[name], "none")
+
+
+def _said(name: str, options: dict[str, Any]) -> list[str]:
+    """Channels may be named in any order."""
+    return sorted(map(key, str(options[name]).split(",") if name == "value" else [options[name]]))
 
 
 def _refuse_other_clock(timing: dict[str, Any], clock: Clock, readings: Readings) -> None:

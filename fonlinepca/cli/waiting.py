@@ -15,6 +15,7 @@ from fonlinepca._types import Mask, Saved
 from fonlinepca.cli.ledger import Ledger
 from fonlinepca.curves.axis import label_text
 from fonlinepca.curves.calendars import first_of, month_of, to_labels
+from fonlinepca.curves.channels import marked
 from fonlinepca.curves.clock import Clock
 from fonlinepca.curves.readings import TIME, Fleet, Readings
 
@@ -35,19 +36,16 @@ def with_waiting(given: Readings, notes: Saved, clock: Clock) -> Readings:
         kept["stamps"]
     ):
         return fresh
-    array = xr.DataArray(
-        kept["values"],
-        {name: fresh.array[name] for name in fresh.array.dims[:-1]},
-        fresh.array.dims,
-    )
+    names = dict.fromkeys(fresh.array.dims[:-1], kept.get("channels"))
+    array = xr.DataArray(kept["values"], names, fresh.array.dims)
     fleet = replace(fleet_of(fresh), labels=kept["meters"], codes=kept["codes"])
     both = Readings.joined([fresh, replace(fresh, array=array, stamps=kept["stamps"], fleet=fleet)])
     keys, count = pd.MultiIndex.from_arrays([fleet_of(both).codes, both.stamps]), len(fresh.stamps)
-    valued = ~np.isnan(fresh.array.values).reshape(-1, count).all(axis=0)
-    again = keys[count:].isin(keys[:count][valued]) | (
-        keys[count:].isin(keys[:count])
-        & np.isnan(kept["values"]).reshape(-1, len(keys) - count).all(axis=0)
-    )
+    values = both.array.values.astype(float).reshape(-1, len(keys))
+    for own in values:
+        own[count:][keys[count:].isin(keys[:count][~np.isnan(own[:count])])] = np.nan
+    again = keys[count:].isin(keys[:count]) & np.isnan(values[:, count:]).all(axis=0)
+    both = replace(both, array=both.array.copy(data=values.reshape(both.array.shape)))
     return both.only(np.append(np.ones(count, bool), ~again))
 
 
@@ -60,6 +58,7 @@ def saved(readings: Readings) -> Saved:
         "codes": codes,
         "stamps": readings.stamps,
         "values": values,
+        "channels": readings.array[dim].values if (dim := marked(readings.array)) else None,
     }
 
 
@@ -117,7 +116,7 @@ def as_rows(curves: xr.DataArray, given: Readings) -> xr.DataArray:
 
 
 def _meter_dims(readings: Readings) -> list[str]:
-    return [str(dim) for dim in readings.array.dims[:-1]]
+    return [str(dim) for dim in readings.array.dims[:-1] if dim != marked(readings.array)]
 
 
 def _keys(readings: Readings) -> list[str]:
@@ -130,7 +129,9 @@ def _as_fleet(readings: Readings) -> Readings:
         return replace(readings, fleet=fleet_of(readings), periods_first=True)
     keys, array = np.array(_keys(readings)), readings.array
     fleet = Fleet(", ".join(dims), keys, np.arange(len(keys)).repeat(len(readings.stamps)))
-    flat = xr.DataArray(array.values.ravel(), dims=[TIME], name=array.name, attrs=array.attrs)
+    inner = array.isel(dict.fromkeys([*dims, TIME], 0), drop=True)  # its channels, if it has any
+    values = array.transpose(*inner.dims, ...).values.reshape(*inner.shape, -1)
+    flat = xr.DataArray(values, inner.coords, [*inner.dims, TIME], array.name, array.attrs)
     return Readings(flat, np.tile(readings.stamps, len(keys)), readings.calendar, fleet, True)
 
 

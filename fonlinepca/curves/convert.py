@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from fonlinepca.curves.axis import HEADERS, Axis, plain_labels
+from fonlinepca.curves.channels import stacked
 from fonlinepca.curves.fdata import from_fdata, is_fdata
 from fonlinepca.curves.lazy import lazy_numbers
 from fonlinepca.curves.numbers import as_numbers, without_fill_values
@@ -31,7 +32,8 @@ def as_curves(
     ----------
     x
         A DataArray, an array, a pandas, polars or Arrow table with one curve a row, a long
-        table, or a scikit-fda data object. NaN marks a gap.
+        table, or a scikit-fda data object. NaN marks a gap. A Dataset's variables, or a
+        vector-valued object's coordinates, go along a dimension named ``channel``.
     grid
         Increasing numbers or times, one for each point of a curve. If None: the coordinate or
         the numeric headers of ``x``; 1, 2, ... for text headers; else an even grid on [0, 1].
@@ -44,7 +46,7 @@ def as_curves(
     Returns
     -------
     xarray.DataArray
-        Every dimension but the last indexes curves. The values are not copied.
+        The grid is its last dimension. An array's values are not copied.
 
     Examples
     --------
@@ -88,7 +90,7 @@ def labelled(x: Any, dim: str | None) -> xr.DataArray:
         return without_fill_values(x)
     x = as_pandas(x)
     if isinstance(x, xr.Dataset):
-        raise TypeError(f"Choose one variable of the Dataset, from {list(x.data_vars)}.")
+        return stacked(x.data_vars)
     if is_fdata(x):
         return from_fdata(x)
     if isinstance(x, pd.Series):

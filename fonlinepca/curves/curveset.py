@@ -1,5 +1,6 @@
-"""Labels come off here on the way in, and go back on here on the way out."""
+"""Curves as a matrix, and the way to put their labels back on results."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,28 +11,31 @@ from numpy.typing import NDArray
 
 from fonlinepca._types import Indices, Labels
 from fonlinepca.curves.axis import Axis, label_text, plain_labels
-from fonlinepca.curves.convert import axis_of, grid_dimension, labelled
-from fonlinepca.curves.fdata import N_SHOWN, is_fdata
-from fonlinepca.curves.lazy import lazy_matrix
-from fonlinepca.curves.numbers import as_numbers
-from fonlinepca.curves.ragged import positions_name
-from fonlinepca.curves.tables import as_pandas
+from fonlinepca.curves.channels import ONE, Channels
+from fonlinepca.curves.convert import labelled
 
 
 @dataclass(slots=True)
 class CurveSet:
-    """Curves as a matrix, and what is needed to label results."""
+    """A row holds one channel after another, in the model's order."""
 
-    values: Any  # (n, d): an ndarray of any real type, or a Dask array
+    values: Any  # (n, channels * d): an ndarray of any real type, or a Dask array
     shape: tuple[int, ...]  # of the dimensions that index curves
-    array: xr.DataArray | None = None  # the same with its labels, grid last
+    array: xr.DataArray | None = None  # the same with its labels: (..., channel, grid)
     axis: Axis | None = None  # None where the curves bring no grid
     positions: NDArray[Any] | None = None  # (n, d), where each curve has its own
-    expansion: Any = None  # the FDataBasis, where they came as one
+    expansions: Any = None  # an FDataBasis for each channel, where they came as one
+    channels: Channels = ONE
+    places: Indices | None = None  # of the array's channels in a row, if their order differs
 
     @property
     def lazy(self) -> bool:
         return not isinstance(self.values, np.ndarray)
+
+    @property
+    def n_points(self) -> int:
+        """Of one channel."""
+        return self.values.shape[1] // len(self.channels.labels)
 
     def loaded(self) -> "CurveSet":
         """These curves in memory."""
@@ -41,9 +45,8 @@ class CurveSet:
         """One label a curve: its date if it has one, or else its innermost coordinate."""
         if self.array is None:
             return None
-        dims, variables = self.array.dims, self.array.coords.variables
-        found = [name for name in variables if dims[-1] not in variables[name].dims]
-        if not found:
+        dims, variables = self.array.dims[: len(self.shape)], self._own(self.array)
+        if not (found := list(variables)):
             return None
         if len(found) > 1:
             rank = {name: at for at, name in enumerate(dims)}
@@ -52,8 +55,8 @@ class CurveSet:
         if not isinstance(variable.dtype, np.dtype):
             times = pd.Index(variable.data.ravel())
             variable = xr.Variable(variable.dims, plain_labels(times).reshape(variable.shape))
-        if variable.dims != dims[:-1]:
-            variable = variable.set_dims(dict(zip(dims[:-1], self.shape, strict=True)))
+        if variable.dims != dims:
+            variable = variable.set_dims(dict(zip(dims, self.shape, strict=True)))
         labels = variable.values.reshape(-1)
         if labels.dtype == object and (labels := plain_labels(labels)).dtype == object:
             return np.array([str(label) for label in labels])
@@ -62,39 +65,42 @@ class CurveSet:
     def labelled(self, values: Any, dims: Any = (), coords: Any = None) -> xr.DataArray:
         """``values`` (n, ...) with the curves' own dimensions, followed by ``dims``."""
         array = self.as_array()
-        if clash := set(dims) & set(array.dims[:-1]):
+        outer = array.dims[: len(self.shape)]
+        if clash := set(dims) & set(outer):
             raise ValueError(
                 f"The result needs the dimension {clash.pop()!r}. Rename the curves' own."
             )
-        kept = {name: c for name, c in array.coords.items() if array.dims[-1] not in c.dims}
+        kept = {name: array.coords[name] for name in self._own(array)}
         data = values.reshape(self.shape + values.shape[1:])
-        return xr.DataArray(data, kept | (coords or {}), (*array.dims[:-1], *dims))
+        return xr.DataArray(data, kept | (coords or {}), (*outer, *dims))
 
     def with_values(self, values: Any, grid: Axis) -> xr.DataArray:
-        """These curves with other values (n, d). Curves that brought no grid get ``grid``."""
+        """These curves with other values. Curves that brought no grid get ``grid``."""
         array = self.as_array()
-        array = array.copy(data=values.reshape(array.shape))
+        array = array.copy(data=self._as_given(values).reshape(array.shape))
         if self.axis is None:
             array = array.rename({array.dims[-1]: grid.name}).assign_coords(grid.coords())
         return array
 
     def dataset(self, variables: dict[str, NDArray[Any]], grid: Axis, attrs: Any) -> xr.Dataset:
-        """Each variable has one value a curve, or (n, d) values at their points."""
-        array = self.as_array()
-        *dims, along = array.dims
+        """Each variable has the shape (n,), (n, channels) or (n, channels, points)."""
+        array, depth = self.as_array(), max(values.ndim for values in variables.values())
         if clash := variables.keys() & {*array.dims, *array.coords}:
             raise ValueError(f"The result needs the name {clash.pop()!r}. Rename the curves' own.")
-        pointwise = any(values.ndim > 1 for values in variables.values())
-        own = pointwise and self.axis is not None
-        coords = {n: c for n, c in array.coords.variables.items() if own or along not in c.dims}
+        outer, own = array.dims[: len(self.shape)], self.axis is not None
+        along = array.dims[-1] if own else grid.name
+        dims = {1: outer, 2: (*outer, *self.channels.dims), 3: (*array.dims[:-1], along)}
+        used = {*dims[depth]} if own else {*dims[min(depth, 2)]}
+        coords = {n: c for n, c in array.coords.variables.items() if used.issuperset(c.dims)}
         indexes = {name: index for name, index in array.xindexes.items() if name in coords}
         found = {}
         for name, values in variables.items():
-            shaped, at_points = values.reshape(self.shape + values.shape[1:]), values.ndim > 1
-            last = [along if own else grid.name] if at_points else []
-            found[name] = xr.Variable([*dims, *last], shaped, array.attrs if at_points else None)
+            given = values if values.ndim == 1 else self._as_given(values)
+            shaped = given.reshape(array.shape[: len(dims[values.ndim])])
+            described = array.attrs if values.ndim == 3 else None
+            found[name] = xr.Variable(dims[values.ndim], shaped, described)
         dataset = xr.Dataset(found, xr.Coordinates(coords, indexes), attrs)
-        return dataset.assign_coords(grid.coords()) if pointwise and not own else dataset
+        return dataset.assign_coords(grid.coords()) if depth == 3 and not own else dataset
 
     def as_array(self) -> xr.DataArray:
         if self.array is not None:
@@ -103,13 +109,14 @@ class CurveSet:
 
     def describe(self, row: int, column: int) -> str:
         """Where a value is, in the user's terms."""
-        array = self.as_array()
-        places: list[Any] = [*np.unravel_index(row, self.shape), column] if self.shape else [column]
-        named = [
-            f"{dim}={label_text(array[dim].values[at])}"
-            for dim, at in zip(array.dims, places, strict=True)
-        ]
-        return ", ".join([*named[:-1], f"at {named[-1]}"])
+        array, (channel, point) = self.as_array(), divmod(column, self.n_points)
+        places = zip(
+            array.dims, np.unravel_index(row, self.shape or 1)[: len(self.shape)], strict=False
+        )
+        named = [f"{dim}={label_text(array[dim].values[at])}" for dim, at in places]
+        along = array.dims[-1]
+        where = f"at {along}={label_text(array[along].values[point])}"
+        return ", ".join([*named, where]) + self.channels.of_one(channel)
 
     def refusal(self, rows: Indices) -> ValueError:
         """The error for these rows, which hold values that cannot be squared."""
@@ -127,49 +134,12 @@ class CurveSet:
             "values with NaN. The model is unchanged."
         )
 
+    def _own(self, array: xr.DataArray) -> dict[Hashable, xr.Variable]:
+        """The coordinates that label whole curves."""
+        outer = set(array.dims[: len(self.shape)])
+        return {n: c for n, c in array.coords.variables.items() if outer.issuperset(c.dims)}
 
-def unlabel(x: Any, dim: str | None = None, usual: str | None = None) -> CurveSet:
-    """Flatten curves to a matrix. Without ``dim``, a dimension named ``usual`` is the grid."""
-    if type(x) is np.ndarray and x.ndim:
-        return CurveSet(_matrix(as_numbers(x)), x.shape[:-1])
-    x = as_pandas(x)
-    array = labelled(x, dim)
-    dims = array.dims
-    has_labels = isinstance(x, xr.DataArray | pd.DataFrame | pd.Series) or is_fdata(x)
-    own = positions_name(array) if dims and dims[-1] not in array.coords.variables else None
-    dim = grid_dimension(array, None if own else dim or (usual if usual in dims else None))
-    if dim != dims[-1]:
-        array = array.transpose(..., dim)
-    data = array.data
-    values = lazy_matrix(data) if hasattr(data, "dask") else _matrix(as_numbers(data))
-    if not has_labels:
-        return CurveSet(values, data.shape[:-1])
-    if own is None:
-        expansion = (
-            x if not isinstance(x, xr.DataArray) and is_fdata(x) and hasattr(x, "basis") else None
-        )
-        return CurveSet(values, data.shape[:-1], array, axis_of(array, dim), None, expansion)
-    positions = _matrix(array[own].broadcast_like(array).transpose(*array.dims).values)
-    if (pd.isna(positions) & ~np.isnan(values)).any():
-        raise ValueError(f"Some values have no position in {own!r}. Give one, or make them NaN.")
-    axis = _spanning(own, positions, array[own].attrs)
-    return CurveSet(np.asarray(values), data.shape[:-1], array, axis, positions)
-
-
-def _matrix(values: NDArray[Any]) -> NDArray[Any]:
-    if values.ndim == 2:
-        return values
-    return values[None] if values.ndim == 1 else values.reshape(-1, values.shape[-1])
-
-
-def _spanning(name: str, positions: NDArray[Any], attrs: Any) -> Axis:
-    """An even grid over the range of the positions."""
-    known = positions[~pd.isna(positions)]
-    low, high = attrs.get("domain", (known.min(), known.max()) if known.size else (0.0, 1.0))
-    if low == high:  # a stream may begin with one point
-        high = low + (np.timedelta64(1, "D") if positions.dtype.kind in "mM" else 1.0)
-    if positions.dtype.kind in "mM":
-        low = low + np.timedelta64(0, "us")  # whole days would not divide evenly
-    grid = low + (high - low) * np.linspace(0, 1, N_SHOWN)
-    grid[-1] = high
-    return Axis.of(name, grid, attrs)
+    def _as_given(self, values: NDArray[Any]) -> NDArray[Any]:
+        if self.places is None or not values.size:
+            return values
+        return values.reshape(len(values), len(self.channels), -1)[:, self.places]

@@ -10,14 +10,16 @@ from fonlinepca.curves.numbers import as_numbers
 CHUNK_VALUES = 2**22  # in a chunk that we cut, unless the array's own are larger
 
 
-def lazy_matrix(array: Any) -> Any:
-    """(n, d), with one curve a row, NaN where a mask was, and no chunk along the grid."""
+def lazy_matrix(array: Any, n_inner: int = 1) -> Any:
+    """One curve a row, with NaN where a mask was. The last ``n_inner`` dimensions make a curve."""
     array = lazy_numbers(array)
-    if array.ndim == 1:
+    if array.ndim == n_inner:
         array = array[None]
+    outer, inner = array.shape[:-n_inner], array.shape[-n_inner:]
     if array.size and max(array.numblocks[1:]) > 1:
-        array = array.rechunk(_whole_curves(array.shape, math.prod(array.chunksize)))
-    return array.reshape(math.prod(array.shape[:-1]), array.shape[-1])
+        room = max(math.prod(array.chunksize), CHUNK_VALUES) // math.prod(inner)
+        array = array.rechunk((*_runs(outer, room), *inner))
+    return array.reshape(math.prod(outer), math.prod(inner))
 
 
 def lazy_numbers(array: Any) -> Any:
@@ -36,10 +38,10 @@ def _floats(chunk: Any, kind: np.dtype[Any]) -> Any:
     return as_numbers(chunk).astype(kind, copy=False)
 
 
-def _whole_curves(shape: tuple[int, ...], size: int) -> tuple[int, ...]:
-    """Chunks that are runs of whole curves in C order, so that flattening joins none."""
-    room, chunks = max(size, CHUNK_VALUES) // shape[-1], [shape[-1]]
-    for length in reversed(shape[:-1]):
+def _runs(shape: tuple[int, ...], room: int) -> list[int]:
+    """Chunks of about ``room`` curves that are runs in C order, so that flattening joins none."""
+    chunks: list[int] = []
+    for length in reversed(shape):
         chunks.insert(0, max(1, min(length, room)))
         room //= length
-    return tuple(chunks)
+    return chunks

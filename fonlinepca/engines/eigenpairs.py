@@ -1,6 +1,7 @@
 """Batch eigendecompositions, with which engines start and report."""
 
 import numpy as np
+from scipy.linalg import lapack
 
 from fonlinepca._types import Array
 
@@ -15,6 +16,19 @@ def decompose(covariance: Array) -> tuple[Array, Array]:
     """All eigenvalues, largest first and none negative, and the eigenvectors as rows."""
     values, vectors = np.linalg.eigh(covariance)
     return np.maximum(values[::-1], 0.0), np.ascontiguousarray(vectors.T[::-1])
+
+
+def largest(covariance: Array, count: int) -> tuple[Array, Array]:
+    """The first ``count`` of those, which cost less."""
+    size = len(covariance)
+    if size >= 3 * count + 8:
+        values, vectors, found, _, failed = lapack.dsyevr(
+            covariance, range="I", il=size - count + 1, iu=size
+        )
+        if found == count and not failed:  # among equal eigenvalues, it may lose some
+            return np.maximum(values[:count][::-1], 0.0), np.ascontiguousarray(vectors.T[::-1])
+    values, vectors = decompose(covariance)
+    return values[:count], vectors[:count]
 
 
 def batch_eigenpairs(rows: Array, weights: Array, rank: int) -> tuple[Array, Array]:

@@ -65,19 +65,24 @@ def _opened(request: Request, engine: str, kind: str) -> xr.DataArray:
         )
     except (OSError, ValueError, LookupError, TypeError) as error:
         raise request.error(f"this is not a whole {kind} dataset ({error}).") from error
-    name = _variable(raw, request)
-    loaded = not zarr and (raw[name].nbytes <= LARGE or bool(request.name))
-    if loaded:
-        raw[name].load()
-    _declare_missing(raw[name].variable, request, zarr, loaded)
+    names = _variables(raw, request)
+    loaded = not zarr and (sum(raw[name].nbytes for name in names) <= LARGE or bool(request.name))
+    for name in names:
+        if loaded:
+            raw[name].load()
+        _declare_missing(raw[name].variable, request, zarr, loaded)
     with warnings.catch_warnings(action="ignore", category=xr.SerializationWarning):
-        array = xr.decode_cf(raw, decode_timedelta=None)[name]
-    request.note(f"{kind} variable {name!r}, with dimensions {dict(array.sizes)}")
+        decoded = xr.decode_cf(raw, decode_timedelta=None)
+    arrays = [decoded[name] for name in names]
+    for array in arrays:
+        request.note(f"{kind} variable {array.name!r}, with dimensions {dict(array.sizes)}")
+        if loaded:
+            warn_of_codes(array.load().values)
     if loaded:
-        array.load()
         raw.close()
-        warn_of_codes(array.values)
-    return array
+    elif len(arrays) > 1 and not zarr and find_spec("dask"):  # or joining would load them
+        arrays = [array.chunk("auto") for array in arrays]
+    return request.channels(arrays)
 
 
 def _declare_missing(variable: xr.Variable, request: Request, zarr: bool, loaded: bool) -> None:
@@ -107,7 +112,7 @@ def _declare_missing(variable: xr.Variable, request: Request, zarr: bool, loaded
         attrs["missing_value"] = np.array(codes, kind)
 
 
-def _variable(raw: xr.Dataset, request: Request) -> str:
+def _variables(raw: xr.Dataset, request: Request) -> list[str]:
     helpers = {
         word
         for variable in raw.variables.values()
@@ -115,9 +120,10 @@ def _variable(raw: xr.Dataset, request: Request) -> str:
         for word in str(variable.attrs.get(attribute, "")).split()
     }
     names = [str(name) for name in raw.data_vars if name not in helpers and raw[name].ndim]
-    if request.value in raw.data_vars:
-        return str(request.value)
     if request.value is None and len(names) == 1:
-        return names[0]
-    unknown = "" if request.value is None else f"there is no variable {request.value!r}: "
+        return names
+    asked = request.values(list(map(str, raw.data_vars)))
+    if not (absent := [name for name in asked if name not in raw.data_vars]):
+        return asked
+    unknown = "" if request.value is None else f"there is no variable {absent[0]!r}: "
     raise request.error(f"{unknown}set {setting('value')} to one of {listed(names)}.")

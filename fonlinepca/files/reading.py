@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from fonlinepca.curves.channels import marked
 from fonlinepca.curves.clock import Clock
 from fonlinepca.curves.folding import ends_intervals, folded
 from fonlinepca.curves.ragged import positions_name
@@ -60,7 +61,8 @@ def read_curves(
         A file, several, or a pattern such as ``"logs/*.csv"``. They may be compressed.
     time, value
         The column or columns of timestamps, and that of the readings. In NetCDF and Zarr, a
-        dimension and a variable. Where no column has that name, ``"1"`` is the first.
+        dimension and a variable. Where no column has that name, ``"1"`` is the first. Several
+        values, in a list or joined by commas, give a dimension named ``channel``.
     period, step, origin, tz, stamps
         As for :func:`fold`. The period is a day if None, and stamps end their intervals if the
         file has hours from 1 to 24.
@@ -128,7 +130,11 @@ def read(request: Request, paths: list[Path]) -> xr.DataArray | Readings:
     if len(parts) == 1:
         return parts[0]
     request.note(f"{len(parts):,} files joined")
-    units = {getattr(part, "array", part).attrs.get("units") for part in parts} - {None}
+    arrays = [getattr(part, "array", part) for part in parts]
+    units = {array.attrs.get("units") for array in arrays} - {None}
+    units = units or {
+        ", ".join(a["units"].values) for a in arrays if marked(a) and "units" in a.coords
+    }
     if len(units) > 1:
         raise ValueError(
             f"The files' values are in {' and '.join(sorted(units))}. Convert them to one unit."
@@ -190,12 +196,15 @@ def _joined_readings(parts: list[Readings]) -> Readings:
 
 
 def _joined_curves(parts: list[xr.DataArray]) -> xr.DataArray:
-    parts = [part if part.ndim > 1 else part.expand_dims("curve") for part in parts]
+    parts = [
+        part if part.ndim > 1 + bool(marked(part)) else part.expand_dims("curve") for part in parts
+    ]
     first, along = parts[0], parts[0].dims[0]
     if positions_name(first) is not None:  # rows of different lengths are padded
-        width = max(part.shape[1] for part in parts)
+        width = max(part.shape[-1] for part in parts)
         parts = [
-            part.pad({part.dims[1]: (0, width - part.shape[1])}, keep_attrs=True) for part in parts
+            part.pad({part.dims[-1]: (0, width - part.shape[-1])}, keep_attrs=True)
+            for part in parts
         ]
     try:
         if any(part.dims != first.dims for part in parts):

@@ -7,6 +7,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import xarray as xr
+
+from fonlinepca.curves.channels import stacked
+
 
 @dataclass
 class Request:
@@ -14,7 +18,7 @@ class Request:
 
     path: Path
     time: Any = None
-    value: str | None = None
+    value: Any = None
     columns: Any = None
     na_values: Any = None
     curve: str | None = None
@@ -37,6 +41,24 @@ class Request:
     marks: str | None = None  # "start" or "end" of their intervals, where the stamps show it
     inherited: frozenset[str] = frozenset()  # settings kept from earlier files, which may not apply
     notes: list[str] = field(default_factory=list)
+
+    def values(self, names: Container[str]) -> list[Any]:
+        """Those that ``value`` names. Commas join several, unless one of ``names`` has them."""
+        if isinstance(self.value, str):
+            return (
+                [self.value] if self.value in names else [x.strip() for x in self.value.split(",")]
+            )
+        return list(self.value) if isinstance(self.value, Iterable) else [self.value]
+
+    def channels(self, arrays: list[xr.DataArray]) -> xr.DataArray:
+        """The arrays that were read for ``value``: as channels, unless it is a single name."""
+        if not arrays or len({array.name for array in arrays}) < len(arrays):
+            raise self.error(f"{setting('value')} must name each channel once; got {self.value!r}.")
+        if len(arrays) == 1 and (
+            isinstance(self.value, str) or not isinstance(self.value, Iterable)
+        ):
+            return arrays[0]
+        return stacked({array.name: array for array in arrays})
 
     def note(self, text: str) -> None:
         if text not in self.notes:

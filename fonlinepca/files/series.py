@@ -31,27 +31,26 @@ def read_series(
     others = [name for at, name in enumerate(table.names) if name and at not in stamps + meters]
     if request.value is None and len(others) != 1:
         raise request.error(f"set {setting('value')} to one of {listed(others)}.")
-    value, table.stamps = (
-        table.find(others[0] if request.value is None else request.value),
-        stamps[0],
-    )
+    numeric, table.stamps = table.value_columns("".join(others[:1])), stamps[0]
     quick = len(stamps) == 1 and request.time_unit is None
-    if quick and (clean := read_clean(table, stamps[0], [value], meters)) is not None:
+    if quick and (clean := read_clean(table, stamps[0], numeric, meters)) is not None:
         times, values, columns = clean
         times = times if request.tz is None else in_zone(times, request.tz)
     else:
-        values, columns = table.read([value], stamps + meters)
+        values, columns = table.read(numeric, stamps + meters)
         times, columns = timestamps(columns[: len(stamps)]), columns[len(stamps) :]
-    name = table.names[value]
+    names, used = [table.names[at] for at in numeric], {*stamps, *meters, *numeric}
     request.note(
-        f"{len(times):,} readings of {name!r}, timed by {listed(table.names[at] for at in stamps)}"
+        f"{len(times):,} readings of {listed(names)}, timed by "
+        f"{listed(table.names[at] for at in stamps)}"
     )
-    array = xr.DataArray(without_codes(values[:, 0], request), dims=[TIME], name=name)
+    parts = zip(values.T, names, strict=True)
+    array = request.channels(
+        [xr.DataArray(without_codes(x, request), dims=[TIME], name=n) for x, n in parts]
+    )
     readings = Readings(array, to_stamps(times), calendar_of(times) or "", _fleet(columns), True)
-    if len(table.names) > len({*stamps, *meters, value}) and (rows := _repeats(readings)):
-        _warn_of_mixing(
-            again(), rows, {*stamps, *meters, value}, stamps[0], max(*stamps, *meters, value) + 1
-        )
+    if len(table.names) > len(used) and (rows := _repeats(readings)):
+        _warn_of_mixing(again(), rows, used, stamps[0], max(used) + 1)
     return readings
 
 

@@ -57,12 +57,17 @@ def _names(given: Any, table: Table | None = None) -> list[Any]:
 
 def _points(table: Table) -> xr.DataArray:
     request = table.request
-    asked = request.curve, request.position, request.value
-    curve, *numeric = (table.find(a or usual) for a, usual in zip(asked, LONG_COLUMNS, strict=True))
+    curve, position = (
+        table.find(request.curve or "curve"),
+        table.find(request.position or "position"),
+    )
+    numeric = [position, *table.value_columns("value")]
     values, [column] = table.read(numeric, [curve])
     names = [table.names[at] for at in (curve, *numeric)]
-    labels = pd.Series(labels_of(column)).replace("", None)
-    parts = labels, values[:, 0], without_codes(values[:, 1], request)
     request.note(f"{len(values):,} points, by {listed(names)}")
-    frame = pd.DataFrame(dict(zip(names, parts, strict=True)))
-    return as_curves(frame, curve=names[0], position=names[1], value=names[2])
+    places = {names[0]: pd.Series(labels_of(column)).replace("", None), names[1]: values[:, 0]}
+    arrays = []
+    for name, own in zip(names[2:], values.T[1:], strict=True):
+        frame = pd.DataFrame(places | {name: without_codes(own, request)})
+        arrays.append(as_curves(frame, curve=names[0], position=names[1], value=name))
+    return request.channels(arrays)

@@ -60,6 +60,14 @@ class Table:
             names = ["", *names]  # R leaves out the header of its row names
         return cls(request, numbers, names, layout.names is not None, sample, rows, padded)
 
+    def value_columns(self, usual: str) -> list[int]:
+        """Those that ``value`` names, or else the usual one."""
+        given = self.request.value
+        whole = [given] if isinstance(given, str) and key(given) in map(key, self.names) else []
+        return [
+            self.find(name) for name in ([usual] if given is None else self.request.values(whole))
+        ]
+
     def find(self, name: object) -> int:
         """By name; or else by place: text counts from 1, and an integer from 0."""
         if isinstance(name, int) and not self.has_header:

@@ -17,7 +17,7 @@ COUNT, LEVEL, SQUARES = range(3)  # the first entries of a packed row
 
 @dataclass(frozen=True)
 class Evidence:
-    """Sums over each curve's observed points, in the smoother's frame.
+    """Sums over the observed points of each curve and channel, in the smoother's frame.
 
     F holds the frame's functions at those points, W their weights, and x the values less ``level``.
     """
@@ -34,24 +34,29 @@ class Evidence:
     @classmethod
     def unpack(cls, smoother: Smoother, packed: Array) -> "Evidence":
         frame, size = smoother.frame, smoother.basis.n_basis
-        pulls = packed[:, 3 : 3 + 2 * size].reshape(-1, 2, size) @ frame
-        bands = np.ascontiguousarray(packed[:, 3 + 2 * size :]).reshape(3 * len(packed), size, -1)
+        (count, n_channels), rank = packed.shape[:2], smoother.rank
+        pulls = packed[..., 3 : 3 + 2 * size].reshape(count, n_channels, 2, size) @ frame
+        bands = np.ascontiguousarray(packed[..., 3 + 2 * size :])
+        bands = bands.reshape(3 * count * n_channels, size, -1)
         products = frame.T @ _band_times(bands, np.ascontiguousarray(frame))
-        matrices = products.reshape(len(packed), 3, smoother.rank, smoother.rank)
-        return cls(*packed[:, :3].T, *pulls.swapaxes(0, 1), *matrices.swapaxes(0, 1))
+        matrices = products.reshape(count, n_channels, 3, rank, rank)
+        return cls(
+            *(x for part in (packed[..., :3], pulls, matrices) for x in np.moveaxis(part, 2, 0))
+        )
 
 
 def unpacked(smoother: Smoother, packed: Array) -> Iterator[Evidence]:
     """The evidence in pieces of bounded size."""
-    step = max(1, 2**17 // smoother.basis.n_basis**2)
+    step = max(1, 2**17 // (packed.shape[1] * smoother.basis.n_basis) ** 2)
     return (Evidence.unpack(smoother, packed[at : at + step]) for at in range(0, len(packed), step))
 
 
 def gather(smoother: Smoother, sites: Sites, values: NDArray[Any]) -> Array:
-    """One packed row for each curve: the sums of :class:`Evidence`, banded, in the basis."""
+    """A packed row for each curve and channel: the sums of :class:`Evidence`, in the basis."""
     size, width = smoother.basis.n_basis, sites.band.shape[-1]
-    packed = np.zeros((len(values), 3 + size * (2 + 3 * width)))
-    values = np.ascontiguousarray(values, dtype=float)
+    shape = len(values), values.shape[1] // sites.first.shape[1]
+    packed = np.zeros((*shape, 3 + size * (2 + 3 * width)))
+    values = np.ascontiguousarray(values, dtype=float).reshape(-1, sites.first.shape[1])
     levelled = bool(smoother.constant.any())
     _gather(values, sites.first, sites.band, sites.weights, levelled, size, packed)
     return packed
@@ -69,7 +74,8 @@ def _gather(
 ) -> None:
     width = band.shape[2]
     for n in range(len(values)):
-        row, site = packed[n], min(n, len(first) - 1)
+        curve, channel = divmod(n, packed.shape[1])
+        row, site = packed[curve, channel], min(curve, len(first) - 1)
         pulls = row[3 : 3 + 2 * size].reshape(2, size)
         bands = row[3 + 2 * size :].reshape(3, size, width)
         for i in range(values.shape[1]):

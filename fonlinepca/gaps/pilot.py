@@ -6,6 +6,7 @@ from itertools import islice
 import numpy as np
 
 from fonlinepca._types import Array
+from fonlinepca.basis.blocks import diagonal, part
 from fonlinepca.basis.moments import Pooled
 from fonlinepca.basis.smoother import Smoother
 from fonlinepca.gaps.conditioning import condition, filled_from
@@ -41,38 +42,50 @@ def _passes(smoother: Smoother, complete: Array, noise: Array, packed: Array) ->
     spare = 0 if smoother.grid is None else len(smoother.grid) - smoother.rank
     while True:
         yield prior
-        rows, spread = [complete], np.zeros((smoother.rank, smoother.rank))
-        misfit, freedom = spare * noise.sum(), float(spare * len(complete))
+        rows, spread = [complete], np.zeros((len(prior.mean),) * 2)
+        misfit, freedom = (
+            spare * noise.sum(axis=0),
+            np.full(len(prior.noise), float(spare * len(complete))),
+        )
         for evidence in unpacked(smoother, packed):
             posterior = condition(smoother, prior, evidence)
             filled = filled_from(smoother, prior, evidence, posterior)
             rows.append(filled.rows)
             spread += filled.covariances.sum(axis=0)
-            misfit += posterior.misfit.sum()
-            freedom += np.sum(evidence.count - posterior.doubt / prior.noise)
+            misfit += posterior.misfit.sum(axis=0)
+            freedom += np.sum(evidence.count - posterior.doubt / prior.noise, axis=0)
         stacked = np.concatenate(rows)
         mean = stacked.mean(axis=0)
         covariance = ((stacked - mean).T @ (stacked - mean) + spread) / count
-        variance = misfit / max(freedom, 1e-3)  # MacKay's update: EM's fixed point, sooner
+        variance = misfit / np.maximum(freedom, 1e-3)  # MacKay's update: EM's fixed point, sooner
         prior = Prior.estimate(smoother, Pooled(mean, covariance, variance), count)
 
 
 def _rough_prior(smoother: Smoother, complete: Array, packed: Array) -> Prior:
+    """With channels that are independent."""
+    parts = (complete[:, part(at, smoother.rank)] for at in range(packed.shape[1]))
+    priors = [_of_channel(smoother, rows, packed[:, [at]]) for at, rows in enumerate(parts)]
+    means, factors, noise = zip(*((p.mean, p.factor, p.noise) for p in priors), strict=True)
+    return Prior(np.concatenate(means), diagonal(np.array(factors)), np.concatenate(noise))
+
+
+def _of_channel(smoother: Smoother, complete: Array, packed: Array) -> Prior:
     """A smooth pooled mean, and variances that fall with frequency as Brownian motion's do."""
     decay = 1 / np.sqrt(1 + smoother.stiffness / 10)
     decay /= decay.sum()
-    origin = packed[0, LEVEL] * smoother.constant
+    packed = packed[packed[:, 0, COUNT] > 0]
+    origin = packed[0, 0, LEVEL] * smoother.constant if len(packed) else complete[:1].sum(axis=0)
     shifted = complete - origin
-    typical = packed[:, COUNT].mean()  # the points that a complete curve counts for here
+    typical = packed[..., COUNT].mean() if len(packed) else 1.0  # points, for a complete curve
     seen = typical * len(complete) * np.eye(smoother.rank)
     pull, squares = typical * shifted.sum(axis=0), typical * np.sum(shifted**2)
     for evidence in unpacked(smoother, packed):
         lift = np.outer(evidence.level, smoother.constant) - origin
-        lifted = np.einsum("nij,nj->ni", evidence.seen, lift)
-        seen += evidence.seen.sum(axis=0)
-        pull += np.sum(evidence.pull + lifted, axis=0)
-        squares += evidence.squares.sum() + np.sum(lift * (2 * evidence.pull + lifted))
+        own, lifted = evidence.pull[:, 0], np.einsum("nij,nj->ni", evidence.seen[:, 0], lift)
+        seen += evidence.seen.sum(axis=(0, 1))
+        pull += np.sum(own + lifted, axis=0)
+        squares += evidence.squares.sum() + np.sum(lift * (2 * own + lifted))
     mean = np.linalg.solve(seen + np.diag(0.1 / decay), pull)
-    points = typical * (len(complete) + len(packed))
+    points = typical * max(len(complete) + len(packed), 1)
     variance = max((squares - mean @ pull) / points, 1e-24 * origin @ origin, 1e-150)
-    return Prior(origin + mean, np.diag(np.sqrt(variance * decay)), 0.05 * variance)
+    return Prior(origin + mean, np.diag(np.sqrt(variance * decay)), np.array([0.05 * variance]))

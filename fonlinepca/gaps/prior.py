@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from fonlinepca._types import Array, Saved
+from fonlinepca.basis.blocks import copies, times
 from fonlinepca.basis.moments import Pooled
 from fonlinepca.basis.smoother import Smoother
 
 SHRINKAGE = 10.0  # the diagonal of a covariance counts as this many more curves
+FLOOR = 1e-10  # of a channel's variance: the least in any direction
 
 
 @dataclass(frozen=True)
@@ -17,21 +19,24 @@ class Prior:
 
     mean: Array
     factor: Array
-    noise: float
+    noise: Array  # for each channel
 
     @classmethod
     def estimate(cls, smoother: Smoother, moments: Pooled, count: float) -> "Prior":
         """From the moments of ``count`` curves."""
-        mean, raw, noise = moments.mean, moments.covariance, moments.noise
-        floor = max(1e-10 * np.trace(raw), 1e-24 * np.sum(mean**2), 1e-150)
-        values, vectors = np.linalg.eigh(raw - noise * smoother.noise_gain)
+        # Channels are made alike in size, so that their units do not matter.
+        units = np.sqrt(np.maximum(moments.variances, 1e-14 * moments.squared_means) + 1e-140)
+        scaled = moments.divided(units)
+        values, vectors = np.linalg.eigh(
+            scaled.covariance - copies(smoother.noise_gain, scaled.noise)
+        )
         signal = (vectors * np.maximum(values, 0.0)) @ vectors.T
         # The frame is ordered by roughness, so its diagonal is a smooth stationary process. It
         # keeps a few curves from passing for all that can happen.
         share = SHRINKAGE / (SHRINKAGE + count)
         signal = (1 - share) * signal + share * _stationary(smoother, signal)
-        factor = np.linalg.cholesky(signal + floor * np.eye(len(signal)))
-        return cls(mean, factor, max(noise, floor))
+        factor = times(np.linalg.cholesky(signal + FLOOR * np.eye(len(signal))).T, units).T
+        return cls(moments.mean, factor, np.maximum(moments.noise, FLOOR * units**2))
 
     @classmethod
     def restored(cls, saved: Saved) -> "Prior":
@@ -46,6 +51,7 @@ class Prior:
 
 
 def _stationary(smoother: Smoother, covariance: Array) -> Array:
-    """The diagonal, but whole among the unpenalised functions, whose frame is arbitrary."""
+    """Each block's diagonal, but whole among unpenalised functions, whose frame is arbitrary."""
     free = smoother.stiffness == 0
-    return covariance * (np.eye(len(free), dtype=bool) | np.outer(free, free))
+    kept, count = np.eye(len(free), dtype=bool) | np.outer(free, free), len(covariance) // len(free)
+    return covariance * np.tile(kept, (count, count))

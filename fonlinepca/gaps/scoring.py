@@ -1,4 +1,4 @@
-"""A prior for very sparse curves, by Fisher scoring.
+"""A prior for very sparse curves of one channel, by Fisher scoring.
 
 With two or three points a curve, filling from a prior mostly confirms that prior, and a stream
 that renews it from its own filled curves hardly moves. But whatever the prior, the products of a
@@ -35,7 +35,7 @@ class Equations:
     def of(cls, smoother: Smoother, prior: Prior, packed: Array, weights: Array) -> "Equations":
         """The sums over these curves. The prior sets only how their products are weighted."""
         signal, size = prior.factor @ prior.factor.T, min(SIZE, smoother.rank)
-        prior = Prior(prior.mean, prior.factor, max(prior.noise, 0.01 * signal.trace()))
+        prior = Prior(prior.mean, prior.factor, np.maximum(prior.noise, 0.01 * signal.trace()))
         terms = [_terms(smoother, prior, piece, size) for piece in unpacked(smoother, packed)]
         first, second, pull, excess, curvature = map(np.concatenate, zip(*terms, strict=True))
         flat, crossed = first.reshape(len(first), -1), np.tensordot(weights, second, 1).ravel()
@@ -86,7 +86,7 @@ class Equations:
         pull = self.mean_target - self.mean_information @ mean[:size]
         mean[:size] += np.linalg.solve(self.mean_information + weight * precision, pull)
 
-        unit = max(prior.noise, 1e-3 * signal.trace())
+        unit = max(prior.noise[0], 1e-3 * signal.trace())
         firmness = weight * linalg.block_diag(np.kron(precision, precision), unit**-2)
         known = np.append(block, prior.noise)
         step = np.linalg.solve(self.information + firmness, self.target - self.information @ known)
@@ -97,18 +97,24 @@ class Equations:
         change = signal[:size, :size].ravel() - known[:-1]
         left = self.target[-1] - self.information[-1] @ known - self.information[-1, :-1] @ change
         noise = prior.noise + left / (self.information[-1, -1] + firmness[-1, -1])
-        return Prior(mean, np.linalg.cholesky(signal), max(noise, prior.noise / 4))
+        return Prior(mean, np.linalg.cholesky(signal), np.maximum(noise, prior.noise / 4))
 
 
 def _terms(smoother: Smoother, prior: Prior, evidence: Evidence, size: int) -> tuple[Array, ...]:
     """With V a curve's covariance at its points, F the frame there, and r its residuals:
     F'V^-1 F, F'V^-2 F, F'V^-1 r, r'V^-2 r - tr V^-1, and tr V^-2.
     """
-    posterior, seen, noise = condition(smoother, prior, evidence), evidence.seen, prior.noise
-    taken = seen @ posterior.factor @ posterior.factor.mT / noise
+    posterior, seen, noise = (
+        condition(smoother, prior, evidence),
+        evidence.seen[:, 0],
+        prior.noise[0],
+    )
+    factor, doubt = posterior.factor[:, 0], posterior.doubt[:, 0] / noise
+    taken = seen @ factor @ factor.mT / noise
     left = (np.eye(smoother.rank) - taken)[:, :size]
     first, second = left @ seen[..., :size] / noise, left @ seen @ left.mT / noise**2
-    pull = (evidence.pull - np.einsum("nij,nj->ni", seen, posterior.centre))[:, :size] / noise
-    free = evidence.count - posterior.doubt / noise
-    curvature = free - posterior.doubt / noise + np.sum(taken * taken.mT, axis=(1, 2))
-    return first, second, pull, posterior.misfit / noise**2 - free / noise, curvature / noise**2
+    pull = evidence.pull[:, 0] - np.einsum("nij,nj->ni", seen, posterior.centre[:, 0])
+    free = evidence.count[:, 0] - doubt
+    curvature = free - doubt + np.sum(taken * taken.mT, axis=(1, 2))
+    excess = posterior.misfit[:, 0] / noise**2 - free / noise
+    return first, second, pull[:, :size] / noise, excess, curvature / noise**2

@@ -11,18 +11,31 @@ from fonlinepca.model.fpca import OnlineFPCA
 __all__ = ["from_skfda", "to_skfda"]
 
 
-def to_skfda(x: Any) -> Any:
+def to_skfda(x: Any, *, channel: str | None = None) -> Any:
     """Curves as an ``FDataGrid``, a model as a fitted ``FPCA``, or a basis as scikit-fda's.
 
     Curves that each have their own grid give an ``FDataIrregular``. The ``FPCA`` holds its mean
     and components as ``FDataBasis``. It takes an ``FDataBasis`` as already smooth, and scores
-    other curves as the model does.
+    other curves as the model does. Channels give vector-valued objects: ``channel`` names their
+    dimension, unless they are a Dataset's variables or come from this package.
     """
     from fonlinepca.interop import data, estimator
 
+    if channel is not None and isinstance(x, OnlineFPCA | Basis):
+        raise ValueError(
+            "channel names a dimension of curves. Leave it out for a model or a basis."
+        )
     if isinstance(x, OnlineFPCA):
         return estimator.to_fpca(x)
-    return data.to_basis(x) if isinstance(x, Basis) else data.to_fdata(as_curves(x))
+    return data.to_basis(x) if isinstance(x, Basis) else data.to_fdata(_curves(x, channel), channel)
+
+
+def _curves(x: Any, channel: str | None) -> Any:
+    return as_curves(
+        x.transpose(channel, ...)
+        if channel in getattr(x, "dims", ()) and x.dims[-1] == channel
+        else x
+    )
 
 
 def from_skfda(x: Any) -> Any:

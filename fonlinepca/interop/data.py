@@ -12,7 +12,8 @@ from fonlinepca.basis.bspline import BSplineBasis
 from fonlinepca.basis.contract import Basis
 from fonlinepca.basis.foreign import public
 from fonlinepca.curves.axis import Axis
-from fonlinepca.curves.curveset import unlabel
+from fonlinepca.curves.channels import Channels, marked
+from fonlinepca.curves.unlabel import unlabel
 
 
 def to_basis(basis: Basis) -> Any:
@@ -21,27 +22,33 @@ def to_basis(basis: Basis) -> Any:
     return TheirSplines(basis.domain, order=basis.degree + 1, knots=basis.knots.tolist())
 
 
-def to_fdata(array: xr.DataArray) -> Any:
-    curves = unlabel(array)
-    values = np.array(curves.values, dtype=float)
-    axis = curves.axis or Axis.even(str(array.dims[-1]), values.shape[1])
+def to_fdata(array: xr.DataArray, channel: str | None) -> Any:
+    curves = unlabel(array, None, channel or str(marked(array) or ""))
+    channels, axis = curves.channels, curves.axis or Axis.even(str(array.dims[-1]), curves.n_points)
+    values = np.array(curves.values, dtype=float).reshape(-1, len(channels), curves.n_points).mT
     names = {
         "domain_range": array[axis.name].attrs.get("domain", tuple(axis.points[[0, -1]])),
         "dataset_name": array.attrs.get("title"),
         "argument_names": (axis.name,),
-        "coordinate_names": (array.name,),
-        "sample_names": _sample_names(array),
+        "coordinate_names": coordinate_names(channels, array.name),
+        "sample_names": _sample_names(curves.as_array(), len(curves.shape)),
     }
     if curves.positions is None:
         return FDataGrid(values, axis.points, **names)
-    observed = ~np.isnan(values)
+    observed = ~np.isnan(values).all(axis=2)
     counts, points = observed.sum(axis=1), axis.locate(curves.positions)[observed]
     return FDataIrregular(np.cumsum(counts) - counts, points, values[observed], **names)
 
 
-def _sample_names(array: xr.DataArray) -> list[str] | None:
+def coordinate_names(channels: Channels, name: Any) -> tuple[Any, ...]:
+    if not channels.dim:
+        return (name or None,)
+    return tuple(str(label) if channels.named else None for label in channels.labels)
+
+
+def _sample_names(array: xr.DataArray, n_dims: int) -> list[str] | None:
     """Each curve's labels, joined where several dimensions index curves."""
-    dims = array.dims[:-1]
+    dims = array.dims[:n_dims]
     if not any(dim in array.coords for dim in dims):
         return None
     labels = pd.MultiIndex.from_product([array.get_index(dim).astype(str) for dim in dims])

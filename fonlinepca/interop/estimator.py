@@ -7,13 +7,15 @@ from typing import Any, Self
 import numpy as np
 from skfda.preprocessing.dim_reduction import FPCA
 from skfda.representation import FDataBasis
+from skfda.representation.basis import VectorValuedBasis
 
 from fonlinepca._types import Array
+from fonlinepca.basis.blocks import copies
 from fonlinepca.basis.bspline import BSplineBasis
 from fonlinepca.basis.contract import MAX_BASIS
 from fonlinepca.basis.moments import Pooled
-from fonlinepca.curves.curveset import unlabel
-from fonlinepca.interop.data import to_basis
+from fonlinepca.curves.unlabel import unlabel
+from fonlinepca.interop.data import coordinate_names, to_basis
 from fonlinepca.model.fpca import OnlineFPCA
 from fonlinepca.results.scores import scores
 from fonlinepca.storage.schema import Contents
@@ -32,7 +34,10 @@ class ConvertedFPCA(FPCA):
 
     def transform(self, X: Any, y: Any = None) -> Array:
         if self.source_ is not None and not isinstance(X, FDataBasis):
-            deviations = scores(self.source_.present(), unlabel(X)) @ self.components_.coefficients
+            fit = self.source_.present()
+            deviations = (
+                scores(fit, unlabel(X, known=fit.space.known)) @ self.components_.coefficients
+            )
             X = FDataBasis(self.mean_.basis, self.mean_.coefficients + deviations)
         return super().transform(X, y)
 
@@ -41,20 +46,22 @@ def to_fpca(model: OnlineFPCA) -> ConvertedFPCA:
     source = copy.copy(model)  # which later learning leaves as it is
     fit = source.present()
     space, spectrum, basis = fit.space, fit.spectrum, to_basis(fit.space.smoother.basis)
+    if space.n_channels > 1:
+        basis = VectorValuedBasis([basis] * space.n_channels)
     names = {
         "dataset_name": space.title or None,
         "argument_names": (space.axis.name,),
-        "coordinate_names": (space.name or None,),
+        "coordinate_names": coordinate_names(space.channels, space.name),
     }
     fpca = ConvertedFPCA(len(spectrum.values))
     fpca.source_ = source
     fpca.mean_ = FDataBasis(basis, space.coefficients(spectrum.mean), **names)
-    fpca.components_ = FDataBasis(basis, space.coefficients(spectrum.vectors), **names)
+    fpca.components_ = FDataBasis(basis, space.coefficients(spectrum.shapes), **names)
     fpca.explained_variance_ = spectrum.values.copy()
     fpca.explained_variance_ratio_ = spectrum.ratios
     fpca.singular_values_ = np.sqrt(spectrum.values * (fit.n_seen - 1))
     fpca.n_samples_ = fit.n_seen
-    fpca._X_basis, fpca._j_matrix = basis, space.smoother.gram.copy()
+    fpca._X_basis, fpca._j_matrix = basis, copies(space.smoother.gram, spectrum.scales**-2)
     return fpca
 
 
@@ -71,7 +78,13 @@ def from_fpca(fpca: FPCA) -> OnlineFPCA:
     shapes, variances = fpca.components_, fpca.explained_variance_
     count = round(fpca.singular_values_[0] ** 2 / variances[0]) + 1
     basis = shapes.basis if isinstance(shapes, FDataBasis) else _through(shapes.grid_points[0])
-    model = OnlineFPCA(len(variances), basis, 0.0, n_pilot=min(count, 250)).fit(fpca.mean_)
+    basis, *others = getattr(basis, "basis_list", [basis])
+    if any(other != basis for other in others):
+        raise ValueError(
+            "Channels share one basis, and this FPCA's do not. Fit OnlineFPCA on the data."
+        )
+    model = OnlineFPCA(len(variances), basis, 0.0, n_pilot=min(count, 250))
+    model = model.set_params(**({"scale": None} if others else {})).fit(fpca.mean_)
     fit = model.present()
     space = fit.space
     if not isinstance(shapes, FDataBasis):  # its inner product is a sum over the grid
@@ -81,11 +94,11 @@ def from_fpca(fpca: FPCA) -> OnlineFPCA:
     smoother = space.smoother
 
     rows = np.concatenate([batch.rows for batch, _ in encoded(fit.space, unlabel(shapes))])
-    smoothing = smoother.smoothing(0.0)
+    smoothing = smoother.smoothing(np.zeros(space.n_channels))
     vectors = rows @ smoothing.T
     span = np.linalg.qr(vectors.T)[0]
     rest = variances[0] / fpca.explained_variance_ratio_[0] - variances.sum()
-    level = np.clip(rest / max(smoother.rank - len(variances), 1), 0, 0.999 * variances[-1])
+    level = np.clip(rest / max(space.rank - len(variances), 1), 0, 0.999 * variances[-1])
     covariance = (vectors.T * variances) @ vectors + level * (np.eye(len(span)) - span @ span.T)
     to_raw = np.linalg.inv(smoothing)
     covariance = to_raw @ covariance @ to_raw.T * (count - 1) / count

@@ -6,7 +6,7 @@ import threading
 import warnings
 from dataclasses import dataclass, replace
 from functools import cache
-from operator import attrgetter
+from operator import attrgetter, is_
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
@@ -19,6 +19,7 @@ from fonlinepca._checks import count_or_share, real_number, whole_number
 from fonlinepca._types import Saved
 from fonlinepca.engines.borrowed import Borrowed
 from fonlinepca.engines.registry import name_of, resolve, tracked_rank
+from fonlinepca.model.scaling import plain
 from fonlinepca.results.fit import Fit
 from fonlinepca.storage import pickles1, schema
 from fonlinepca.storage.schema import Contents
@@ -252,9 +253,13 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
             self._moment = Moment(self._fit_type(contents.stream), settings, contents.notes)
 
     def _contents(self, moment: Moment[F] | None) -> Contents[Any]:
-        if moment is None:
-            return Contents(self.get_params(deep=False))
-        return Contents(moment.settings, moment.fit.stream, moment.notes)
+        settings = self.get_params(deep=False) if moment is None else moment.settings
+        settings = {name: plain(setting) for name, setting in settings.items()}
+        return (
+            Contents(settings)
+            if moment is None
+            else Contents(settings, moment.fit.stream, moment.notes)
+        )
 
     def _started(self) -> Moment[F]:
         if (moment := self._moment) is None:
@@ -264,8 +269,11 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
         return moment
 
     def _refuse_new_settings(self, moment: Moment[F]) -> None:
-        if _reader(type(self))(self) != tuple(moment.settings.values()):  # type: ignore[arg-type]
-            changed = [name for name, old in moment.settings.items() if getattr(self, name) != old]
+        if all(map(is_, _reader(type(self))(self), moment.settings.values())):  # type: ignore[arg-type]
+            return
+        if changed := [
+            n for n, old in moment.settings.items() if plain(getattr(self, n)) != plain(old)
+        ]:
             raise ValueError(
                 f"{', '.join(changed)} changed after the stream began, and cannot take effect in "
                 "it. Restore the setting, or call fit to start afresh."

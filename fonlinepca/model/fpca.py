@@ -10,9 +10,11 @@ from fonlinepca._checks import count_or_share, real_number, seed_of, whole_numbe
 from fonlinepca._types import Saved
 from fonlinepca.basis.contract import MAX_BASIS, Basis, checked_size
 from fonlinepca.basis.space import Space
-from fonlinepca.curves.curveset import CurveSet, unlabel
+from fonlinepca.curves.curveset import CurveSet
+from fonlinepca.curves.unlabel import unlabel
 from fonlinepca.engines.registry import name_of
 from fonlinepca.model.estimator import Differences, Moment, OnlineEstimator
+from fonlinepca.model.scaling import scales_of, warn_of_unused_channels
 from fonlinepca.results import labelled, monitoring
 from fonlinepca.results.fit import CurveFit
 from fonlinepca.results.imputation import impute
@@ -63,6 +65,12 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
         is ``"auto"``, and otherwise ``"curves"``.
     robust
         Whether wild points are made gaps, and wild curves left out unless they last.
+    channel
+        The dimension of a DataArray that holds channels, whose joint shapes are then found. A
+        Dataset's variables, and a vector-valued scikit-fda object's coordinates, need no name.
+    scale
+        What each channel is divided by: ``"sd"`` for a total variance of 1, None for 1, or a
+        number for each, in order or by name.
 
     Examples
     --------
@@ -93,6 +101,8 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
         gaps: str = "conditional",
         smoothing: str | None = None,
         robust: bool = False,
+        channel: str | None = None,
+        scale: Any = "sd",
     ) -> None:
         self.n_components = n_components
         self.basis = basis
@@ -106,6 +116,8 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
         self.gaps = gaps
         self.smoothing = smoothing
         self.robust = robust
+        self.channel = channel
+        self.scale = scale
 
     def transform(self, X: Any) -> Any:
         """Scores: inner products of the centred curves with the eigenfunctions.
@@ -119,7 +131,7 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
         found = scores(fit, curves)
         if len(curves.shape) != 1 and self._gives_tables():
             return np.asarray(found)
-        if not isinstance(X, xr.DataArray):
+        if not isinstance(X, xr.DataArray | xr.Dataset):
             return np.asarray(found).reshape(*curves.shape, count)
         return curves.labelled(found, ["component"], labelled.numbered(count)).rename("score")
 
@@ -149,7 +161,8 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
 
         Returns ``t2`` (odd scores), ``spe`` (an odd shape: the mean squared residual), their
         limits ``t2_limit`` and ``spe_limit``, ``flag`` where either is passed, a ``p_value``, and
-        ``residual`` at each point. About ``1 - level`` of ordinary curves are flagged.
+        ``residual`` at each point. About ``1 - level`` of ordinary curves are flagged. With
+        channels, ``t2_contribution`` and ``spe_contribution`` split the two statistics among them.
 
         ``"calibrated"`` limits rank a curve among the last thousand that were learned, and hold
         on real streams. ``"gaussian"`` ones take the curves to be Gaussian and independent.
@@ -163,9 +176,10 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
     def watch(self, X: Any, level: float = 0.99) -> xr.Dataset:
         """Check each curve and then learn it, in order. If this raises, the model is as it was.
 
-        Returns what :meth:`monitor` does, less ``residual``, and ``rejected`` where ``robust``
-        found a curve wild. The model ends as after :meth:`partial_fit`. A curve is checked by the
-        model as it stood at most an eighth of its memory earlier, or a quarter within the pilot.
+        Returns what :meth:`monitor` does, less ``residual`` and the contributions, and
+        ``rejected`` where ``robust`` found a curve wild. The model ends as after
+        :meth:`partial_fit`. A curve is checked by the model as it stood at most an eighth of its
+        memory earlier, or a quarter within the pilot.
         """
         level = real_number("level", level, 0, 1, ends="()")
         with self._turn():
@@ -209,9 +223,19 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
         return self.present().r2
 
     @property
-    def alpha_(self) -> float:
-        """The alpha in use."""
-        return self.present().spectrum.alpha
+    def alpha_(self) -> Any:
+        """The alpha in use; with channels, one for each."""
+        return labelled.for_channels((fit := self.present()).space, fit.spectrum.alpha, "alpha")
+
+    @property
+    def scale_(self) -> Any:
+        """What each channel is divided by: the inner product weighs it by ``1 / scale_**2``."""
+        return labelled.for_channels((fit := self.present()).space, fit.spectrum.scales, "scale")
+
+    @property
+    def channel_share_(self) -> xr.DataArray:
+        """Each channel's share of each component. A component's shares add up to 1."""
+        return labelled.channel_shares(self.present())
 
     @property
     def forgetting_(self) -> float:
@@ -239,15 +263,17 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
         return self._started().fit.space.smoother.basis
 
     @property
-    def noise_variance_(self) -> float:
-        """The variance, at one point, of the white noise: what the basis cannot follow."""
-        return (fit := self.present()).space.smoother.noise_of(fit.moments)
+    def noise_variance_(self) -> Any:
+        """The variance at one point of what the basis cannot follow; with channels, of each."""
+        noise = (fit := self.present()).space.smoother.noise_of(fit.moments)
+        return labelled.for_channels(fit.space, noise, "noise_variance")
 
     @property
     def history_(self) -> xr.Dataset:
         """``eigenfunctions``, ``eigenvalues``, ``mean``, ``alpha`` and ``label`` along ``n_seen``.
 
-        It holds at most 256 snapshots. With ``forgetting="auto"``, it has ``forgetting`` too.
+        It holds at most 256 snapshots. With ``forgetting="auto"``, it has ``forgetting`` too, and
+        with channels, ``scale``.
         """
         return labelled.history(self.present())
 
@@ -276,7 +302,7 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
         basis = "auto" if self.basis is None and shapes else self.basis
         space, every = Space.of(curves, basis, n_components, self.dim), self.record_every
         if not space.provisional:
-            space.smoother.require(alpha, n_components)
+            space.smoother.require(alpha, n_components, space.n_channels)
         else:
             checked_size(n_components, 1)
         adaptive = isinstance(self.forgetting, str) and self.forgetting == "auto"
@@ -296,14 +322,16 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
             shapes=shapes,
             robust=bool(self.robust),
             adaptive=adaptive,
+            scales=scales_of(self.scale, space.channels),
             loss="shapes" if shapes else "span" if alpha == "auto" else "reconstruction",
             record_every=None if every is None else whole_number("record_every", every),
             seed=seed_of(self.random_state),
         )
+        warn_of_unused_channels(curves)
         return Stream.new(CURVES, plan, space)
 
     def _unlabel(self, X: Any, space: Space | None) -> CurveSet:
-        return unlabel(X, self.dim, None if space is None else space.axis.name)
+        return unlabel(X, self.dim, self.channel, None if space is None else space.known)
 
     def _compared(self, mine: Moment[CurveFit], theirs: Moment[CurveFit]) -> Differences:
         pairs, ours, others = super()._compared(mine, theirs), mine.fit.stream, theirs.fit.stream
@@ -316,9 +344,18 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
             "shapes" if others.plan.shapes else "curves",
         )
         if not (ours.plan.exact or ours.plan.shapes or ours.in_pilot or others.in_pilot):
-            alphas = mine.fit.spectrum.alpha, theirs.fit.spectrum.alpha
+            alphas = (
+                sorted(mine.fit.spectrum.alpha.tolist()),
+                sorted(theirs.fit.spectrum.alpha.tolist()),
+            )
             pairs["the alpha that their pilots chose; give a number"] = alphas
-        return pairs | ours.space.differences(others.space)
+        pairs |= ours.space.differences(others.space)
+        scales = (
+            s.plan.scales
+            and dict(zip(s.space.channels.labels.tolist(), s.plan.scales, strict=True))
+            for s in (ours, others)
+        )
+        return pairs | {"scale": (next(scales) or "sd", next(scales) or "sd")}
 
     def _merged(self, first: Stream[Space], second: Stream[Space]) -> Stream[Space]:
         return merged(first, second)
@@ -330,7 +367,7 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
             "explained_variance": labelled.variances(fit),
             "explained_variance_ratio": labelled.ratios(fit),
             "r2": fit.r2,
-            "alpha": fit.spectrum.alpha,
+            "alpha": labelled.for_channels(fit.space, fit.spectrum.alpha, "alpha"),
             "n_samples_seen": fit.n_seen,
             "n_samples_skipped": fit.n_skipped,
             "n_samples_rejected": fit.tally(CURVES_REJECTED),
@@ -341,7 +378,7 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
         pilot = f" of a pilot of {fit.plan.n_pilot:,}" if fit.in_pilot else ""
         pilot += f", {n:,} rejected" if (n := fit.tally(CURVES_REJECTED)) else ""
         return (
-            f"{count}{pilot}, {fit.space.dimension} basis functions, "
-            f"{name_of(fit.plan.engine)} engine, alpha {fit.spectrum.alpha:.3g}, "
+            f"{count}{pilot}, {labelled.sizes(fit.space)}, "
+            f"{name_of(fit.plan.engine)} engine, alpha {labelled.alphas(fit)}, "
             f"rebuilds {fit.r2:.1%} of variance"
         )

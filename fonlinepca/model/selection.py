@@ -12,11 +12,11 @@ from fonlinepca._checks import real_number, seed_of, whole_number
 from fonlinepca.basis.alpha import best, ladder, losses, reconstruction_loss
 from fonlinepca.basis.space import Space
 from fonlinepca.basis.splits import random_halves
-from fonlinepca.curves.curveset import unlabel
+from fonlinepca.curves.unlabel import unlabel
 from fonlinepca.stream.batch import joined
 from fonlinepca.stream.encoding import encoded
 from fonlinepca.stream.parts.filling import filled_pilot
-from fonlinepca.stream.settling import chosen_space, observed
+from fonlinepca.stream.settling import chosen_space
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,10 +66,15 @@ def select_alpha(
     """
     n_components = whole_number("n_components", n_components)
     curves = unlabel(pilot, dim).loaded()
+    if curves.channels.dim:
+        raise ValueError(
+            "select_alpha takes one channel, since each has an alpha of its own. Select one, or "
+            "let OnlineFPCA choose them all."
+        )
     space = Space.of(curves, basis, n_components, dim)
     if space.provisional:
-        points = [curve for batch, _ in encoded(space, curves) for curve in observed(batch, space)]
-        space = chosen_space(space, points, n_components) if points else space
+        pieces = [batch for batch, _ in encoded(space, curves) if len(batch)]
+        space = chosen_space(space, pieces, n_components) if pieces else space
     smoother = space.smoother
     candidates = ladder(smoother)
     if alphas is not None:

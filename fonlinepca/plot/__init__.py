@@ -1,6 +1,7 @@
 """Pictures of a model. Each takes ``ax=``, and none changes a matplotlib setting.
 
-A function with one panel returns its Axes, and one with several their Figure.
+A function with one panel returns its Axes, and one with several their Figure. With
+channels, there is a panel for each, and ``ax`` holds as many Axes.
 """
 
 from fonlinepca.plot.checks import alpha_loss, control_chart, reconstruction

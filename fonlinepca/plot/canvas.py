@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatter, MaxNLocator
 
 from fonlinepca.curves.axis import Axis as Grid
+from fonlinepca.curves.channels import marked
 
 # Okabe and Ito's colours, which people with any common colour blindness can tell apart.
 BLUE, VERMILION, GREEN, PURPLE = "#0072B2", "#D55E00", "#009E73", "#CC79A7"
@@ -35,6 +36,57 @@ def given_axes(ax: Any, *counts: int) -> list[Axes]:
         wanted = " or ".join(map(str, sorted(set(counts))))
         raise ValueError(f"ax must hold {wanted} Axes for this picture; got {len(axes)}.")
     return axes
+
+
+def channels(array: xr.DataArray) -> list[xr.DataArray]:
+    """A model's result, one channel at a time, each with its name and unit."""
+    if (dim := marked(array)) is None:
+        return [array]
+    parts = (array.isel({dim: at}) for at in range(array.sizes[dim]))
+    return [
+        part.assign_attrs(
+            long_name=str(part[dim].item()), units=np.asarray(part.coords.get("units", "")).item()
+        )
+        for part in parts
+    ]
+
+
+def for_channels(ax: Any, array: xr.DataArray) -> list[Axes]:
+    """A panel for each channel of this result."""
+    if (dim := marked(array)) is None:
+        return given_axes(one_axes(ax), 1)
+    rows, columns = arrangement(count := array.sizes[dim])
+    return given_axes(
+        panels(new_figure(1.5 + 4 * columns, 2.8 * rows), count) if ax is None else ax, count
+    )
+
+
+def table(figure: Any, n_channels: int, count: int) -> list[Axes]:
+    """``count`` panels for each channel: a row of them, if there are several channels."""
+    if n_channels == 1:
+        return panels(figure, count)
+    axes = figure.subplots(n_channels, count, squeeze=False, sharex=True)
+    for panel in axes[:-1].ravel():
+        panel.xaxis.label.set_visible(False)
+    return list(axes.ravel())
+
+
+def table_shape(n_channels: int, count: int) -> tuple[float, int]:
+    """The height of such a table, in ordinary panels, and its columns."""
+    return arrangement(count) if n_channels == 1 else (0.7 * n_channels, count)
+
+
+def drawn(axes: list[Axes], array: xr.DataArray) -> Any:
+    """What a picture of this result returns: its Axes, or with channels, their Figure."""
+    return axes[0] if marked(array) is None else figure_of(axes[0])
+
+
+def shape_caption(shapes: xr.DataArray) -> str:
+    return caption(shapes) if "long_name" in shapes.attrs else "eigenfunction"
+
+
+def last_of_first_row(axes: list[Axes]) -> Axes:
+    return axes[arrangement(len(axes))[1] - 1]
 
 
 def figure_of(ax: Axes) -> Figure:
@@ -138,7 +190,14 @@ def log_scale(ax: Axes) -> None:
     """A logarithmic y axis with plain numbers."""
     ax.set_yscale("log")
     ax.yaxis.set_major_formatter("{x:g}")
-    ax.yaxis.set_minor_formatter(LogFormatter())
+    sparse = LogFormatter()  # it knows which minor ticks have room for a label
+    sparse.set_axis(ax.yaxis)
+
+    def label(x: float, _: Any) -> str:
+        sparse.set_locs()
+        return sparse(x) and f"{x:g}"
+
+    ax.yaxis.set_minor_formatter(label)
 
 
 def legend(ax: Axes, title: str | None = None, **look: Any) -> None:

@@ -35,30 +35,35 @@ def alpha_loss(choice: AlphaChoice, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def reconstruction(model: OnlineFPCA, curve: Any, ax: Axes | None = None) -> Axes:
+def reconstruction(model: OnlineFPCA, curve: Any, ax: Any = None) -> Any:
     """One curve, its filled gaps with 95% intervals, and the model's version of it."""
     model = copy(model)  # all of it shows one moment
-    filled = model.impute(curve)
-    if filled.size != filled.shape[-1]:
+    filled, centre = model.impute(curve), model.mean_
+    if filled.size != filled.shape[-1] * model.present().space.n_channels:
         raise ValueError(f"Give one curve; got {dict(filled.sizes)}. Select one with .isel().")
-    fitted = np.ravel(model.inverse_transform(model.transform(curve)))
-    centre, ax = model.mean_, canvas.one_axes(ax)
-    filled = filled.squeeze()
-    places = canvas.along(ax, filled[positions_name(filled) or filled.dims[0]])
-    values, sd = filled.values, filled["sd"].values
-    ax.plot(places[sd == 0], values[sd == 0], ".", color="black", label="observed")
-    ax.plot(canvas.along(ax, centre[centre.dims[0]]), fitted, color=BLUE, label="reconstruction")
-    if (gaps := sd > 0).any():
-        look: dict[str, Any] = {"color": VERMILION, "markersize": 3, "elinewidth": 0.7}
-        ax.errorbar(
-            places[gaps], values[gaps], 1.96 * sd[gaps], fmt="o", label="filled, 95%", **look
-        )
+    fitted = centre.copy(
+        data=np.reshape(np.asarray(model.inverse_transform(model.transform(curve))), centre.shape)
+    )
+    filled, axes = filled.squeeze(filled.dims[: -centre.ndim]), canvas.for_channels(ax, centre)
+    for panel, version in zip(axes, canvas.channels(fitted), strict=True):
+        own = filled.sel({dim: version[dim].item() for dim in centre.dims[:-1]})
+        places = canvas.along(panel, own[positions_name(own) or own.dims[0]])
+        values, sd = own.values, own["sd"].values
+        panel.plot(places[sd == 0], values[sd == 0], ".", color="black", label="observed")
+        grid = canvas.along(panel, version[version.dims[0]])
+        panel.plot(grid, version.values, color=BLUE, label="reconstruction")
+        if (gaps := sd > 0).any():
+            look: dict[str, Any] = {"color": VERMILION, "markersize": 3, "elinewidth": 0.7}
+            panel.errorbar(
+                places[gaps], values[gaps], 1.96 * sd[gaps], fmt="o", label="filled, 95%", **look
+            )
+        panel.set_ylabel(canvas.caption(version))
     labels = [
         f"{name} {label_text(c.values[()])}" for name, c in filled.coords.items() if c.ndim == 0
     ]
-    ax.set(title=canvas.text(", ".join(labels), 60), ylabel=canvas.caption(centre))
-    canvas.legend(ax)
-    return ax
+    axes[0].set_title(canvas.text(", ".join(labels), 60))
+    canvas.legend(max(axes, key=lambda panel: len(panel.get_legend_handles_labels()[0])))
+    return canvas.drawn(axes, centre)
 
 
 def control_chart(report: xr.Dataset, ax: Any = None) -> Figure:
@@ -95,7 +100,11 @@ def control_chart(report: xr.Dataset, ax: Any = None) -> Figure:
         panel.set_ylabel(name)
         if (values > 10 * limits).any():
             panel.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(np.nanmedian(limits))))
-        panel.set_ylim(bottom=0)
+        usual = np.nanmax(
+            np.append(values, np.nanquantile(limits, 0.9) if np.isfinite(limits).any() else 0)
+        )
+        early = panel.get_yscale() == "linear" and panel.get_ylim()[1] > 2 * usual > 0
+        panel.set_ylim(0, 1.5 * usual if early else None)  # the first limits are very wide
     axes[0].set_title(f"{int(report['flag'].sum()):,} of {report['flag'].size:,} curves flagged")
     canvas.legend(axes[0])
     return canvas.figure_of(axes[0])

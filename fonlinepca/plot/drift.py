@@ -29,7 +29,8 @@ def evolution(
     Parameters
     ----------
     ax
-        One Axes for each component drawn, and optionally two more for eigenvalues and turning.
+        One Axes for each component drawn, channel after channel, and optionally two more for
+        eigenvalues and turning.
     components
         The numbers of those to draw; the first six if None.
     kind
@@ -37,24 +38,40 @@ def evolution(
     """
     if kind not in ("lines", "heatmap"):
         raise ValueError(f"kind must be 'lines' or 'heatmap'; got {kind!r}.")
-    history, size = model.history_, np.size(ax)
-    available = history.sizes["component"]
-    most = 6 if ax is None else size if size <= available else size - 2
+    history = model.history_
+    functions, available = history["eigenfunctions"], history.sizes["component"]
+    n_channels, size = len(canvas.channels(functions)), np.size(ax)
+    most = 6 if ax is None else (size if size <= available * n_channels else size - 2) // n_channels
     numbers = canvas.chosen(components, available, max(most, 1))
     count, time = len(numbers), _time(history)
     if ax is None:
-        rows, columns = canvas.arrangement(count)
+        rows, columns = canvas.table_shape(n_channels, count)
         figure = canvas.new_figure(max(9, 1.5 + 3.6 * columns), 2.8 * (rows + 1))
         top, bottom = figure.subfigures(2, squeeze=False, height_ratios=[rows, 1])[:, 0]
-        ax = [*canvas.panels(top, count), *canvas.panels(bottom, 2)]
-    axes = canvas.given_axes(ax, count, count + 2)
-    shapes = history["eigenfunctions"].sel(component=numbers)
-    (_lines if kind == "lines" else _heat_maps)(axes[:count], shapes, time)
+        ax = [*canvas.table(top, n_channels, count), *canvas.panels(bottom, 2)]
+    axes = canvas.given_axes(ax, n_channels * count, n_channels * count + 2)
+    by_channel = canvas.channels(functions.sel(component=numbers))
+    for at, shapes in enumerate(by_channel):
+        row = axes[at * count : (at + 1) * count]
+        if kind == "heatmap":
+            _heat_maps(row, shapes, time)
+        else:
+            _lines(row, shapes, time)
+    if kind == "lines":
+        bar = axes[0].figure.colorbar(
+            _shades(time),
+            ax=axes[: n_channels * count],
+            label=str(time.name),
+            pad=0.02,
+            aspect=20 * n_channels**0.8,
+        )
+        if time.dtype.kind == "M":
+            canvas.show_dates(bar.ax.yaxis)
     for panel, number in zip(axes, numbers, strict=False):
         panel.set_title(f"Component {number}")
-    if len(axes) > count:
+    if len(axes) > n_channels * count:
         _eigenvalues(axes[-2], history["eigenvalues"].sel(component=numbers), time)
-        _turning(axes[-1], history["eigenfunctions"], time)
+        _turning(axes[-1], functions / history.get("scale", 1.0), time)
     return canvas.figure_of(axes[0])
 
 
@@ -68,7 +85,7 @@ class Animation(FuncAnimation):
 def animate(
     model: OnlineFPCA,
     path: str | os.PathLike[str] | None = None,
-    ax: Axes | None = None,
+    ax: Any = None,
     *,
     components: Any = None,
     fps: float = 8,
@@ -77,27 +94,30 @@ def animate(
     if path is not None and not os.fspath(path).lower().endswith(".gif"):
         raise ValueError(f"path must end in .gif; got {path!r}. For video, use the result's save.")
     history, fps = model.history_, real_number("fps", fps, ends="()")
-    numbers, panel = canvas.chosen(components, history.sizes["component"]), canvas.one_axes(ax)
-    shapes, time = history["eigenfunctions"].sel(component=numbers), _time(history)
-    grid = canvas.along(panel, shapes[shapes.dims[2]])
-    lines = [
-        panel.plot(grid, shape, label=str(number), **canvas.style(number))[0]
-        for number, shape in zip(numbers, shapes.values[0], strict=True)
-    ]
-    reach = 1.05 * np.abs(shapes.values).max()
-    panel.set(ylim=(-reach, reach), ylabel="eigenfunction")
-    canvas.legend(panel, "component")
+    numbers, time = canvas.chosen(components, history.sizes["component"]), _time(history)
+    functions = history["eigenfunctions"].sel(component=numbers)
+    axes, lines = canvas.for_channels(ax, functions), []
+    for panel, shapes in zip(axes, canvas.channels(functions), strict=True):
+        grid, reach = (
+            canvas.along(panel, shapes[shapes.dims[2]]),
+            1.05 * np.abs(shapes.values).max(),
+        )
+        for number, shape in zip(numbers, shapes.values[0], strict=True):
+            lines += panel.plot(grid, shape, label=str(number), **canvas.style(number))
+        panel.set(ylim=(-(reach or 1), reach or 1), ylabel=canvas.shape_caption(shapes))
+    canvas.legend(canvas.last_of_first_row(axes), "component")
+    frames = np.moveaxis(functions.values, 1, -2).reshape(len(time), len(lines), -1)
     moments = pd.Index(time.values).astype(str)
 
     def show(frame: int) -> list[Any]:
-        for line, shape in zip(lines, shapes.values[frame], strict=True):
+        for line, shape in zip(lines, frames[frame], strict=True):
             line.set_ydata(shape)
         when = f", {moments[frame]}" if time.dtype.kind == "M" else ""
-        panel.set_title(f"After {history['n_seen'].values[frame]:,} curves{when}")
+        axes[0].set_title(f"After {history['n_seen'].values[frame]:,} curves{when}")
         return lines
 
     show(0)
-    animation = Animation(canvas.figure_of(panel), show, len(time), interval=1000 / fps)
+    animation = Animation(canvas.figure_of(axes[0]), show, len(time), interval=1000 / fps)
     if path is not None:
         animation.save(os.fspath(path), PillowWriter(fps))  # type: ignore[arg-type]
     return animation
@@ -111,19 +131,24 @@ def _time(history: xr.Dataset) -> xr.DataArray:
     return xr.DataArray(history["n_seen"].values, name="curves seen")
 
 
+def _moments(time: xr.DataArray) -> Any:
+    return dates.date2num(time.values) if time.dtype.kind == "M" else time.values
+
+
+def _shades(time: xr.DataArray) -> ScalarMappable:
+    moments = _moments(time)
+    return ScalarMappable(
+        Normalize(moments[0] if len(moments) > 1 else 0, moments[-1]), colormaps["viridis_r"]
+    )
+
+
 def _lines(axes: list[Axes], shapes: xr.DataArray, time: xr.DataArray) -> None:
-    dated = time.dtype.kind == "M"
-    moments = dates.date2num(time.values) if dated else time.values
-    first = moments[0] if len(moments) > 1 else 0
-    shades = ScalarMappable(Normalize(first, moments[-1]), colormaps["viridis_r"])
+    colours = _shades(time).to_rgba(_moments(time))
     for at, panel in enumerate(axes):
         grid = canvas.along(panel, shapes[shapes.dims[2]])
-        for shape, colour in zip(shapes.values[:, at], shades.to_rgba(moments), strict=True):
+        for shape, colour in zip(shapes.values[:, at], colours, strict=True):
             panel.plot(grid, shape, color=colour, linewidth=1.1)
-        panel.set_ylabel("eigenfunction")
-    bar = axes[0].figure.colorbar(shades, ax=axes, label=str(time.name), pad=0.02)
-    if dated:
-        canvas.show_dates(bar.ax.yaxis)
+        panel.set_ylabel(canvas.shape_caption(shapes))
 
 
 def _heat_maps(axes: list[Axes], shapes: xr.DataArray, time: xr.DataArray) -> None:
@@ -140,7 +165,7 @@ def _heat_maps(axes: list[Axes], shapes: xr.DataArray, time: xr.DataArray) -> No
         panel.set_ylabel(str(time.name))
         if time.dtype.kind == "M":
             canvas.show_dates(panel.yaxis)
-    axes[0].figure.colorbar(mesh, ax=axes, label="eigenfunction", pad=0.02)
+    axes[0].figure.colorbar(mesh, ax=axes, label=canvas.shape_caption(shapes), pad=0.02)
 
 
 def _eigenvalues(ax: Axes, values: xr.DataArray, time: xr.DataArray) -> None:
@@ -166,8 +191,8 @@ def _turning(ax: Axes, shapes: xr.DataArray, time: xr.DataArray) -> None:
 
 def _largest_angles(shapes: xr.DataArray) -> Array:
     """The largest principal angle, in degrees, between each snapshot's span and the next's."""
-    grid = shapes[shapes.dims[2]]
+    grid = shapes[shapes.dims[-1]]
     weights = trapezoid_weights(Axis.of("", grid.values, grid.attrs).points)
-    spans = np.linalg.qr((shapes.values * np.sqrt(weights)).mT)[0]
+    spans = np.linalg.qr((shapes.values * np.sqrt(weights)).reshape(*shapes.shape[:2], -1).mT)[0]
     cosines = np.linalg.svd(spans[:-1].mT @ spans[1:], compute_uv=False)
     return np.degrees(np.arccos(np.minimum(cosines[:, -1], 1.0)))

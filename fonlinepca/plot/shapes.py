@@ -1,6 +1,7 @@
 """What a model has found."""
 
 from copy import copy
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -15,50 +16,63 @@ from fonlinepca.plot.canvas import BLUE, GREY, VERMILION
 from fonlinepca.results import labelled
 
 
-def mean(model: OnlineFPCA, ax: Axes | None = None) -> Axes:
+def mean(model: OnlineFPCA, ax: Any = None) -> Any:
     """The mean curve."""
-    curve, ax = model.mean_, canvas.one_axes(ax)
-    ax.plot(canvas.along(ax, curve[curve.dims[0]]), curve.values, color="black")
-    ax.set(title="Mean", ylabel=canvas.caption(curve))
-    return ax
+    centre = labelled.mean(model.present())
+    axes = canvas.for_channels(ax, centre)
+    for panel, curve in zip(axes, canvas.channels(centre), strict=True):
+        panel.plot(canvas.along(panel, curve[curve.dims[0]]), curve.values, color="black")
+        panel.set_ylabel(canvas.caption(curve))
+    axes[0].set_title("Mean")
+    return canvas.drawn(axes, centre)
 
 
-def components(model: OnlineFPCA, ax: Axes | None = None, *, components: Any = None) -> Axes:
+def components(model: OnlineFPCA, ax: Any = None, *, components: Any = None) -> Any:
     """The eigenfunctions with these numbers; all if None."""
     fit = model.present()
-    shapes, shares = labelled.components(fit), fit.spectrum.ratios
-    numbers, ax = canvas.chosen(components, len(shapes), len(shapes)), canvas.one_axes(ax)
-    grid = canvas.along(ax, shapes[shapes.dims[1]])
-    for number in numbers:
-        label = f"{number} ({shares[number - 1]:.1%})"
-        ax.plot(grid, shapes.values[number - 1], label=label, **canvas.style(number))
-    ax.set(title="Eigenfunctions", ylabel="eigenfunction")
-    ax.grid(axis="y", alpha=0.25)
-    canvas.legend(ax, "component")
-    return ax
+    functions, shares = labelled.components(fit), fit.spectrum.ratios
+    numbers, axes = (
+        canvas.chosen(components, len(shares), len(shares)),
+        canvas.for_channels(ax, functions),
+    )
+    for panel, shapes in zip(axes, canvas.channels(functions), strict=True):
+        grid = canvas.along(panel, shapes[shapes.dims[1]])
+        for number in numbers:
+            label = f"{number} ({shares[number - 1]:.1%})"
+            panel.plot(grid, shapes.values[number - 1], label=label, **canvas.style(number))
+        panel.set_ylabel(canvas.shape_caption(shapes))
+        panel.grid(axis="y", alpha=0.25)
+    axes[0].set_title("Eigenfunctions")
+    canvas.legend(canvas.last_of_first_row(axes) if ax is None else axes[0], "component")
+    return canvas.drawn(axes, functions)
 
 
 def modes(model: OnlineFPCA, ax: Any = None, *, components: Any = None) -> Figure:
     """The mean plus and minus two standard deviations of each component; the first six if None.
 
-    ``ax`` holds one Axes for each component drawn.
+    ``ax`` holds one Axes for each component drawn, channel after channel.
     """
     fit = model.present()
-    centre, shapes = labelled.mean(fit), labelled.components(fit).values
-    numbers = canvas.chosen(components, len(shapes), 6 if ax is None else np.size(ax))
+    centres, shapes = canvas.channels(labelled.mean(fit)), canvas.channels(labelled.components(fit))
+    numbers = canvas.chosen(
+        components, len(shapes[0]), 6 if ax is None else max(np.size(ax) // len(centres), 1)
+    )
+    rows, columns = canvas.table_shape(len(centres), len(numbers))
     if ax is None:
-        rows, columns = canvas.arrangement(len(numbers))
-        ax = canvas.panels(canvas.new_figure(1 + 3.6 * columns, 3 * rows), len(numbers))
-    axes = canvas.given_axes(ax, len(numbers))
-    for panel, number in zip(axes, numbers, strict=True):
+        ax = canvas.table(
+            canvas.new_figure(1 + 3.6 * columns, 3 * rows), len(centres), len(numbers)
+        )
+    axes = canvas.given_axes(ax, len(centres) * len(numbers))
+    for panel, (at, number) in zip(axes, product(range(len(centres)), numbers), strict=True):
+        centre = centres[at]
         grid = canvas.along(panel, centre[centre.dims[0]])
-        swing = 2 * np.sqrt(fit.spectrum.values[number - 1]) * shapes[number - 1]
+        swing = 2 * np.sqrt(fit.spectrum.values[number - 1]) * shapes[at].values[number - 1]
         panel.plot(grid, centre.values + swing, color=VERMILION, label="+2 sd")
         panel.plot(grid, centre.values, color="black", label="mean")
         panel.plot(grid, centre.values - swing, "--", color=BLUE, label="\u22122 sd")
-        share = fit.spectrum.ratios[number - 1]
-        panel.set(title=f"Component {number} ({share:.1%})", ylabel=canvas.caption(centre))
-    canvas.legend(axes[canvas.arrangement(len(axes))[1] - 1])
+        title = f"Component {number} ({fit.spectrum.ratios[number - 1]:.1%})"
+        panel.set(title="" if at else title, ylabel=canvas.caption(centre))
+    canvas.legend(axes[columns - 1])
     return canvas.figure_of(axes[0])
 
 
@@ -108,16 +122,21 @@ def scores(scores: Any, ax: Axes | None = None, *, components: Any = None) -> Ax
 def summary(model: OnlineFPCA, curve_scores: Any = None, ax: Any = None) -> Figure:
     """The mean, the eigenfunctions, the scree and, if they are given, the scores.
 
-    ``ax`` holds three Axes, or four with scores.
+    ``ax`` holds three Axes, or four with scores. With channels, it begins with a pair for each.
     """
     model = copy(model)  # all panels show one moment
-    count = 3 if curve_scores is None else 4
-    if ax is None:
-        ax = canvas.panels(canvas.new_figure(*((14, 3.8) if count == 3 else (12, 7.5))), count)
-    axes = canvas.given_axes(ax, count)
-    mean(model, axes[0])
-    components(model, axes[1])
-    scree(model, axes[2]).set_title(f"Scree: rebuilds {model.r2_:.1%} of the raw variance")
+    n_channels, below = model.present().space.n_channels, 1 if curve_scores is None else 2
+    if ax is None and n_channels == 1:
+        ax = canvas.panels(canvas.new_figure(*((14, 3.8) if below == 1 else (12, 7.5))), 2 + below)
+    elif ax is None:
+        figure = canvas.new_figure(12, 3.5 + 2 * n_channels)
+        top, bottom = figure.subfigures(2, squeeze=False, height_ratios=[2 * n_channels, 3.5])[:, 0]
+        ax = [*canvas.table(top, n_channels, 2), *canvas.panels(bottom, below)]
+    axes = canvas.given_axes(ax, 2 * n_channels + below)
+    pairs = np.reshape(np.array(axes[:-below], object), (n_channels, 2))
+    mean(model, pairs[:, 0])
+    components(model, pairs[:, 1])
+    scree(model, axes[-below]).set_title(f"Scree: rebuilds {model.r2_:.1%} of the raw variance")
     if curve_scores is not None:
-        scores(curve_scores, axes[3])
+        scores(curve_scores, axes[-1])
     return canvas.figure_of(axes[0])

@@ -8,6 +8,7 @@ import numpy as np
 from fonlinepca._blas import one_thread_if_small
 from fonlinepca._types import Array, Label
 from fonlinepca.basis.alpha import unexplained
+from fonlinepca.basis.blocks import times
 from fonlinepca.basis.moments import Pooled
 from fonlinepca.basis.space import Space
 from fonlinepca.gaps.prior import Prior
@@ -15,10 +16,11 @@ from fonlinepca.gaps.vectors import VectorPrior
 from fonlinepca.stream import curves, vectors
 from fonlinepca.stream.columns import Columns
 from fonlinepca.stream.course import S, Stream
-from fonlinepca.stream.decomposition import beyond_basis, loadings_of, reported
+from fonlinepca.stream.decomposition import loadings_of, reported
 from fonlinepca.stream.parts.folds import Folds
 from fonlinepca.stream.parts.history import History, Snapshot
 from fonlinepca.stream.parts.limits import Limits
+from fonlinepca.stream.parts.probe import beyond_basis
 from fonlinepca.stream.parts.signs import Signs
 from fonlinepca.stream.plan import Plan
 from fonlinepca.stream.spectrum import Spectrum
@@ -111,11 +113,12 @@ class CurveFit(Fit[Space]):
     @cached_property
     def r2(self) -> float:
         """One less the squared error of the rebuilt curves, over the raw curves' variance."""
-        smoother, moments = self.space.smoother, self.moments
-        varying, fixed = beyond_basis(self.started, moments)
-        shapes = smoother.unsmoothing @ self.spectrum.vectors.T
-        bias = moments.mean - smoother.unsmoothing @ self.spectrum.mean
-        error = unexplained(moments.covariance, self.loadings, shapes) + bias @ bias + fixed
+        space, spectrum, scales = self.space, self.spectrum, self.spectrum.scales
+        moments, loadings = self.moments.divided(scales), times(self.loadings.T, scales).T
+        varying, fixed = map(np.sum, beyond_basis(self.started, moments, scales))
+        bias = moments.mean - times(space.to_raw(spectrum.mean), 1 / scales)
+        error = unexplained(moments.covariance, loadings, space.to_raw(spectrum.vectors).T)
+        error += bias @ bias + fixed
         variance = moments.covariance.trace() + varying
         varies = variance > 1e-24 * np.sum(moments.mean**2) + 1e-15 * fixed
         return min(float(1 - (error + varying) / variance), 1.0) if varies else 0.0

@@ -1,6 +1,7 @@
 """Filling the gaps of given curves, with a standard deviation for each filled value."""
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from fonlinepca.curves.curveset import CurveSet
@@ -21,14 +22,17 @@ def impute(fit: CurveFit, curves: CurveSet) -> xr.DataArray:
         if missing.any():
             evidence = Evidence.unpack(smoother, gather(smoother, sites, values))
             posterior = condition(smoother, prior, evidence)
-            centre = posterior.centre + np.outer(evidence.level, smoother.constant)
-            expected = sites.evaluate(smoother.frame @ centre[..., None])[..., 0]
-            spread = sites.evaluate(smoother.frame @ posterior.factor)
-            sd[part] = np.sqrt(np.sum(spread**2, axis=-1) + prior.noise) * missing
+            centre = posterior.centre + evidence.level[..., None] * smoother.constant
+            expected = sites.evaluate(smoother.frame @ centre.mT).mT.reshape(values.shape)
+            factors = (smoother.frame @ posterior.factor).swapaxes(0, 1)
+            variances = [np.sum(sites.evaluate(own) ** 2, axis=-1) for own in factors]
+            sd[part] = (
+                np.sqrt(np.hstack(np.array(variances) + prior.noise[:, None, None])) * missing
+            )
             values = np.where(missing, expected, values)
         filled[part] = values
     if curves.positions is not None:
-        padding = np.isnan(curves.positions)
+        padding = np.tile(pd.isna(curves.positions), len(curves.channels))
         filled[padding] = sd[padding] = np.nan
     array = curves.with_values(filled, fit.space.axis)
-    return array.assign_coords(sd=(array.dims, sd.reshape(array.shape)))
+    return array.assign_coords(sd=(array.dims, curves.with_values(sd, fit.space.axis).values))

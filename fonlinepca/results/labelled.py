@@ -10,6 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from fonlinepca._types import Array
+from fonlinepca.basis.blocks import each, totals
 from fonlinepca.basis.space import Space
 from fonlinepca.curves.axis import Axis, plain_labels, without_blanks
 from fonlinepca.results.fit import CurveFit
@@ -34,12 +35,31 @@ def _by_component(values: Array, name: str) -> xr.DataArray:
 
 
 def components(fit: CurveFit) -> xr.DataArray:
-    return _functions(fit.space.axis, fit.space.on_grid(fit.spectrum.vectors))
+    return _functions(fit.space, fit.space.axis, fit.space.on_grid(fit.spectrum.shapes))
 
 
 def mean(fit: CurveFit) -> xr.DataArray:
-    values, axis = fit.space.on_grid(fit.spectrum.mean), fit.space.axis
-    return xr.DataArray(values, axis.coords(), [axis.name], "mean", value_attrs(fit.space))
+    return curve(fit.space, fit.space.on_grid(fit.spectrum.mean)).rename("mean")
+
+
+def curve(space: Space, values: Array) -> xr.DataArray:
+    return _on(space, space.axis, values).assign_attrs(value_attrs(space))
+
+
+def for_channels(space: Space, values: Array, name: str) -> Any:
+    """A number for each channel; without channels, the one number."""
+    channels = space.channels
+    if not channels.dim:
+        return float(values[0])
+    return xr.DataArray(values.copy(), {channels.dim: channels.labels}, channels.dims, name)
+
+
+def channel_shares(fit: CurveFit) -> xr.DataArray:
+    channels, shares = fit.space.channels, totals(fit.spectrum.vectors**2, fit.space.n_channels)
+    coords = numbered(len(shares)) | dict.fromkeys(channels.dims, channels.labels)
+    return xr.DataArray(
+        shares.reshape(-1, *channels.shape), coords, ["component", *channels.dims], "channel_share"
+    )
 
 
 def eigenfunctions(fit: CurveFit, t: Any, derivative: int) -> xr.DataArray:
@@ -47,7 +67,7 @@ def eigenfunctions(fit: CurveFit, t: Any, derivative: int) -> xr.DataArray:
     labels = plain_labels(np.atleast_1d(t) if np.ndim(t) == 0 else t)
     design = space.smoother.basis.design(space.axis.locate(labels), derivative)
     axis = Axis(space.axis.name, labels, space.axis.unit, space.axis.long_name)
-    functions = _functions(axis, space.coefficients(spectrum.vectors) @ design.T)
+    functions = _functions(space, axis, each(space.coefficients(spectrum.shapes), design.T))
     return functions.squeeze(axis.name) if np.ndim(t) == 0 else functions
 
 
@@ -71,24 +91,26 @@ def reconstruction(fit: CurveFit, scores: Any) -> Any:
             .drop_attrs(deep=False)
             .assign_attrs(value_attrs(space))
         )
-    values = in_order(scores, count)
-    return space.on_grid(spectrum.mean) + values @ space.on_grid(spectrum.vectors)
+    flat = space.on_grid(spectrum.mean) + in_order(scores, count) @ space.on_grid(spectrum.shapes)
+    return flat.reshape(*flat.shape[:-1], *space.channels.shape, len(space.axis.labels))
 
 
 def history(fit: CurveFit) -> xr.Dataset:
     space, snapshots = fit.space, fit.snapshots
     spectra, axis = [snapshot.spectrum for snapshot in snapshots], space.axis
-    if axis.name in ("eigenfunctions", "eigenvalues", "mean", "alpha", "label", "n_seen"):
+    if axis.name in ("eigenfunctions", "eigenvalues", "mean", "alpha", "label", "n_seen", "scale"):
         axis = replace(axis, name=f"{axis.name}_grid")
-    grid = axis.name
-    shapes = space.on_grid(np.array([spectrum.vectors for spectrum in spectra]))
+    shapes = space.on_grid(np.array([spectrum.shapes for spectrum in spectra]))
     means = space.on_grid(np.array([spectrum.mean for spectrum in spectra]))
-    variables = {
-        "eigenfunctions": (("n_seen", "component", grid), shapes),
+    dims, shape = ("n_seen", *space.channels.dims), (-1, *space.channels.shape)
+    variables: dict[str, Any] = {
+        "eigenfunctions": _on(space, axis, shapes, "n_seen", "component"),
         "eigenvalues": (("n_seen", "component"), [spectrum.values for spectrum in spectra]),
-        "mean": (("n_seen", grid), means, value_attrs(space)),
-        "alpha": ("n_seen", [spectrum.alpha for spectrum in spectra]),
+        "mean": _on(space, axis, means, "n_seen").assign_attrs(value_attrs(space)),
+        "alpha": (dims, np.reshape([spectrum.alpha for spectrum in spectra], shape)),
     }
+    if space.channels.dim:
+        variables["scale"] = dims, [spectrum.scales for spectrum in spectra]
     if fit.plan.adaptive:
         variables["forgetting"] = "n_seen", [spectrum.forgetting for spectrum in spectra]
     counts = [snapshot.n_seen for snapshot in snapshots]
@@ -96,14 +118,36 @@ def history(fit: CurveFit) -> xr.Dataset:
     return xr.Dataset(variables, coords | numbered(shapes.shape[1]) | axis.coords())
 
 
+def sizes(space: Space) -> str:
+    channels = f"{space.n_channels} channel{'s' * (space.n_channels > 1)} of " * bool(
+        space.channels.dim
+    )
+    return f"{channels}{space.n_basis} basis functions"
+
+
+def alphas(fit: CurveFit) -> str:
+    low, high = fit.spectrum.alpha.min(), fit.spectrum.alpha.max()
+    return f"{low:.3g}" + f" to {high:.3g}" * bool(low < high)
+
+
 def value_attrs(space: Space) -> dict[str, str]:
     return without_blanks({"long_name": space.name, "units": space.unit})
 
 
-def _functions(axis: Axis, values: Array) -> xr.DataArray:
-    coords, attrs = numbered(len(values)) | axis.coords(), {"integration_unit": axis.unit}
-    dims = "component", axis.name
-    return xr.DataArray(values, coords, dims, "eigenfunction", without_blanks(attrs))
+def _functions(space: Space, axis: Axis, values: Array) -> xr.DataArray:
+    functions = _on(space, axis, values, "component").assign_coords(numbered(len(values)))
+    return functions.rename("eigenfunction").assign_attrs(
+        without_blanks({"integration_unit": axis.unit})
+    )
+
+
+def _on(space: Space, axis: Axis, values: Array, *outer: str) -> xr.DataArray:
+    """Rows that hold one channel after another, with a dimension for the channels."""
+    channels = space.channels
+    shaped = values.reshape(*values.shape[:-1], *channels.shape, len(axis.labels))
+    return xr.DataArray(
+        shaped, channels.coords() | axis.coords(), (*outer, *channels.dims, axis.name)
+    )
 
 
 def _labels(snapshots: Sequence[Snapshot]) -> NDArray[Any]:

@@ -11,7 +11,7 @@ from fonlinepca.curves.curveset import CurveSet
 from fonlinepca.results.calibration import Verdicts
 from fonlinepca.results.fit import CurveFit
 from fonlinepca.results.pointwise import slabs
-from fonlinepca.results.scores import scores
+from fonlinepca.results.scores import score_parts
 from fonlinepca.stream.measures import SPE, T2, Measures
 from fonlinepca.stream.screen import bounds_of
 from fonlinepca.stream.yardstick import can_judge
@@ -23,7 +23,9 @@ def mean_loss(fit: CurveFit, curves: CurveSet) -> float:
         errors = [fit.yardstick.errors(*slab[1:]) for slab in slabs(fit.space, curves)]
     if all(np.isnan(error).all() for error in errors):
         raise ValueError("There is nothing to score: X holds no observed value.")
-    return float(np.nanmean(np.concatenate(errors))) * fit.space.smoother.length
+    return (
+        float(np.nanmean(np.concatenate(errors))) * fit.space.smoother.length * fit.space.n_channels
+    )
 
 
 def monitor(fit: CurveFit, curves: CurveSet, level: float, calibrated: bool) -> xr.Dataset:
@@ -34,20 +36,25 @@ def monitor(fit: CurveFit, curves: CurveSet, level: float, calibrated: bool) -> 
             f"the model has {count:.0f}. Learn more curves, or forget less."
         )
     residuals = np.empty(curves.values.shape)
-    measures = measured(fit, curves, residuals)
+    measures, contributions = measured(fit, curves, residuals)
     verdicts = judged(fit, measures, level) if calibrated else Verdicts.gaussian(measures, level)
-    variables = columns(verdicts) | {"residual": residuals}
+    variables = columns(verdicts) | (contributions if fit.space.channels.dim else {})
+    variables["residual"] = residuals.reshape(len(residuals), len(curves.channels), curves.n_points)
     return curves.dataset(variables, fit.space.axis, described(verdicts, level, calibrated))
 
 
-def measured(fit: CurveFit, curves: CurveSet, residuals: Array | None = None) -> Measures:
-    found, count = scores(fit, curves), len(curves.values)
-    errors, gamma = np.empty(count), np.empty((count, 3))
+def measured(
+    fit: CurveFit, curves: CurveSet, residuals: Array | None = None
+) -> tuple[Measures, dict[str, Array]]:
+    """The statistics, and each channel's part of them."""
+    found = score_parts(fit, curves)
+    errors, gamma = np.empty(found.shape[:2]), np.empty((len(found), 3))
     with one_thread_if_small(fit.space.dimension):
         for part, values, positions in slabs(fit.space, curves):
             out = None if residuals is None else residuals[part]
             errors[part], gamma[part] = fit.yardstick.at_points(values, positions, out)
-    return fit.yardstick.measure_points(found, errors, gamma)
+    parts = {"t2_contribution": fit.yardstick.t2_parts(found), "spe_contribution": errors}
+    return fit.yardstick.measure_points(found.sum(axis=1), errors, gamma), parts
 
 
 def judged(fit: CurveFit, measures: Measures, level: float) -> Verdicts:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from fonlinepca._blas import one_thread_if_small
 from fonlinepca._types import Array
+from fonlinepca.basis.blocks import diagonal
 from fonlinepca.basis.space import Space
 from fonlinepca.curves.curveset import CurveSet
 from fonlinepca.gaps.prior import Prior
@@ -24,7 +25,7 @@ class Scorer:
 
     space: Space
     prior: Prior
-    loadings: Array  # (rank, q): from raw coordinates to scores
+    loadings: Array  # (rank, k): from raw coordinates to scores
 
     def __call__(self, batches: Iterable[Encoded]) -> Array:
         """Scores (n, q), which are NaN for an empty curve."""
@@ -39,9 +40,16 @@ class Scorer:
         return np.concatenate(parts)
 
 
-def scores(fit: CurveFit, curves: CurveSet) -> Any:
+def score_parts(fit: CurveFit, curves: CurveSet) -> Array:
+    """Each channel's part of the scores: shape (n, channels, q)."""
+    count, size = fit.space.n_channels, fit.loadings.shape[1]
+    parts = scores(fit, curves, diagonal(fit.loadings.reshape(count, -1, size)))
+    return parts.reshape(len(parts), count, size)
+
+
+def scores(fit: CurveFit, curves: CurveSet, loadings: Array | None = None) -> Any:
     """Shape (n, q); lazy if the curves are."""
-    scorer = Scorer(fit.space, fit.prior, fit.loadings)
+    scorer = Scorer(fit.space, fit.prior, fit.loadings if loadings is None else loadings)
     if not curves.lazy:
         with one_thread_if_small(fit.space.dimension):
             return scorer(encoded(fit.space, curves))

@@ -1,7 +1,7 @@
 """The migration from format 1, which held the fields of that release's classes.
 
 Here each of its objects is a dict of those fields. A row of a curve had its noise variance as one
-more entry, after the raw coordinates, and so had the moments.
+more entry, after the raw coordinates, and so had the moments. There were no channels.
 """
 
 import numpy as np
@@ -28,7 +28,7 @@ def _stream(old: Saved) -> Saved:
     plan |= {"tracked_rank": old["rank"], "fills_by_eblup": old["eblup"]}
     plan |= {"alpha": 0.0, "record_every": None, "seed": old.get("seed", 0)}
     plan |= {"share_of_variance": None, "smooths_shapes_only": False, "loss_for_alpha": "span"}
-    plan |= {"robust": False, "chooses_forgetting": False}
+    plan |= {"robust": False, "chooses_forgetting": False, "given_scales": (1.0,)}
     if of_curves:
         plan["alpha"] = old["alpha"] if old["alpha_rule"] == "fixed" else old["alpha_rule"]
         plan["record_every"] = old["history"]["every"]
@@ -57,6 +57,7 @@ def _space(old: Saved) -> Saved:
         "basis_is_automatic": False,
         "basis_is_provisional": False,
         "domain_is_elastic": False,
+        "channels": None,
         "grid": {n: old["axis"][n] for n in ("name", "labels", "unit", "long_name", "headers")},
         "values": {name: old[name] for name in ("name", "unit", "title")},
     }
@@ -67,10 +68,11 @@ def _columns(old: Saved) -> Saved:
 
 
 def _batch(old: Saved, of_curves: bool) -> Saved:
-    rows, noise = old["rows"], np.zeros(len(old["rows"]))
+    rows, noise = old["rows"], np.zeros((len(old["rows"]), 1))
     if of_curves:
-        rows, noise = rows[:, :-1].copy(), rows[:, -1].copy()
-    gaps = {"has_gaps": old["gappy"], "evidence": old["evidence"]}
+        rows, noise = rows[:, :-1].copy(), rows[:, -1:].copy()
+    evidence = None if old["evidence"] is None else old["evidence"][:, None]
+    gaps = {"has_gaps": old["gappy"], "evidence": evidence}
     return (
         {"rows": rows, "noise": noise, "labels": old["labels"]}
         | gaps
@@ -82,6 +84,8 @@ def _parts(old: Saved) -> Saved:
     parts: Saved = {"signs": {"components": old["signs"]}}
     if old["prior"] is not None:
         parts["prior"] = old["prior"] | {"expires_at": old["prior_until"]}
+        if "space" in old:
+            parts["prior"]["noise"] = np.array([1.0 if old["eblup"] else old["prior"]["noise"]])
     if (tracker := old["tracker"]) is not None:
         parts["engine"] = {name: tracker[name] for name in ("mean", "state")}
         parts["engine"]["total_variance"] = tracker["total"]
@@ -91,7 +95,7 @@ def _parts(old: Saved) -> Saved:
             _history(old["history"], old["forgetting"]),
         )
         parts["alpha"] = {
-            "value": old["alpha"],
+            "value": np.array([old["alpha"]]),
             "chosen_at": old["searched_at"],
             "reported": None,
             "reported_since": 0,
@@ -105,18 +109,20 @@ def _moments(old: Saved) -> Saved:
         "weights": weights,
         "means": means[:, :-1].copy(),
         "scatters": scatters[:, :-1, :-1].copy(),
-        "noise_sums": weights * means[:, -1],
-        "noise_square_sums": weights * means[:, -1] ** 2 + scatters[:, -1, -1],
+        "noise_sums": (weights * means[:, -1])[:, None],
+        "noise_square_sums": (weights * means[:, -1] ** 2 + scatters[:, -1, -1])[:, None],
     }
 
 
 def _history(old: Saved, forgetting: float) -> Saved:
     snapshots = old["snapshots"]
     fields = {"means": "mean", "variances": "values", "components": "vectors"}
-    fields |= {"total_variances": "total", "alphas": "alpha"}
+    fields |= {"total_variances": "total"}
     return {
         "every": old["every"],
         "forgetting": np.full(len(snapshots), forgetting),
+        "alphas": np.array([[snapshot["spectrum"]["alpha"]] for snapshot in snapshots]),
+        "scales": np.ones((len(snapshots), 1)),
         "least_spacing": old["spacing"],
         "n_seen": np.array([snapshot["n_seen"] for snapshot in snapshots], np.int64),
         "labels": [snapshot["label"] for snapshot in snapshots],

@@ -15,7 +15,7 @@ from fonlinepca.basis.moments import Moments, Pooled, Weighting
 class Origin:
     """Where a batch's curves can be read as they came, for the few that a part wants whole."""
 
-    values: Any  # (n, d): anything that gives the rows with some numbers
+    values: Any  # (n, channels * d): anything that gives the rows with some numbers
     positions: Array | None  # (d,) or (n, d); None on the model's grid
     numbers: range | Indices  # of the batch's curves, among the n
 
@@ -53,10 +53,10 @@ class Batch:
     """
 
     rows: Array
-    noise: Array  # each curve's noise variance; zeros for vectors
+    noise: Array  # (n, channels): each curve's noise variances; zeros for vectors
     labels: Labels | None = None
     gappy: Mask | None = None  # None if every row is complete
-    evidence: Array | None = None  # one packed row for each curve with gaps
+    evidence: Array | None = None  # packed, for each curve with gaps
     covariances: Array | None = None  # one for each curve with gaps, once it is filled
     origin: Origin | None = None  # None for vectors, and for curves that came as coefficients
     n_dropped: int = 0  # curves that a part has taken out from among these
@@ -148,7 +148,7 @@ class Batch:
         scatter = (rows - mean).T @ (rows - mean)
         if self.gappy is not None and self.covariances is not None:
             scatter += self.covariances[which[self.gappy]].sum(axis=0)
-        return Pooled(mean, scatter / len(rows), float(self.noise[which].mean()))
+        return Pooled(mean, scatter / len(rows), self.noise[which].mean(axis=0))
 
 
 def joined(batches: Sequence[Batch]) -> Batch:

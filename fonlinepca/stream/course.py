@@ -221,8 +221,11 @@ class Stream(Generic[S]):
         if self.n_seen.bit_length() > n_before.bit_length():
             return True
         latest, n_new = joined(self.pilot[-32:]), self.n_seen - n_before
-        sizes = np.nansum((latest.rows - latest.rows[0]) ** 2, axis=1) + latest.noise
-        return bool(sizes[-n_new:].max() > 4 * sizes[:-n_new].max(initial=0.0))
+        squares = (latest.rows - latest.rows[0]).reshape(*latest.noise.shape, -1) ** 2
+        sizes = np.nansum(squares, axis=2) + latest.noise
+        return bool(
+            (sizes[-n_new:].max(axis=0) > 4 * sizes[:-n_new].max(axis=0, initial=0.0)).any()
+        )
 
     def as_if_started(self) -> "Stream[S]":
         """This stream as it would be if its pilot ended here, with a batch PCA for a start."""

@@ -27,6 +27,7 @@ from fonlinepca.stream.parts.limits import Limits, tail
 from fonlinepca.stream.parts.memory import Memory
 from fonlinepca.stream.parts.priors import Priors
 from fonlinepca.stream.parts.probe import Probe
+from fonlinepca.stream.parts.scales import Scales
 from fonlinepca.stream.parts.signs import Signs
 from fonlinepca.stream.parts.sparse import Sparse
 from fonlinepca.stream.parts.tracking import Tracking
@@ -47,7 +48,8 @@ def _parts(plan: Plan, space: Space) -> Iterator[Part]:
         yield Probe.blank(space)
     if not plan.robust:
         yield Leverage.blank(space)
-    yield Alpha.blank(plan)
+    yield Alpha.blank(plan, space)
+    yield Scales.blank(plan)
     if not plan.exact:
         yield Tracking(Tracker.blank(plan.engine))
     yield Signs()
@@ -89,8 +91,11 @@ def merged(first: Stream[Space], second: Stream[Space]) -> Stream[Space]:
     space = max(first.space, second.space, key=lambda space: space.dimension)
     if first.space.elastic:
         ends = *mine.domain, *np.add(theirs.domain, first.space.axis.shift_from(second.space.axis))
-        space = first.space.with_basis(BSplineBasis((min(ends), max(ends)), space.dimension))
-    first, second = (s if s.space is space else s.moved(space) for s in (first, second))
+        space = first.space.with_basis(BSplineBasis((min(ends), max(ends)), space.n_basis))
+    first, second = (
+        s if s.space is space else s.moved(replace(space, channels=s.space.channels))
+        for s in (first, second)
+    )
     return first.merged(second)
 
 
@@ -134,16 +139,16 @@ def _learning_prior(stream: Stream[Space]) -> Prior:
     if not stream.plan.eblup:
         return present_prior(stream)
     spectrum, space = spectrum_at(stream, stream[Alpha].value, stream.plan.rank), stream.space
-    factor = space.smoother.to_raw @ space.coefficients(spectrum.vectors).T
-    return Prior(stream[Folds].moments.pooled().mean, factor * np.sqrt(spectrum.values), 0.0)
+    factor = space.to_raw(spectrum.shapes).T * np.sqrt(spectrum.values)
+    return Prior(stream[Folds].moments.pooled().mean, factor, spectrum.scales**2)
 
 
 def _settled(stream: Stream[Space]) -> Stream[Space]:
-    stream = settling.with_basis(settling.screened(stream))
+    stream = settling.with_basis(settling.screened(settling.with_every_channel(stream)))
 
     def variances() -> Array:
         rows = filled_pilot(stream.space.smoother, joined(stream.pilot or ())).rows
-        return settling.variances_of(rows - rows.mean(axis=0))
+        return settling.variances_of(settling.standardised(rows, stream.plan, stream.space))
 
     return settling.with_count(stream, variances, reported)
 

@@ -6,36 +6,51 @@ import numpy as np
 
 from fonlinepca._types import Array
 from fonlinepca.basis.alpha import smoothed_mean
+from fonlinepca.basis.blocks import congruent, times
 from fonlinepca.basis.moments import Pooled
 from fonlinepca.basis.space import Space
-from fonlinepca.engines.eigenpairs import decompose
+from fonlinepca.engines.eigenpairs import decompose, largest
 from fonlinepca.engines.weights import bessel
 from fonlinepca.stream.batch import Batch
 from fonlinepca.stream.course import Stream
 from fonlinepca.stream.parts.alpha import Alpha
 from fonlinepca.stream.parts.folds import Folds
-from fonlinepca.stream.parts.probe import Probe
+from fonlinepca.stream.parts.probe import beyond_basis
+from fonlinepca.stream.parts.scales import Scales
 from fonlinepca.stream.parts.signs import Signs
 from fonlinepca.stream.parts.tracking import Tracking
 from fonlinepca.stream.spectrum import Spectrum
 
 
-def spectrum_at(stream: Stream[Space], alpha: float, count: int | None = None) -> Spectrum:
-    """The first ``count`` components at this alpha, with any signs; those asked for if None."""
+def spectrum_at(stream: Stream[Space], alpha: Array, count: int | None = None) -> Spectrum:
+    """The first ``count`` components at these alphas, with any signs; those asked for if None."""
     count, moments = count or stream.plan.n_components, stream[Folds].moments.pooled()
-    smoothing = stream.space.smoother.smoothing(alpha)
-    covariance = smoothing @ moments.covariance @ smoothing.T
+    scales, smoother = stream[Scales].of(stream, moments, alpha), stream.space.smoother
+    moments = moments.divided(scales)
+    covariance = congruent(smoother.smoothings(alpha), moments.covariance)
     if Tracking in stream:
         values, vectors = stream[Tracking].tracker.eigenpairs(count)
     else:
-        values, vectors = decompose(covariance)
-    scale = bessel(stream.n_seen, stream.plan.forgetting)
+        values, vectors = largest(covariance, count)
     if stream.plan.shapes:
-        return _unshrunk(stream, moments, vectors[:count], scale, alpha)
-    total = scale * float(covariance.trace())
-    values = scale * values[:count] * (total > 0)
+        mean, values, vectors, total = _unshrunk(stream, moments, vectors[:count], scales)
+    else:
+        mean, vectors, total = (
+            smoother.smoothing(alpha) @ moments.mean,
+            vectors[:count],
+            covariance.trace(),
+        )
+        values = values[:count] * (total > 0)
+    forgetting = stream.plan.forgetting
+    unbias = bessel(stream.n_seen, forgetting)
     return Spectrum(
-        smoothing @ moments.mean, values, vectors[:count], total, alpha, stream.plan.forgetting
+        times(mean, scales),
+        unbias * values,
+        vectors,
+        float(unbias * total),
+        alpha,
+        forgetting,
+        scales,
     )
 
 
@@ -53,38 +68,25 @@ def pilot_pasts(
 
 
 def loadings_of(stream: Stream[Space], spectrum: Spectrum) -> Array:
-    """From centred raw coordinates to scores: shape (rank, q)."""
-    smoother = stream.space.smoother
+    """From centred raw coordinates, in the channels' own units, to scores: shape (rank, q)."""
     if stream.plan.shapes:
-        return _regression(smoother.unsmoothing @ spectrum.vectors.T)[1]
-    return (spectrum.vectors @ smoother.smoothing(spectrum.alpha)).T
-
-
-def beyond_basis(stream: Stream[Space], moments: Pooled) -> tuple[float, float]:
-    """The mean square of what the basis leaves: as curves vary, and in their mean."""
-    if Probe in stream:
-        return stream[Probe].lost_variance(stream.space, moments)
-    return moments.noise if stream.space.smoother.grid is None else 0.0, 0.0
+        scaled = _regression(stream.space.to_raw(spectrum.vectors).T)[1].T
+    else:
+        scaled = spectrum.vectors @ stream.space.smoother.smoothing(spectrum.alpha)
+    return times(scaled, 1 / spectrum.scales).T
 
 
 def _unshrunk(
-    stream: Stream[Space], moments: Pooled, vectors: Array, scale: float, alpha: float
-) -> Spectrum:
-    """The PCA of the unsmoothed curves within the span of the smooth ``vectors``."""
-    smoother, covariance = stream.space.smoother, moments.covariance
-    span, loadings = _regression(smoother.unsmoothing @ vectors.T)
+    stream: Stream[Space], moments: Pooled, vectors: Array, scales: Array
+) -> tuple[Array, Array, Array, float]:
+    """The PCA of the scaled, unsmoothed curves within the span of the smooth ``vectors``."""
+    space, covariance = stream.space, moments.covariance
+    span, loadings = _regression(space.to_raw(vectors).T)
     values, rotation = decompose(loadings.T @ covariance @ loadings)
     left = max(covariance.trace() - np.sum(span * (covariance @ span)), 0.0)
-    total = values.sum() + smoother.length * (left + beyond_basis(stream, moments)[0])
-    mean = smoother.smoothing(0.0) @ smoothed_mean(smoother, moments, span, stream.effective_count)
-    return Spectrum(
-        mean,
-        scale * values,
-        rotation @ vectors,
-        scale * float(total),
-        alpha,
-        stream.plan.forgetting,
-    )
+    left += beyond_basis(stream, moments, scales)[0].sum()
+    mean = space.from_raw(smoothed_mean(space.smoother, moments, span, stream.effective_count))
+    return mean, values, rotation @ vectors, values.sum() + space.smoother.length * left
 
 
 def _regression(shapes: Array) -> tuple[Array, Array]:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from fonlinepca._threads import in_order
 from fonlinepca._types import Array, Indices, Labels, Mask
+from fonlinepca.basis.blocks import each
 from fonlinepca.basis.foreign import own
 from fonlinepca.basis.projection import NATIVE, Projector
 from fonlinepca.basis.sites import Sites
@@ -53,7 +54,10 @@ class Encoder:
             low, high = smoother.basis.domain
             inside = not space.elastic or low <= grid[0] <= grid[-1] <= high
             if inside and (theirs := Smoother.on(smoother.basis, grid)).dense:
-                self._projector, self._turn = Projector(theirs), smoother.to_raw @ theirs.frame
+                self._projector, self._turn = (
+                    Projector(theirs, space.n_channels),
+                    smoother.to_raw @ theirs.frame,
+                )
 
     def sites(self, start: int, stop: int) -> Sites:
         positions = self._positions
@@ -64,23 +68,25 @@ class Encoder:
 
     def __call__(self, values: NDArray[Any], start: int, labels: Labels | None) -> Encoded:
         """Encode the curves from number ``start`` on."""
-        smoother = self._space.smoother
+        space = self._space
         if self._projector is None:
-            rows, noise = np.empty((len(values), smoother.rank)), np.full(len(values), np.nan)
+            rows = np.empty((len(values), space.rank))
+            noise = np.full((len(values), space.n_channels), np.nan)
         else:
             rows, noise, finite = self._projector(values)
             if self._turn is not None:
-                rows = rows @ self._turn.T
+                rows = each(rows, self._turn.T)
             if finite:
                 return Batch(rows, noise, labels), None
 
-        gappy = np.isnan(noise)
+        gappy = np.isnan(noise).any(axis=1)
         incomplete = values if gappy.all() else values[gappy]
-        evidence = gather(smoother, self.sites(start, start + len(values)), incomplete)
-        sound = np.maximum(evidence[:, SQUARES] ** 0.5, np.abs(evidence[:, LEVEL])) < LARGEST
+        evidence = gather(space.smoother, self.sites(start, start + len(values)), incomplete)
+        sizes = np.maximum(evidence[..., SQUARES] ** 0.5, np.abs(evidence[..., LEVEL]))
+        sound = (sizes < LARGEST).all(axis=1)
         if not sound.all():
             raise NotFinite(start + np.flatnonzero(gappy)[~sound])
-        observed, kept = evidence[:, COUNT] > 0, np.ones(len(values), bool)
+        observed, kept = evidence[..., COUNT].any(axis=1), np.ones(len(values), bool)
         kept[gappy], rows[gappy], noise[gappy] = observed, 0.0, 0.0
         batch = Batch(rows[kept], noise[kept], None if labels is None else labels[kept])
         if observed.any():
@@ -90,7 +96,7 @@ class Encoder:
 
 def projected_alone(space: Space, curves: CurveSet) -> Batch | None:
     """One curve, if it is complete and on the model's grid: the commonest call, made short."""
-    if space.smoother.grid is None or curves.expansion is not None:
+    if space.smoother.grid is None or curves.expansions is not None:
         return None
     if space.locate(curves) is not None:
         return None
@@ -108,9 +114,9 @@ def encoded(
     """
     labels, stop = curves.labels() if labelled else None, len(curves.values)
     stop = stop if most is None else min(stop, start + most)
-    if curves.expansion is not None and not space.provisional:
-        rows = _from_coefficients(space.smoother, curves)
-        yield Batch(rows, np.zeros(len(rows)), labels).cut(start, stop), None
+    if curves.expansions is not None and not space.provisional:
+        rows = np.hstack([_from_coefficients(space.smoother, x) for x in curves.expansions])
+        yield Batch(rows, np.zeros((len(rows), space.n_channels)), labels).cut(start, stop), None
         return
     positions, values = space.locate(curves), curves.values
     encoder, step = Encoder(space, positions), slab_size(space, curves)
@@ -133,6 +139,8 @@ def translated(batch: Batch, source: Space, target: Space) -> Batch:
     if batch.origin is None:
         return replace(batch, rows=batch.rows @ target.turn_from(source).T)
     values, positions = batch.origin.read()
+    order = target.channels.places_in(source.channels)
+    values = values.reshape(len(values), len(order), -1)[:, order].reshape(values.shape)
     if positions is None and source.smoother.grid is None:
         positions = source.axis.points
     if positions is not None:
@@ -145,7 +153,7 @@ def slab_size(space: Space, curves: CurveSet) -> int:
     values = curves.values
     direct = values.flags.c_contiguous and values.dtype in NATIVE
     limit = SLAB_VALUES if direct and curves.positions is None else COPIED_VALUES
-    return max(4, limit // max(values.shape[1], 16 * space.smoother.basis.n_basis))
+    return max(4, limit // max(values.shape[1], 16 * space.dimension))
 
 
 def _all_refused(values: NDArray[Any], first: Indices, step: int) -> Indices:
@@ -155,9 +163,9 @@ def _all_refused(values: NDArray[Any], first: Indices, step: int) -> Indices:
     return rows if rows.size else first
 
 
-def _from_coefficients(smoother: Smoother, curves: CurveSet) -> Array:
+def _from_coefficients(smoother: Smoother, expansion: Any) -> Array:
     """The rows of an FDataBasis, by inner products of the two bases."""
-    coefficients, theirs = curves.expansion.coefficients, own(curves.expansion.basis)
+    coefficients, theirs = expansion.coefficients, own(expansion.basis)
     if not np.isfinite(coefficients).all():
         raise ValueError("The FDataBasis has NaN or infinite coefficients. Drop those curves.")
     if theirs == smoother.basis:

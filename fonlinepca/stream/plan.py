@@ -25,6 +25,7 @@ class Plan:
     seed: int = 0
     robust: bool = False
     adaptive: bool = False  # whether the stream chooses its forgetting, and keeps changing it
+    scales: tuple[float, ...] | None = (1.0,)  # of the channels; None for their standard deviations
 
     @classmethod
     def restored(cls, saved: Saved) -> "Plan":
@@ -58,4 +59,5 @@ _SAVED_AS = {
     "seed": "seed",
     "robust": "robust",
     "chooses_forgetting": "adaptive",
+    "given_scales": "scales",
 }

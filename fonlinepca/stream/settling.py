@@ -1,27 +1,53 @@
 """What a pilot settles once: what is wild in it, the basis, and the number of components."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
 from fonlinepca._types import Array, Indices
+from fonlinepca.basis.blocks import times, totals
 from fonlinepca.basis.choosing import Points, choose_basis, completed
+from fonlinepca.basis.moments import CONSTANT
 from fonlinepca.basis.smoother import trapezoid_weights
 from fonlinepca.basis.space import Space
 from fonlinepca.engines.registry import tracked_rank
-from fonlinepca.stream.batch import Batch, Origin
+from fonlinepca.gaps.evidence import COUNT
+from fonlinepca.stream.batch import Batch, Origin, joined
 from fonlinepca.stream.course import S, Stream
 from fonlinepca.stream.encoding import translated
+from fonlinepca.stream.plan import Plan
 from fonlinepca.stream.spectrum import Spectrum
 from fonlinepca.stream.wild import (
     CURVES_REJECTED,
     FEWEST,
     POINTS_REJECTED,
     pilot_scale,
+    usual_size,
     wild_in_pilot,
     wild_points,
 )
+
+MOST_CHOSEN = 1024  # basis functions, of all channels together
+
+
+def with_every_channel(stream: Stream[Space]) -> Stream[Space]:
+    """A channel of which the pilot has no value could only be made up."""
+    pilot, channels = joined(stream.pilot or ()), stream.space.channels
+    if pilot.evidence is None or len(pilot.evidence) < len(pilot):
+        return stream
+    for at in np.flatnonzero(~pilot.evidence[..., COUNT].any(axis=0)).tolist():
+        lack = f"The first {len(pilot):,} curves have no value{channels.of_one(at)}"
+        if stream.n_seen >= stream.plan.n_pilot:
+            raise ValueError(
+                f"{lack}. Leave it out, or start where it has values, or raise n_pilot."
+            )
+        stream = stream.fork()
+        stream.warn(
+            "channel", f"{lack}, so it shows as 0. It must have some before the pilot ends."
+        )
+    return stream
 
 
 def screened(stream: Stream[Space]) -> Stream[Space]:
@@ -29,14 +55,14 @@ def screened(stream: Stream[Space]) -> Stream[Space]:
     plan, space, pieces = stream.plan, stream.space, stream.pilot or ()
     if not plan.robust or stream.n_seen < FEWEST:
         return stream
-    grid, twin = space.axis.points, stream.fork()
-    values = completed([curve for batch in pieces for curve in observed(batch, space)], grid)
+    values, twin = _completed(pieces, space), stream.fork()
     centre = np.median(values, axis=0)
-    scale = pilot_scale(values - centre)
+    scale = np.array([pilot_scale(own) for own in (values - centre).swapaxes(0, 1)])
     mended, n_points = zip(*(_mended(batch, space, centre, scale) for batch in pieces), strict=True)
-    values = completed([curve for batch in mended for curve in observed(batch, space)], grid)
+    scaled = _completed(mended, space) * np.sqrt(trapezoid_weights(space.axis.points))
+    scaled /= np.array(plan.scales or [usual_size(own) for own in scaled.swapaxes(0, 1)])[:, None]
     count = min(max(plan.n_components, 3 * (plan.share is not None)), len(values) // 4)
-    wild = wild_in_pilot(values * np.sqrt(trapezoid_weights(grid)), count)
+    wild = wild_in_pilot(scaled.reshape(len(scaled), -1), count)
     masks = np.split(wild, np.cumsum([len(batch) for batch in mended])[:-1])
     kept = (batch.without(mask) for batch, mask in zip(mended, masks, strict=True))
     twin.pilot = pilot = tuple(batch.copy() for batch in kept if len(batch))
@@ -52,45 +78,77 @@ def _mended(batch: Batch, space: Space, centre: Array, scale: Array) -> tuple[Ba
         return batch, np.zeros(len(batch), np.int64)
     values, positions = batch.origin.read()
     if positions is not None:
-        centre, scale = np.interp(positions, space.axis.points, centre), scale.max(keepdims=True)
-    if (points := wild_points(values - centre, scale)).any():
+        centre = np.stack([np.interp(positions, space.axis.points, own) for own in centre], -2)
+        scale = scale.max(axis=1, keepdims=True)
+    if (points := wild_points(values.reshape(len(values), len(scale), -1) - centre, scale)).any():
         origin = Origin(np.where(points, np.nan, values), positions, range(len(values)))
         batch = translated(replace(batch, origin=origin), space, space)
     return batch, points.sum(axis=1)
 
 
 def with_basis(stream: Stream[Space]) -> Stream[Space]:
-    plan, space = stream.plan, stream.space
+    plan, space, pieces = stream.plan, stream.space, stream.pilot or ()
     if not space.provisional:
         return stream
-    curves = [points for batch in stream.pilot or () for points in observed(batch, space)]
     count = plan.n_components
     if plan.share is not None:
-        grid = space.axis.points
-        scaled = completed(curves, grid) * np.sqrt(trapezoid_weights(grid))
-        count = count_for(plan.share, variances_of(scaled - scaled.mean(axis=0)))
-    space = chosen_space(space, curves, max(count, getattr(plan.engine, "rank", None) or 0))
+        weighted = _completed(pieces, space) * np.sqrt(trapezoid_weights(space.axis.points))
+        count = count_for(plan.share, variances_of(standardised(weighted, plan, space)))
+    space = chosen_space(space, pieces, max(count, getattr(plan.engine, "rank", None) or 0))
     rank = tracked_rank(plan.engine, plan.n_components, space.dimension)
     return stream.with_choices(replace(plan, rank=rank), space)
 
 
-def chosen_space(space: Space, curves: list[Points], n_components: int) -> Space:
-    domain = space.smoother.basis.domain
-    if space.elastic:
-        low, high = min(t[0] for t, _ in curves), max(t[-1] for t, _ in curves)
-        domain = (float(low), float(high)) if low < high else domain
-    return space.with_basis(choose_basis(curves, space.smoother.grid, domain, n_components))
-
-
-def observed(batch: Batch, space: Space) -> list[Points]:
-    if batch.origin is None:
-        return [(space.axis.points, x) for x in space.values_of(batch.rows)]
-    values, positions = batch.origin.read()
-    places = np.broadcast_to(space.axis.points if positions is None else positions, values.shape)
-    curves = [
-        (t[seen], x[seen]) for t, x, seen in zip(places, values, ~np.isnan(values), strict=True)
+def chosen_space(space: Space, pieces: Sequence[Batch], n_components: int) -> Space:
+    """With the finest basis that any one channel asks for."""
+    domain, count = space.smoother.basis.domain, space.n_channels
+    channels = [
+        [curve for curve in _observed(pieces, space, at) if curve[0].size] for at in range(count)
     ]
-    return curves if places.strides[0] == 0 else [(np.sort(t), x[np.argsort(t)]) for t, x in curves]
+    if space.elastic:
+        ends = [end for curves in channels for t, _ in curves for end in (t[0], t[-1])]
+        domain = (float(min(ends)), float(max(ends))) if min(ends) < max(ends) else domain
+    most = MOST_CHOSEN // count
+    size = max(min(n_components, most // 2, len(space.axis.labels) // 2), -(-n_components // count))
+    bases = (
+        choose_basis(curves, space.smoother.grid, domain, size, most)
+        for curves in channels
+        if curves
+    )
+    return space.with_basis(max(bases, key=lambda basis: basis.n_basis))
+
+
+def _observed(pieces: Sequence[Batch], space: Space, channel: int) -> Iterator[Points]:
+    for batch in pieces:
+        values, positions = (
+            (space.values_of(batch.rows), None) if batch.origin is None else batch.origin.read()
+        )
+        values = values.reshape(len(values), space.n_channels, -1)[:, channel]
+        places = np.broadcast_to(
+            space.axis.points if positions is None else positions, values.shape
+        )
+        for t, x, seen in zip(places, values, ~np.isnan(values), strict=True):
+            order = slice(None) if places.strides[0] == 0 else np.argsort(t[seen])
+            yield t[seen][order], x[seen][order]
+
+
+def _completed(pieces: Sequence[Batch], space: Space) -> Array:
+    """(curves, channels, grid). Where a curve lacks a channel, it has the others' mean."""
+    whole = np.zeros((sum(map(len, pieces)), space.n_channels, len(space.axis.labels)))
+    for at in range(space.n_channels):
+        curves = list(_observed(pieces, space, at))
+        if (seen := np.array([len(t) > 0 for t, _ in curves])).any():
+            whole[seen, at] = completed(list(compress(curves, seen)), space.axis.points)
+            whole[~seen, at] = whole[seen, at].mean(axis=0)
+    return whole
+
+
+def standardised(rows: Array, plan: Plan, space: Space) -> Array:
+    """Centred, with each channel divided by about its scale."""
+    centred = (rows - rows.mean(axis=0)).reshape(len(rows), -1)
+    sizes = totals(np.sum(centred**2, axis=0), space.n_channels)
+    varies = sizes > CONSTANT * totals(np.sum(rows**2, axis=0).ravel(), space.n_channels)
+    return times(centred, 1 / np.array(plan.scales or np.sqrt(np.where(varies, sizes, np.inf))))
 
 
 def with_count(

@@ -1,22 +1,32 @@
 """A result, and the rules that give its components their signs."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from fonlinepca._types import Array
+from fonlinepca.basis.blocks import times
 
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
-    """A PCA in orthonormal coordinates. Variances have their final, unbiased scale."""
+    """A PCA in orthonormal coordinates. Variances have their final, unbiased scale.
+
+    It is of curves whose channels were divided by ``scales``, but its mean is in their own units.
+    """
 
     mean: Array
     values: Array
     vectors: Array  # one a row
     total: float
-    alpha: float = 0.0
+    alpha: Array = field(default_factory=lambda: np.zeros(1))  # for each channel
     forgetting: float = 0.0
+    scales: Array = field(default_factory=lambda: np.ones(1))
+
+    @property
+    def shapes(self) -> Array:
+        """The vectors, in each channel's own units."""
+        return times(self.vectors, self.scales)
 
     @property
     def ratios(self) -> Array:

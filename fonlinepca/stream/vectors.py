@@ -33,7 +33,7 @@ def _parts(plan: Plan, space: Columns) -> Iterator[Part]:
 
 def learn(stream: Stream[Columns], rows: NDArray[Any]) -> None:
     for slab, missing in slabs(rows):
-        batch = Batch(slab, np.zeros(len(slab)))
+        batch = Batch(slab, np.zeros((len(slab), 1)))
         if missing is not None:
             kept = ~missing.all(axis=1)
             gappy = np.count_nonzero(missing[kept], axis=1) > 0

@@ -16,12 +16,24 @@ CURVES_REJECTED, POINTS_REJECTED = "curves_rejected", "points_rejected"  # a str
 
 
 def wild_points(deviations: Array, scale: Array) -> Mask:
-    """Lone points far from their neighbours, both by ``scale`` and for their own curve."""
-    sizes, counts = np.abs(spikes(deviations)), np.sum(~np.isnan(deviations), axis=1)
-    wild = sizes > POINT * scale
+    """Lone points far from their neighbours, both by ``scale`` and for their own curve.
+
+    Of the shape (curves, channels, points); the result has one row a curve.
+    """
+    flat = deviations.reshape(-1, deviations.shape[2])
+    sizes, counts = np.abs(spikes(flat)), np.sum(~np.isnan(flat), axis=1)
+    wild = (sizes.reshape(deviations.shape) > POINT * scale).reshape(flat.shape)
     for n in np.flatnonzero(wild.any(axis=1)):
         wild[n] &= sizes[n] > POINT * np.nanquantile(sizes[n], 0.8)
-    return wild & (wild.sum(axis=1) <= np.maximum(MOST_POINTS * counts, 2))[:, None]
+    wild &= (wild.sum(axis=1) <= np.maximum(MOST_POINTS * counts, 2))[:, None]
+    return wild.reshape(len(deviations), -1)
+
+
+def usual_size(rows: Array) -> float:
+    """A robust scale of one channel's curves; infinite if they are all alike."""
+    sizes = np.linalg.norm(rows - np.median(rows, axis=0), axis=1)
+    sizes = sizes[sizes > 1e-10 * np.linalg.norm(rows, axis=1)]
+    return float(np.quantile(sizes, 0.7)) if sizes.size else np.inf
 
 
 def bound(values: Array) -> float:
@@ -38,7 +50,7 @@ def bound(values: Array) -> float:
 
 def pilot_scale(deviations: Array) -> Array:
     """The usual size of a spike at each point. Zeros, as rounded data give, do not shrink it."""
-    sizes = np.nan_to_num(np.abs(spikes(deviations)))
+    sizes = np.nan_to_num(np.abs(spikes(np.ascontiguousarray(deviations))))
     if not sizes.any():
         return np.full(sizes.shape[1], np.inf)
     return np.maximum(np.quantile(sizes, 0.9, axis=0), np.quantile(sizes[sizes > 0], 0.8))

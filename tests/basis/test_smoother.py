@@ -31,7 +31,7 @@ def test_a_bad_value_anywhere_marks_its_curve_alone(bad):
     values[::2][np.diag_indices(21)] = bad
     _, noise, finite = project(values)
     assert not finite
-    assert np.isnan(noise).tolist() == [True, False] * 21
+    assert np.isnan(noise[:, 0]).tolist() == [True, False] * 21
 
 
 def test_the_noise_estimate_is_unbiased_at_any_offset():
@@ -65,12 +65,14 @@ class TestFilling:
         joint = self.frame @ self.factor @ self.factor.T @ self.frame.T + 0.3 * np.eye(25)
         gain = joint[m][:, o] @ np.linalg.inv(joint[o][:, o])
         left = self.project[:, m] @ (joint[m][:, m] - gain @ joint[o][:, m]) @ self.project[:, m].T
-        filled = fill(self.smoother, Prior(self.mean, self.factor, 0.3), self.evidence())
+        filled = fill(
+            self.smoother, Prior(self.mean, self.factor, np.array([0.3])), self.evidence()
+        )
         assert_close(filled.rows[0], self.filled_with(gain))
         assert_close(filled.covariances[0], left)
 
     def test_the_papers_pseudoinverse(self):
-        prior = Prior(self.mean, self.factor[:, :3], 0.0)
+        prior = Prior(self.mean, self.factor[:, :3], np.ones(1))
         scaled = self.frame @ prior.factor
         gain = scaled[self.missing] @ np.linalg.pinv(scaled[~self.missing])
         filled = fill_by_pseudoinverse(self.smoother, prior, self.evidence())

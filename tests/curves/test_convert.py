@@ -69,7 +69,7 @@ def test_a_ragged_table_keeps_each_curves_positions():
         (pd.DataFrame({"id": ["a"], "x": [1]}), {}, "text.*'a' at row 0, column 'id'"),
         (pd.DataFrame({"curve": 1, "position": [2, 2], "value": 3}), {}, "repeated position"),
         (pd.DataFrame({"id": [1]}), {"curve": "ID"}, r"no column 'ID'.*\['id'\]"),
-        (xr.Dataset({"a": ("t", [1])}), {}, "Choose one variable"),
+        (xr.Dataset({"a": ("t", [1]), "b": ("s", [1])}), {}, "Each variable is a channel"),
         ("curves.csv", {}, "use read_curves"),
     ],
 )

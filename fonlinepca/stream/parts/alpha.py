@@ -4,10 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fonlinepca._types import Saved
+from fonlinepca._types import Array, Saved
 from fonlinepca.basis.alpha import LOSSES, search
 from fonlinepca.basis.moments import Moments
-from fonlinepca.basis.smoother import Smoother
 from fonlinepca.basis.space import Space
 from fonlinepca.basis.splits import leave_one_fold_out, random_halves
 from fonlinepca.stream.batch import Batch
@@ -24,17 +23,17 @@ SEARCH_GROWTH = 4  # signs and history get a new alpha each time the stream has 
 class Choice:
     """A search among the folds as they once stood. It is made when it is first asked for."""
 
-    outcome: float | tuple[Plan, Smoother, Moments]
+    outcome: Array | tuple[Plan, Space, Moments]
 
     @classmethod
     def of(cls, stream: Stream[Space]) -> "Choice":
-        return cls((stream.plan, stream.space.smoother, stream[Folds].moments))
+        return cls((stream.plan, stream.space, stream[Folds].moments))
 
-    def alpha(self) -> float:
+    def alpha(self) -> Array:
         if isinstance(outcome := self.outcome, tuple):
-            plan, smoother, moments = outcome
-            splits = leave_one_fold_out(smoother, moments)
-            outcome = self.outcome = search(LOSSES[plan.loss], smoother, splits, plan.n_components)
+            plan, space, moments = outcome
+            splits = leave_one_fold_out(space.smoother, moments)
+            outcome = self.outcome = search(LOSSES[plan.loss], space, splits, plan.n_components)
         return outcome
 
 
@@ -42,7 +41,7 @@ class Choice:
 class Alpha(Part):
     """With "auto", results of smoothed curves choose at every read, and of shapes at counts."""
 
-    value: float  # what an engine, signs and the history go by
+    value: Array  # for each channel: what an engine, signs and the history go by
     searched_at: int = 0
     choice: Choice | None = None  # what results go by, until the next
     chosen_at: int = 0
@@ -50,10 +49,10 @@ class Alpha(Part):
     name = "alpha"
 
     @classmethod
-    def blank(cls, plan: Plan) -> "Alpha":
-        return cls(np.nan if isinstance(plan.alpha, str) else plan.alpha)
+    def blank(cls, plan: Plan, space: Space) -> "Alpha":
+        return cls(np.full(space.n_channels, np.nan if isinstance(plan.alpha, str) else plan.alpha))
 
-    def now(self, stream: Stream[Space]) -> float:
+    def now(self, stream: Stream[Space]) -> Array:
         """The alpha of a result that is read now."""
         if stream.plan.alpha != "auto" or self.searched_at == stream.n_seen:
             return self.value
@@ -64,7 +63,7 @@ class Alpha(Part):
         if plan.alpha != "pilot":
             return self, pilot
         splits = random_halves(smoother, pilot.pooled, len(pilot), PILOT_SPLITS, plan.seed)
-        found = search(LOSSES[plan.loss], smoother, splits, plan.n_components, not plan.shapes)
+        found = search(LOSSES[plan.loss], stream.space, splits, plan.n_components, not plan.shapes)
         return Alpha(found), pilot
 
     def act(self, stream: Stream[Space]) -> "Alpha":
@@ -81,7 +80,8 @@ class Alpha(Part):
 
     def merge(self, stream: Stream[Space], theirs: Stream[Space]) -> "Alpha":
         gentler = stream.plan.shapes and not stream.plan.exact  # it suits the more detailed shard
-        return Alpha(min(self.value, theirs[Alpha].value) if gentler else self.value)
+        other = theirs[Alpha].value[stream.space.channels.places_in(theirs.space.channels)]
+        return Alpha(np.minimum(self.value, other) if gentler else self.value)
 
     def saved(self) -> Saved:
         reported = None if self.choice is None else self.choice.alpha()

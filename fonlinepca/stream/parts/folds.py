@@ -7,6 +7,7 @@ for any alpha, so it has no state of its own.
 from dataclasses import dataclass
 
 from fonlinepca._types import Saved
+from fonlinepca.basis.blocks import copies
 from fonlinepca.basis.moments import Moments
 from fonlinepca.basis.space import Space
 from fonlinepca.stream.batch import Batch
@@ -25,7 +26,9 @@ class Folds(Part):
 
     @classmethod
     def blank(cls, plan: Plan, space: Space) -> "Folds":
-        return cls(Moments.empty(N_FOLDS if plan.alpha == "auto" else 1, space.smoother.rank))
+        return cls(
+            Moments.empty(N_FOLDS if plan.alpha == "auto" else 1, space.rank, space.n_channels)
+        )
 
     def start(self, stream: Stream[Space], pilot: Batch) -> tuple["Folds", Batch]:
         return self.added(stream.plan, pilot, 0), pilot
@@ -42,16 +45,16 @@ class Folds(Part):
         return Folds(batch.added_to(self.moments, n_before, plan))
 
     def merge(self, stream: Stream[Space], theirs: Stream[Space]) -> "Folds":
-        turned = theirs[Folds].moments.turned(stream.space.turn_from(theirs.space))
+        order = stream.space.channels.places_in(theirs.space.channels)
+        turned = theirs[Folds].moments.turned(stream.space.turn_from(theirs.space), order)
         return Folds(self.moments.blended(turned, theirs.n_seen / (stream.n_seen + theirs.n_seen)))
 
     def moved(self, stream: Stream[Space], space: Space) -> "Folds":
         """What the coarser basis could not hold is taken to have been its noise."""
         turn, old, new = space.turn_from(stream.space), stream.space.smoother, space.smoother
         moments = self.moments.turned(turn)
-        unseen = old.noise_of(self.moments.pooled()) * (
-            new.noise_gain - turn @ old.noise_gain @ turn.T
-        )
+        noise = old.noise_of(self.moments.pooled())
+        unseen = copies(new.noise_gain, noise) - turn @ copies(old.noise_gain, noise) @ turn.T
         moments.scatters[:] += moments.weights[:, None, None] * unseen
         return Folds(moments)
 

@@ -88,10 +88,19 @@ class History(Part):
             "total_variances": np.array([spectrum.total for spectrum in spectra]),
             "forgetting": np.array([spectrum.forgetting for spectrum in spectra]),
             "alphas": np.array([spectrum.alpha for spectrum in spectra]),
+            "scales": np.array([spectrum.scales for spectrum in spectra]),
         }
 
     def restored(self, saved: Saved, space: object) -> "History":
-        names = "means", "variances", "components", "total_variances", "alphas", "forgetting"
+        names = (
+            "means",
+            "variances",
+            "components",
+            "total_variances",
+            "alphas",
+            "forgetting",
+            "scales",
+        )
         spectra = map(Spectrum, *(saved[name] for name in names))
         snapshots = map(Snapshot, saved["n_seen"].tolist(), saved["labels"], spectra)
         return History(saved["every"], saved["least_spacing"], tuple(snapshots))

@@ -45,7 +45,7 @@ class Leverage(Part):
 
     @classmethod
     def blank(cls, space: Space) -> "Leverage":
-        return cls(np.zeros(space.smoother.rank), np.zeros(space.smoother.rank))
+        return cls(np.zeros(space.rank), np.zeros(space.rank))
 
     def start(self, stream: Stream[Space], pilot: Batch) -> tuple["Leverage", Batch]:
         part = self.act(stream)
@@ -61,9 +61,10 @@ class Leverage(Part):
         if not stream.at_checkpoint:
             return self
         moments = stream[Folds].moments.pooled()
-        variances = moments.covariance.diagonal()
-        floor = 1e-6 * variances.mean() + 1e-20 * np.sum(moments.mean**2) + 1e-150
-        return Leverage(moments.mean.copy(), 1 / np.maximum(variances, floor), self.suspect)
+        rank = stream.space.smoother.rank
+        floor = 1e-6 * moments.variances / rank + 1e-20 * moments.squared_means + 1e-150
+        variances = np.maximum(moments.covariance.diagonal(), floor.repeat(rank))
+        return Leverage(moments.mean.copy(), 1 / variances, self.suspect)
 
     def finish(self, stream: Stream[Space]) -> "Leverage":
         if self.suspect is None:
@@ -106,7 +107,8 @@ def _judge(stream: Stream[Space], suspect: Suspect) -> None:
     squares = (deviation @ loadings_of(stream, spectrum)) ** 2
     shares = weight * bessel(count, forgetting) * squares / np.maximum(spectrum.values, 1e-300)
     left = spectrum.total - spectrum.values.sum() + (1 - min(shares.sum(), 1)) * spectrum.values[-1]
-    left += (not stream.plan.shapes) * stream.space.smoother.length * moments.noise
+    noise = np.sum(moments.noise / spectrum.scales**2)
+    left += (not stream.plan.shapes) * stream.space.smoother.length * noise
     at = int(np.argmax(shares * (spectrum.values > 1e-12 * spectrum.total)))
     if shares[at] > DOMINANT and squares[at] > OUTLANDISH * left:
         name = (

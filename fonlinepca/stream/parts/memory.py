@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fonlinepca._types import Array, Saved
+from fonlinepca.basis.blocks import times
 from fonlinepca.basis.leading import leading
 from fonlinepca.basis.moments import Moments
 from fonlinepca.basis.space import Space
@@ -29,14 +30,16 @@ class Memory(Part):
     losses: Array  # on curves that were not yet learned
     means: Array  # (candidates, rank), at the last choice
     spans: Array  # (candidates, rank, q)
+    scales: Array  # of the channels, in those two
 
     name = "memory"
 
     @classmethod
     def blank(cls, plan: Plan, space: Space) -> "Memory":
-        count, rank = len(CANDIDATES), space.smoother.rank
+        count, rank = len(CANDIDATES), space.rank
         folds = (Folds.blank(plan, space),) * count
-        return cls(folds, np.zeros(count), np.zeros((count, rank)), np.zeros((count, rank, 0)))
+        fitted = np.zeros((count, rank)), np.zeros((count, rank, 0)), np.ones(space.n_channels)
+        return cls(folds, np.zeros(count), *fitted)
 
     def start(self, stream: Stream[Space], pilot: Batch) -> tuple["Memory", Batch]:
         memory = self
@@ -64,16 +67,16 @@ class Memory(Part):
 
     def saved(self) -> Saved:
         fitted = {"losses": self.losses, "means": self.means, "spans": self.spans}
-        return fitted | {"moments": [folds.saved() for folds in self.folds]}
+        return fitted | {"scales": self.scales, "moments": [folds.saved() for folds in self.folds]}
 
     def restored(self, saved: Saved, space: object) -> "Memory":
         folds = tuple(Folds(Moments.restored(moments)) for moments in saved["moments"])
-        return Memory(folds, saved["losses"], saved["means"], saved["spans"])
+        return Memory(folds, saved["losses"], saved["means"], saved["spans"], saved["scales"])
 
     def _added(self, plan: Plan, batch: Batch, n_before: int) -> "Memory":
         losses = self.losses
         if self.spans.size:
-            left = batch.rows - self.means[:, None]
+            left = times(batch.rows, 1 / self.scales) - self.means[:, None]
             left -= left @ self.spans @ self.spans.mT
             discounts = DISCOUNT ** np.arange(len(batch))[::-1]
             losses = DISCOUNT ** len(batch) * losses + np.sum(left**2, axis=2) @ discounts
@@ -85,12 +88,12 @@ class Memory(Part):
         if count < 2 * plan.n_components + STEP:
             return self
         pooled = [folds.moments.pooled() for folds in self.folds]
-        means, covariances = (
-            np.array([p.mean for p in pooled]),
-            np.array([p.covariance for p in pooled]),
-        )
+        scales = np.array(plan.scales or pooled[0].scales(pooled[0].variances))
+        scaled = [moments.divided(scales) for moments in pooled]
+        means = np.array([moments.mean for moments in scaled])
+        covariances = np.array([moments.covariance for moments in scaled])
         spans = leading(lambda x: covariances @ x, means.shape[1], plan.n_components)
-        return replace(self, means=means, spans=spans)
+        return replace(self, means=means, spans=spans, scales=scales)
 
     def _steer(self, stream: Stream[Space]) -> None:
         """A memory must hold enough curves for the components and their limits."""

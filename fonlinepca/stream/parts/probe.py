@@ -6,8 +6,9 @@ import numpy as np
 
 from fonlinepca._types import Array, Saved
 from fonlinepca.basis import leftovers
+from fonlinepca.basis.contract import MAX_BASIS
 from fonlinepca.basis.moments import Pooled
-from fonlinepca.basis.space import Space
+from fonlinepca.basis.space import MAX_DIMENSION, Space
 from fonlinepca.engines.weights import effective_count, pilot_weights
 from fonlinepca.stream.batch import Batch
 from fonlinepca.stream.course import Stream
@@ -23,36 +24,32 @@ MOST_LOST = 0.02  # of the variance
 class Sample:
     """Sums over sampled residuals, each weighted by the number of curves that it stands for."""
 
-    sums: Array  # (points,)
-    weights: Array  # (points,): of the curves observed there
-    pull: Array  # (points, directions): for the power method
-    squares: Array  # (curves, directions + 1): each in the directions as they were before it
+    sums: Array  # (channels, points)
+    weights: Array  # (channels, points): of the curves observed there
+    pull: Array  # (channels, points, directions): for the power method
+    squares: Array  # (channels, curves, directions + 1): each in the directions before it
     next: int  # the count of curves before the next to be sampled
 
     def __add__(self, other: "Sample") -> "Sample":
         sums = self.sums + other.sums, self.weights + other.weights, self.pull + other.pull
         return Sample(
-            *sums, np.concatenate([self.squares, other.squares]), max(self.next, other.next)
+            *sums, np.concatenate([self.squares, other.squares], 1), max(self.next, other.next)
         )
 
 
 @dataclass(frozen=True)
 class Probe(Part):
     sample: Sample
-    directions: Array  # (points, directions): where earlier residuals lay
+    directions: Array  # (channels, points, directions): where earlier residuals lay
 
     name = "leftovers"
 
     @classmethod
     def blank(cls, space: Space) -> "Probe":
-        directions = leftovers.first_directions(len(space.smoother.weights))
-        return cls(_sample(directions, directions[:, :0].T, np.empty(0), 0), directions)
-
-    def lost_variance(self, space: Space, moments: Pooled) -> tuple[float, float]:
-        """The mean square that the basis leaves: as curves vary, and in the mean."""
-        outside, weights = moments.noise * space.smoother.residual_gain, self.sample.weights
-        of_mean = min(float(np.sum((self.sample.sums / np.maximum(weights, 1e-300)) ** 2)), outside)
-        return outside - of_mean, of_mean
+        directions = np.array(
+            [leftovers.first_directions(len(space.smoother.weights))] * space.n_channels
+        )
+        return cls(_sample(directions, directions[..., :0].mT, np.empty(0), 0), directions)
 
     def start(self, stream: Stream[Space], pilot: Batch) -> tuple["Probe", Batch]:
         weights = len(pilot) * pilot_weights(len(pilot), stream.plan.forgetting)
@@ -83,7 +80,11 @@ class Probe(Part):
 
     def merge(self, stream: Stream[Space], theirs: Stream[Space]) -> "Probe":
         other, count = theirs[Probe].sample, stream.n_seen + theirs.n_seen
-        sums, weights = self.sample.sums + other.sums, self.sample.weights + other.weights
+        order = stream.space.channels.places_in(theirs.space.channels)
+        sums, weights = (
+            self.sample.sums + other.sums[order],
+            self.sample.weights + other.weights[order],
+        )
         return replace(self, sample=replace(self.sample, sums=sums, weights=weights, next=count))
 
     def moved(self, stream: Stream[Space], space: Space) -> "Probe":
@@ -119,32 +120,45 @@ class Probe(Part):
                 strides.append(stride)
             count += stride
         fading = np.cumprod(np.append((1 - forgetting) ** np.array(strides), 1.0)[::-1])[::-1]
-        residuals, which = self.directions[:, :0].T, np.array(picked, np.int64)
+        residuals, which = self.directions[..., :0].mT, np.array(picked, np.int64)
         if picked and batch.origin is not None and batch.origin.positions is None:
             residuals = _residuals(stream.space, batch.origin.read(which)[0], batch.rows[which])
-        weights = (fading[1:] * strides)[: len(residuals)]
+        weights = (fading[1:] * strides)[: residuals.shape[1]]
         return float(fading[0]), _sample(self.directions, residuals, weights, count)
 
     def _judged(self, stream: Stream[Space]) -> "Probe":
-        smoother, sample = stream.space.smoother, self.sample
-        lost = leftovers.repeating(
-            sample.squares,
-            len(smoother.weights) - smoother.rank,
-            3 + 12 / (len(sample.squares) or 1),
-        )
-        moments = stream[Folds].moments.pooled()
-        variance = moments.covariance.trace() + self.lost_variance(stream.space, moments)[0]
-        if lost > MOST_LOST * variance > 1e-20 * np.sum(moments.mean**2):
-            size, finer = stream.space.dimension, min(len(smoother.weights), 1000)
-            stream.warn(
-                "basis",
-                f"The {size} basis functions are too coarse for these curves. They lose structure "
-                f"that repeats from curve to curve, as large as {lost / variance:.1%} of the "
-                f"variance. Fit again with basis='auto' on curves that show it, or with more "
-                f"functions, up to basis={finer} (--basis).",
-            )
-        fresh = replace(sample, pull=sample.pull / 2, squares=sample.squares[-WINDOW:])
+        space, sample, moments = stream.space, self.sample, stream[Folds].moments.pooled()
+        n_points, errors = len(space.smoother.weights), 3 + 12 / (sample.squares.shape[1] or 1)
+        variances = moments.variances + beyond_basis(stream.with_parts(self), moments)[0]
+        for at, (squares, variance) in enumerate(zip(sample.squares, variances, strict=True)):
+            lost = leftovers.repeating(squares, n_points - space.smoother.rank, errors)
+            if lost > MOST_LOST * variance > 1e-20 * moments.squared_means[at]:
+                finer = min(n_points, MAX_BASIS, MAX_DIMENSION // space.n_channels)
+                stream.warn(
+                    "basis",
+                    f"The {space.n_basis} basis functions are too coarse for these curves. They "
+                    "lose structure "
+                    f"that repeats from curve to curve, as large as {lost / variance:.1%} of the "
+                    f"variance{space.channels.of_one(at)}. Fit again with basis='auto' on curves "
+                    f"that show it, or with more functions, up to basis={finer} (--basis).",
+                )
+        fresh = replace(sample, pull=sample.pull / 2, squares=sample.squares[:, -WINDOW:])
         return Probe(fresh, leftovers.turned_towards(sample.pull))
+
+
+def beyond_basis(
+    stream: Stream[Space], moments: Pooled, scales: Array | float = 1.0
+) -> tuple[Array, Array]:
+    """Each channel's mean square that the basis leaves: as curves vary, and in their mean.
+
+    ``scales`` are those by which the moments have been divided.
+    """
+    smoother, none = stream.space.smoother, np.zeros(len(moments.noise))
+    if Probe not in stream:
+        return moments.noise if smoother.grid is None else none, none
+    outside, sample = moments.noise * smoother.residual_gain, stream[Probe].sample
+    of_mean = np.sum((sample.sums / np.maximum(sample.weights, 1e-300)) ** 2, axis=1) / scales**2
+    return np.maximum(outside - of_mean, 0.0), np.minimum(of_mean, outside)
 
 
 def _stride(count: int, forgetting: float) -> int:
@@ -154,15 +168,16 @@ def _stride(count: int, forgetting: float) -> int:
 
 
 def _residuals(space: Space, values: Array, rows: Array) -> Array:
-    """NaN in gaps."""
-    return (values - space.values_of(rows)) * np.sqrt(space.smoother.weights)
+    """(channels, curves, points), with NaN in gaps."""
+    residuals = (values - space.values_of(rows)).reshape(len(rows), space.n_channels, -1)
+    return residuals.swapaxes(0, 1) * np.sqrt(space.smoother.weights)
 
 
 def _sample(directions: Array, residuals: Array, weights: Array, next_count: int) -> Sample:
     seen = ~np.isnan(residuals)
     residuals = np.where(seen, residuals, 0.0)
     pull, squares = (
-        residuals.T @ (residuals @ directions),
+        residuals.mT @ (residuals @ directions),
         leftovers.energies(residuals, directions),
     )
     return Sample(weights @ residuals, weights @ seen, pull, squares, next_count)

@@ -1,10 +1,12 @@
 """An engine other than the exact one, fed with smoothed curves."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from fonlinepca._types import Array, Saved
+from fonlinepca.basis.blocks import times
 from fonlinepca.basis.space import Space
 from fonlinepca.engines.weights import entry_weights, pilot_weights
 from fonlinepca.stream.batch import Batch
@@ -12,6 +14,7 @@ from fonlinepca.stream.course import Stream
 from fonlinepca.stream.part import Part
 from fonlinepca.stream.parts.alpha import Alpha
 from fonlinepca.stream.parts.folds import Folds
+from fonlinepca.stream.parts.scales import Scales
 from fonlinepca.stream.tracker import Spread, Tracker
 
 
@@ -40,13 +43,15 @@ class Tracking(Part):
         return Tracking(self.tracker.updated(_smoothed(smoothing, batch), weights, spread)), batch
 
     def merge(self, stream: Stream[Space], theirs: Stream[Space]) -> "Tracking":
-        """Engines that saw differently smoothed curves start again, from the joint moments."""
+        """Engines that saw curves smoothed or scaled differently start again, from the joint
+        moments.
+        """
         share, plan = theirs.n_seen / (stream.n_seen + theirs.n_seen), stream.plan
         other = theirs[Tracking].tracker
-        if stream[Alpha].value == theirs[Alpha].value and self.tracker.state and other.state:
+        if _view(stream) == _view(theirs) and self.tracker.state and other.state:
             return Tracking(self.tracker.merged(other, share, plan.rank))
         moments = stream[Folds].merge(stream, theirs).moments.pooled()
-        smoothing = stream.space.smoother.smoothing(stream[Alpha].merge(stream, theirs).value)
+        smoothing = _smoothing(stream.with_parts(stream[Alpha].merge(stream, theirs)))
         spread = _factors(smoothing, moments.covariance[None], len(smoothing))[0]
         state = plan.engine.start(spread, np.ones(len(spread)), plan.rank)
         total = float(np.sum(spread**2))
@@ -66,7 +71,14 @@ class Tracking(Part):
 
 
 def _smoothing(stream: Stream[Space]) -> Array:
-    return stream.space.smoother.smoothing(stream[Alpha].value)
+    smoothing = stream.space.smoother.smoothing(stream[Alpha].value)
+    return times(smoothing, 1 / stream[Scales].standing(stream))
+
+
+def _view(stream: Stream[Space]) -> list[Any]:
+    """All that sets what an engine sees of a curve."""
+    arrays = stream.space.channels.labels, stream[Alpha].value, stream[Scales].standing(stream)
+    return [array.tolist() for array in arrays]
 
 
 def _smoothed(smoothing: Array, batch: Batch) -> Array:

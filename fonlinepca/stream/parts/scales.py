@@ -1,0 +1,62 @@
+"""The numbers by which channels are divided, so that their units do not matter."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fonlinepca._types import Array, Saved
+from fonlinepca.basis.blocks import part
+from fonlinepca.basis.moments import Pooled
+from fonlinepca.basis.space import Space
+from fonlinepca.engines.weights import bessel
+from fonlinepca.stream.batch import Batch
+from fonlinepca.stream.course import Stream
+from fonlinepca.stream.part import Part
+from fonlinepca.stream.parts.alpha import Alpha
+from fonlinepca.stream.parts.folds import Folds
+from fonlinepca.stream.parts.probe import beyond_basis
+from fonlinepca.stream.plan import Plan
+
+
+@dataclass(frozen=True)
+class Scales(Part):
+    """The exact engine's follow the stream. Another sees scaled curves, so it keeps the pilot's."""
+
+    fixed: Array | None
+    settles: bool  # whether the pilot is to fix them
+
+    name = "scales"
+
+    @classmethod
+    def blank(cls, plan: Plan) -> "Scales":
+        if plan.scales is None:
+            return cls(None, not plan.exact)
+        return cls(np.array(plan.scales), False)
+
+    def of(self, stream: Stream[Space], moments: Pooled, alpha: Array) -> Array:
+        """Each channel then has a total variance of 1: that of its smoothed curves, if they are."""
+        if self.fixed is not None:
+            return self.fixed
+        smoother = stream.space.smoother
+        if stream.plan.shapes:
+            variances = smoother.length * (moments.variances + beyond_basis(stream, moments)[0])
+        else:
+            variances = np.empty(len(alpha))
+            for at, smoothing in enumerate(smoother.smoothings(alpha)):
+                own = part(at, smoother.rank)
+                variances[at] = np.sum(smoothing @ moments.covariance[own, own] * smoothing)
+        return moments.scales(variances * bessel(stream.n_seen, stream.plan.forgetting))
+
+    def standing(self, stream: Stream[Space]) -> Array:
+        if self.fixed is not None:
+            return self.fixed
+        return self.of(stream, stream[Folds].moments.pooled(), stream[Alpha].value)
+
+    def start(self, stream: Stream[Space], pilot: Batch) -> tuple["Scales", Batch]:
+        return Scales(self.standing(stream), False) if self.settles else self, pilot
+
+    def saved(self) -> Saved:
+        return {"fixed": self.fixed}
+
+    def restored(self, saved: Saved, space: object) -> "Scales":
+        return Scales(saved["fixed"], False)
