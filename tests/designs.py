@@ -167,3 +167,40 @@ def hidden_temperature(folder):
     filled = model.impute(new.where(new["channel"] != "TEMP")).sel(channel="TEMP")
     errors = filled - new.sel(channel="TEMP")
     return float((errors**2).mean() ** 0.5), float((abs(errors) < 1.96 * filled["sd"]).mean())
+
+
+SINES = np.sqrt(2) * np.sin(np.pi * (np.arange(10)[:, None] + 0.5) * np.linspace(0, 1, 40))
+SINE_VARIANCES = 1 / (np.arange(10) + 0.5) ** 2
+
+
+def sine_modes(seed, scores="gaussian", count=1000, noise=0.0, missing=0.0):
+    """Ten modes, whose scores are "gaussian", "t" with 5 degrees of freedom, or "correlated"."""
+    rng = np.random.default_rng(seed)
+    z = (
+        rng.standard_t(5, (count, 10)) * 0.6**0.5
+        if scores == "t"
+        else rng.standard_normal((count, 10))
+    )
+    for n in range(1, count if scores == "correlated" else 0):
+        z[n] = 0.7 * z[n - 1] + 0.51**0.5 * z[n]
+    values = z * SINE_VARIANCES**0.5 @ SINES + noise * rng.standard_normal((count, 40))
+    return np.where(rng.random(values.shape) < missing, np.nan, values)
+
+
+def coverage(model):
+    """Of three sine modes' 95% bands: the shares that cover, then the widths over normal theory's.
+
+    Each is for the eigenfunctions, the variances and the mean. The point 0, where nothing varies,
+    is left out.
+    """
+    bands, values, count = model.bands(), SINE_VARIANCES, model.n_samples_seen_
+    signs = np.sign(np.sum(model.components_.values * SINES[:3], axis=1, keepdims=True))
+    pulls = values[:3, None] * values / (values[:3, None] - values + np.eye(3, 10)) ** 2
+    truths = {"eigenfunctions": signs * SINES[:3], "eigenvalues": values[:3], "mean": np.zeros(40)}
+    theory = pulls * (1 - np.eye(3, 10)) @ SINES**2, 2 * values[:3] ** 2, values @ SINES**2
+    covered, widths = [], []
+    for (name, truth), variance in zip(truths.items(), theory, strict=True):
+        low, high, used = bands[f"{name}_lower"].values, bands[f"{name}_upper"].values, variance > 0
+        covered.append(np.mean(((low <= truth) & (truth <= high))[used]))
+        widths.append(np.mean((high - low)[used]) / np.mean(3.92 * np.sqrt(variance[used] / count)))
+    return np.array([covered, widths])

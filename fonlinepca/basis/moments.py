@@ -157,21 +157,63 @@ class Moments:
 
     def pooled(self, folds: Mask | None = None) -> Pooled:
         """The moments of the rows in these folds; in all if None."""
-        part = self if folds is None else self._like(self.sums[folds])
-        weights, means, total = part.weights, part.means, part.weights.sum()
-        whole = self._like(part.sums.sum(axis=0, keepdims=True) / total)
-        mean, covariance, (noise, square) = (
-            means[np.argmax(weights)],
-            whole.scatters[0],
-            whole.noises[0],
+        whole = self._like(_pool(self.sums if folds is None else self.sums[folds], self.rank))
+        noise, square = whole.noises[0]
+        return Pooled(whole.means[0], whole.scatters[0], noise, np.maximum(square - noise**2, 0.0))
+
+    def packed(self) -> Array:
+        """The pooled moments in a vector, with half of their covariance."""
+        return _pack(_pool(self.sums, self.rank)[0], self.rank)
+
+    def unpacked(self, packed: Array) -> "Moments":
+        """One fold, from what moments of this size have packed."""
+        moments, head = (
+            Moments.empty(1, self.rank, self.n_channels),
+            self.sums.shape[1] - self.rank**2,
         )
-        if len(weights) > 1:
-            mean = mean + weights @ (means - mean) / total
-            covariance += (weights / total * (means - mean).T) @ (means - mean)
-        return Pooled(mean, covariance, noise, np.maximum(square - noise**2, 0.0))
+        moments.sums[0, :head], lower = packed[:head], np.tri(self.rank, dtype=bool)
+        moments.scatters[0][lower] = moments.scatters[0].T[lower] = packed[head:]
+        return moments
 
     def _like(self, sums: Array) -> "Moments":
         return Moments(sums, self.rank, self.n_channels)
+
+
+@compiled
+def _pool(sums: Array, rank: int) -> Array:
+    """The sums of one fold, of weight 1."""
+    whole, end = np.zeros((1, sums.shape[1])), sums.shape[1] - rank * rank
+    own, shares = whole[0], sums[:, 0] / sums[:, 0].sum()
+    for fold in range(len(sums)):
+        theirs = sums[fold]
+        for i in range(own.size):
+            own[i] += theirs[i]
+    own /= own[0]
+    mean, scatter, means = (
+        own[end - rank : end],
+        own[end:].reshape(rank, rank),
+        sums[:, end - rank : end],
+    )
+    shifts = means - means[np.argmax(shares)]
+    shift = (shifts.T * shares).sum(axis=1)
+    mean[:] = means[np.argmax(shares)] + shift
+    for fold in range(len(sums) if len(sums) > 1 else 0):
+        apart = shifts[fold] - shift
+        for i in range(rank):
+            for j in range(rank):
+                scatter[i, j] += shares[fold] * (apart[i] * apart[j])
+    return whole
+
+
+@compiled
+def _pack(sums: Array, rank: int) -> Array:
+    head = sums.size - rank * rank
+    packed, at = sums[: head + rank * (rank + 1) // 2].copy(), head
+    for i in range(rank):
+        for j in range(i + 1):
+            packed[at + j] = sums[head + i * rank + j]
+        at += i + 1
+    return packed
 
 
 @compiled

@@ -15,7 +15,14 @@ from fonlinepca.cli.source import Source, blockwise
 from fonlinepca.curves.ragged import positions_name
 from fonlinepca.model.fpca import OnlineFPCA
 
-RESULTS = ("components.csv", "scores.csv", "summary.png", "evolution.png", *alarms.FILES)
+RESULTS = (
+    "components.csv",
+    "bands.csv",
+    "scores.csv",
+    "summary.png",
+    "evolution.png",
+    *alarms.FILES,
+)
 MOST_LISTED = 10
 
 

@@ -1,6 +1,7 @@
 """What the commands print and write."""
 
 import warnings
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -15,13 +16,15 @@ from fonlinepca.engines.registry import name_of
 from fonlinepca.model.fpca import OnlineFPCA
 from fonlinepca.model.pca import OnlinePCA
 from fonlinepca.results import labelled
+from fonlinepca.results.bands import bands_if_any
+from fonlinepca.results.jackknife import shortfall
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+LEVEL = 0.95  # of bands
 
 
 def print_model(model: OnlineFPCA | OnlinePCA) -> None:
     fit = model.present()
-    spectrum = fit.spectrum
     click.echo(f"{fit.n_seen:,} curves used, {fit.n_skipped:,} skipped as empty")
     if isinstance(model, OnlineFPCA):
         chosen = f" ({model.alpha})" if isinstance(model.alpha, str) else ""
@@ -34,15 +37,33 @@ def print_model(model: OnlineFPCA | OnlinePCA) -> None:
             click.echo("{:,} wild curves and {:,} wild points rejected".format(*counts))
         for label in model.changes_accepted_[-3:]:
             click.echo(f"A lasting change was accepted, and learned from {label} on")
-    click.echo(f"{'component':>9}  {'variance':>12}  {'share':>7}")
-    for number, (variance, share) in enumerate(
-        zip(spectrum.values, spectrum.ratios, strict=True), 1
-    ):
-        click.echo(f"{number:>9}  {variance:>12.6g}  {share:>7.2%}")
+    _print_variances(model)
     if isinstance(model, OnlineFPCA):
         click.echo(f"Together they rebuild {model.r2_:.2%} of the raw curves' variance (r2)")
         if model.present().space.channels.dim:
             _print_channels(model)
+
+
+def _print_variances(model: OnlineFPCA | OnlinePCA) -> None:
+    spectrum, note = model.present().spectrum, ""
+    intervals = [""] * (len(spectrum.values) + 1)
+    if isinstance(model, OnlineFPCA) and not (note := shortfall(model.present().started)):
+        bands = model.bands(LEVEL)
+        ends = zip(
+            bands["eigenvalues_lower"].values, bands["eigenvalues_upper"].values, strict=True
+        )
+        intervals = [
+            f"  {LEVEL:.0%} interval of the variance",
+            *(f"  {low:.4g} to {high:.4g}" for low, high in ends),
+        ]
+        note = bands.attrs.get("note", "")
+    click.echo(f"{'component':>9}  {'variance':>12}  {'share':>7}{intervals[0]}")
+    for number, (variance, share) in enumerate(
+        zip(spectrum.values, spectrum.ratios, strict=True), 1
+    ):
+        click.echo(f"{number:>9}  {variance:>12.6g}  {share:>7.2%}{intervals[number]}")
+    if note:
+        click.echo(note)
 
 
 def _print_channels(model: OnlineFPCA) -> None:
@@ -114,7 +135,20 @@ def write_results(model: OnlineFPCA, curves: xr.DataArray, out: Path, title: str
         write_csv(by_component(scores), out / "scores.csv"),
         write_figure(plot.summary(model, scores), out / "summary.png", title),
         write_figure(plot.evolution(model), out / "evolution.png", title),
+        *_write_bands(model, out / "bands.csv"),
     )
+
+
+def _write_bands(model: OnlineFPCA, path: Path) -> list[Path]:
+    if (bands := bands_if_any(model.present(), LEVEL)) is None:
+        return []
+    bands, ends = bands.drop_vars("determined"), ("lower", "upper")
+    columns = {f"mean_{end}": bands[f"mean_{end}"] for end in ends}
+    for number, end in product(bands["component"].values, ends):
+        columns[f"component{number}_{end}"] = bands[f"eigenfunctions_{end}"].sel(
+            component=number, drop=True
+        )
+    return [write_csv(xr.Dataset(columns), path)]
 
 
 def announce(*paths: Path) -> None:

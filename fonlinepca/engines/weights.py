@@ -22,6 +22,12 @@ def pilot_weights(count: int, forgetting: float) -> Array:
     return final_weights(entry_weights(0, count, forgetting))[1]
 
 
+def left_of(count: int, n_seen: int, forgetting: float) -> float:
+    """The final weight of the first ``count`` rows together."""
+    equal = min(n_seen, int(1 / forgetting)) if forgetting else n_seen
+    return min(count / equal, 1.0) * (1 - forgetting) ** (n_seen - max(count, equal))
+
+
 def effective_count(n_seen: int, forgetting: float) -> float:
     """1 / sum(w^2) over the final weights: ``n_seen`` itself without forgetting."""
     if forgetting * n_seen <= 1:

@@ -16,6 +16,7 @@ from fonlinepca.engines.registry import name_of
 from fonlinepca.model.estimator import Differences, Moment, OnlineEstimator
 from fonlinepca.model.scaling import scales_of, warn_of_unused_channels
 from fonlinepca.results import labelled, monitoring
+from fonlinepca.results.bands import bands
 from fonlinepca.results.fit import CurveFit
 from fonlinepca.results.imputation import impute
 from fonlinepca.results.scores import scores
@@ -189,6 +190,19 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
             report = watch(stream, curves, level)
             self._adopt(stream, self._moment)
         return report
+
+    def bands(self, level: float = 0.95) -> xr.Dataset:
+        """Pointwise bands for the eigenfunctions and the mean, and intervals for the variances.
+
+        Returns ``eigenfunctions_lower`` and ``eigenfunctions_upper``, and the same for ``mean``
+        and ``eigenvalues``. They come from a jackknife over runs of consecutive curves, which
+        need not be Gaussian or independent. They leave out the bias of smoothing.
+
+        The coordinate ``determined`` is False, and ``attrs["note"]`` says so, for a component
+        whose variance cannot be told from a neighbour's. With too few curves, a ValueError says
+        how many more are needed.
+        """
+        return bands(self.present(), real_number("level", level, 0, 1, ends="()"))
 
     def eigenfunctions(self, t: Any, derivative: int = 0) -> xr.DataArray:
         """The eigenfunctions, or their derivatives, anywhere in the domain."""

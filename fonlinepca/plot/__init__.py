@@ -1,7 +1,8 @@
 """Pictures of a model. Each takes ``ax=``, and none changes a matplotlib setting.
 
 A function with one panel returns its Axes, and one with several their Figure. With
-channels, there is a panel for each, and ``ax`` holds as many Axes.
+channels, there is a panel for each, and ``ax`` holds as many Axes. ``level`` is that of the
+shaded :meth:`~fonlinepca.OnlineFPCA.bands`; None leaves them out.
 """
 
 from fonlinepca.plot.checks import alpha_loss, control_chart, reconstruction

@@ -19,10 +19,17 @@ from fonlinepca.basis.smoother import trapezoid_weights
 from fonlinepca.curves.axis import Axis
 from fonlinepca.model.fpca import OnlineFPCA
 from fonlinepca.plot import canvas
+from fonlinepca.plot.shading import Shading
+from fonlinepca.results import labelled
 
 
 def evolution(
-    model: OnlineFPCA, ax: Any = None, *, components: Any = None, kind: str = "lines"
+    model: OnlineFPCA,
+    ax: Any = None,
+    *,
+    components: Any = None,
+    kind: str = "lines",
+    level: float | None = 0.95,
 ) -> Figure:
     """Each eigenfunction through time, with the eigenvalues and the subspace's rate of turning.
 
@@ -35,10 +42,13 @@ def evolution(
         The numbers of those to draw; the first six if None.
     kind
         ``"lines"``, graded from early to late, or ``"heatmap"``.
+    level
+        Of the band that is shaded around the latest line.
     """
     if kind not in ("lines", "heatmap"):
         raise ValueError(f"kind must be 'lines' or 'heatmap'; got {kind!r}.")
-    history = model.history_
+    fit = model.present()
+    history, shading = labelled.history(fit), Shading.of(fit, level if kind == "lines" else None)
     functions, available = history["eigenfunctions"], history.sizes["component"]
     n_channels, size = len(canvas.channels(functions)), np.size(ax)
     most = 6 if ax is None else (size if size <= available * n_channels else size - 2) // n_channels
@@ -57,6 +67,8 @@ def evolution(
             _heat_maps(row, shapes, time)
         else:
             _lines(row, shapes, time)
+            for panel, number in zip(row, numbers, strict=True):
+                shading.component(panel, panel.lines[-1].get_xdata(), at, number, "black")
     if kind == "lines":
         bar = axes[0].figure.colorbar(
             _shades(time),
@@ -69,6 +81,7 @@ def evolution(
             canvas.show_dates(bar.ax.yaxis)
     for panel, number in zip(axes, numbers, strict=False):
         panel.set_title(f"Component {number}")
+        shading.explain(panel, [number], "latest")
     if len(axes) > n_channels * count:
         _eigenvalues(axes[-2], history["eigenvalues"].sel(component=numbers), time)
         _turning(axes[-1], functions / history.get("scale", 1.0), time)

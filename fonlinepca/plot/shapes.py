@@ -13,36 +13,49 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from fonlinepca.model.fpca import OnlineFPCA
 from fonlinepca.plot import canvas
 from fonlinepca.plot.canvas import BLUE, GREY, VERMILION
+from fonlinepca.plot.shading import Shading
 from fonlinepca.results import labelled
+from fonlinepca.results.bands import share_intervals
 
 
-def mean(model: OnlineFPCA, ax: Any = None) -> Any:
+def mean(model: OnlineFPCA, ax: Any = None, *, level: float | None = 0.95) -> Any:
     """The mean curve."""
-    centre = labelled.mean(model.present())
+    fit = model.present()
+    centre, shading = labelled.mean(fit), Shading.of(fit, level)
     axes = canvas.for_channels(ax, centre)
-    for panel, curve in zip(axes, canvas.channels(centre), strict=True):
-        panel.plot(canvas.along(panel, curve[curve.dims[0]]), curve.values, color="black")
+    for at, (panel, curve) in enumerate(zip(axes, canvas.channels(centre), strict=True)):
+        panel.plot(grid := canvas.along(panel, curve[curve.dims[0]]), curve.values, color="black")
+        shading.mean(panel, grid, at)
         panel.set_ylabel(canvas.caption(curve))
     axes[0].set_title("Mean")
+    shading.explain(axes[0])
     return canvas.drawn(axes, centre)
 
 
-def components(model: OnlineFPCA, ax: Any = None, *, components: Any = None) -> Any:
+def components(
+    model: OnlineFPCA, ax: Any = None, *, components: Any = None, level: float | None = 0.95
+) -> Any:
     """The eigenfunctions with these numbers; all if None."""
     fit = model.present()
-    functions, shares = labelled.components(fit), fit.spectrum.ratios
+    functions, shares, shading = (
+        labelled.components(fit),
+        fit.spectrum.ratios,
+        Shading.of(fit, level),
+    )
     numbers, axes = (
         canvas.chosen(components, len(shares), len(shares)),
         canvas.for_channels(ax, functions),
     )
-    for panel, shapes in zip(axes, canvas.channels(functions), strict=True):
+    for at, (panel, shapes) in enumerate(zip(axes, canvas.channels(functions), strict=True)):
         grid = canvas.along(panel, shapes[shapes.dims[1]])
         for number in numbers:
             label = f"{number} ({shares[number - 1]:.1%})"
             panel.plot(grid, shapes.values[number - 1], label=label, **canvas.style(number))
+            shading.component(panel, grid, at, number, canvas.style(number)["color"])
         panel.set_ylabel(canvas.shape_caption(shapes))
         panel.grid(axis="y", alpha=0.25)
     axes[0].set_title("Eigenfunctions")
+    shading.explain(axes[0], numbers)
     canvas.legend(canvas.last_of_first_row(axes) if ax is None else axes[0], "component")
     return canvas.drawn(axes, functions)
 
@@ -76,11 +89,15 @@ def modes(model: OnlineFPCA, ax: Any = None, *, components: Any = None) -> Figur
     return canvas.figure_of(axes[0])
 
 
-def scree(model: Any, ax: Axes | None = None) -> Axes:
+def scree(model: Any, ax: Axes | None = None, *, level: float | None = 0.95) -> Axes:
     """Each component's share of variance, and the running total."""
+    model = copy(model)  # all of it shows one moment
     shares, ax = np.asarray(model.explained_variance_ratio_), canvas.one_axes(ax)
     numbers = np.arange(1, len(shares) + 1)
     ax.bar(numbers, shares, color=BLUE, label="share")
+    if isinstance(model, OnlineFPCA) and level and Shading.of(model.present(), level).bands:
+        low, high = share_intervals(model.present(), level)
+        ax.vlines(numbers, low, high, "black", lw=5, alpha=0.4, label=f"{100 * level:g}% interval")
     ax.plot(numbers, np.cumsum(shares), "o-", color=GREY, markersize=4, label="cumulative")
     ax.set(title="Scree", xlabel="component", ylabel="share of variance")
     ax.set(xlim=(0.4, len(shares) + 0.6), ylim=(0, 1.05))
@@ -119,7 +136,9 @@ def scores(scores: Any, ax: Axes | None = None, *, components: Any = None) -> Ax
     return ax
 
 
-def summary(model: OnlineFPCA, curve_scores: Any = None, ax: Any = None) -> Figure:
+def summary(
+    model: OnlineFPCA, curve_scores: Any = None, ax: Any = None, *, level: float | None = 0.95
+) -> Figure:
     """The mean, the eigenfunctions, the scree and, if they are given, the scores.
 
     ``ax`` holds three Axes, or four with scores. With channels, it begins with a pair for each.
@@ -134,9 +153,11 @@ def summary(model: OnlineFPCA, curve_scores: Any = None, ax: Any = None) -> Figu
         ax = [*canvas.table(top, n_channels, 2), *canvas.panels(bottom, below)]
     axes = canvas.given_axes(ax, 2 * n_channels + below)
     pairs = np.reshape(np.array(axes[:-below], object), (n_channels, 2))
-    mean(model, pairs[:, 0])
-    components(model, pairs[:, 1])
-    scree(model, axes[-below]).set_title(f"Scree: rebuilds {model.r2_:.1%} of the raw variance")
+    mean(model, pairs[:, 0], level=level)
+    components(model, pairs[:, 1], level=level)
+    scree(model, axes[-below], level=level).set_title(
+        f"Scree: rebuilds {model.r2_:.1%} of the raw variance"
+    )
     if curve_scores is not None:
         scores(curve_scores, axes[-1])
     return canvas.figure_of(axes[0])

@@ -13,6 +13,7 @@ from fonlinepca.basis.moments import Pooled
 from fonlinepca.basis.space import Space
 from fonlinepca.gaps.prior import Prior
 from fonlinepca.gaps.vectors import VectorPrior
+from fonlinepca.results.jackknife import Errors
 from fonlinepca.stream import curves, vectors
 from fonlinepca.stream.columns import Columns
 from fonlinepca.stream.course import S, Stream
@@ -106,6 +107,11 @@ class CurveFit(Fit[Space]):
         """Those of the latest curves to their Gaussian limits, before each was learned."""
         with one_thread_if_small(self.space.dimension):
             return self.started[Limits].known(self.started)
+
+    @cached_property
+    def errors(self) -> Errors:
+        with one_thread_if_small(self.space.dimension):
+            return Errors.of(self.started, self.spectrum.alpha)
 
     def tally(self, what: str) -> int:
         return (self.started if self.stream.plan.robust else self.stream).tallies.get(what, 0)

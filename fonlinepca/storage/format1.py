@@ -94,6 +94,11 @@ def _parts(old: Saved) -> Saved:
             _moments(old["moments"]),
             _history(old["history"], old["forgetting"]),
         )
+        parts["runs"] = {
+            "ends": np.empty(0, int),
+            "moments_at_ends": (),
+            "kept_since": old["n_seen"],
+        }
         parts["alpha"] = {
             "value": np.array([old["alpha"]]),
             "chosen_at": old["searched_at"],

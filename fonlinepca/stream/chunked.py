@@ -78,7 +78,7 @@ class Round:
     reader: Reader
     stream: Stream[Space]  # as the round began
     ahead: int  # from a curve's number in the array to its number in the stream
-    cuts: list[int]  # the numbers in the array at which checkpoints fall
+    cuts: list[int]  # the numbers in the array at which the stream stops
 
     def summarise(self, chunk: NDArray[Any], part: slice, start: int) -> dict[int, Summary]:
         """A summary for each stretch between cuts that this part has curves of."""
@@ -174,15 +174,15 @@ class _Lesson:
         self.done, self.gappy_share = stop, n_gappy / (stop - self.done)
 
     def _reduce(self, stop: int) -> None:
-        """Summaries stop at the checkpoints, so signs and history are those of a sequential fit.
+        """Summaries end at the stops, so signs, history and runs are those of a sequential fit.
 
         Where a round meets far more gaps than it was sized for, the rest of it is not used.
         """
         stream, start, n_before = self.stream, self.done, self.stream.n_seen
         stream.hurry(True)
-        ahead, cuts = stream.n_seen - start, [stream.checkpoint - stream.n_seen + start]
-        while cuts[-1] < stop:
-            cuts.append(stream.checkpoint_after(cuts[-1] + ahead) - ahead)
+        ahead = stream.n_seen - start
+        checkpoints, stops = stream.stops_until(stop + ahead)
+        cuts = [count - ahead for count in stops]
         renewed = stream.with_parts(stream[Priors].renewed(stream))
         allowed, n_gappy = 2 * stream.n_seen / PRIOR_LIFE, 0
         for stretch, summary in self._tree(Round(self.reader, renewed, ahead, cuts), stop):
@@ -192,7 +192,7 @@ class _Lesson:
             label = None if self.labels is None else self.labels[summary.last]
             stream.take_summaries(summary.parts, summary.count, label)
             self.done = min(cuts[stretch], stop)
-            if cuts[stretch] <= stop:
+            if cuts[stretch] <= stop and stops[stretch] in checkpoints:
                 stream.pass_checkpoint()
         else:
             self.done, self.gappy_share = stop, n_gappy / (stop - start)

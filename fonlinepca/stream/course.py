@@ -75,6 +75,7 @@ class Stream(Generic[S]):
 
     # These hold within one call, and a fork begins without them.
     hurried: bool = False  # whether so many rows are to come that only their sums matter yet
+    horizon: int = 0  # a count that the stream is sure to reach
     log: list[Any] | None = None  # where parts tell what they found of each row, if it is wanted
 
     @classmethod
@@ -164,8 +165,8 @@ class Stream(Generic[S]):
         if more:
             self.tallies = self.tallies | {what: self.tallies.get(what, 0) + more}
 
-    def hurry(self, hurried: bool) -> None:
-        self.hurried = hurried
+    def hurry(self, hurried: bool, horizon: int = 0) -> None:
+        self.hurried, self.horizon = hurried, horizon
         if self.pilot is None:
             self._find_next_stop()
 
@@ -213,6 +214,8 @@ class Stream(Generic[S]):
         for key in self.takers:
             self.parts[key] = self.parts[key].finish(self)
         self.log = None
+        if self.horizon:
+            self.hurry(False)
 
     def pilot_has_changed(self, n_before: int) -> bool:
         """Whether an unfinished pilot is worth a new look: it has doubled, or a row is far out."""
@@ -280,6 +283,19 @@ class Stream(Generic[S]):
         """Make this count a checkpoint."""
         self.checkpoint = self.n_seen
         self._stop()
+
+    def stops_until(self, count: int) -> tuple[list[int], list[int]]:
+        """The checkpoints to come, and all the stops, until one has reached ``count``."""
+        checkpoints, stops, then = [self.checkpoint], list[int](), self.fork()
+        then.hurried, then.horizon = self.hurried, self.horizon
+        while then.n_seen < count:
+            then._find_next_stop()
+            stops.append(then.next_stop)
+            then.n_seen = then.next_stop
+            if then.at_checkpoint:
+                then.checkpoint = self.checkpoint_after(then.n_seen)
+                checkpoints.append(then.checkpoint)
+        return checkpoints, stops
 
     def checkpoint_after(self, count: int) -> int:
         """Checkpoints lie close enough for a component to change little between two of them."""

@@ -27,6 +27,7 @@ from fonlinepca.stream.parts.limits import Limits, tail
 from fonlinepca.stream.parts.memory import Memory
 from fonlinepca.stream.parts.priors import Priors
 from fonlinepca.stream.parts.probe import Probe
+from fonlinepca.stream.parts.runs import Runs
 from fonlinepca.stream.parts.scales import Scales
 from fonlinepca.stream.parts.signs import Signs
 from fonlinepca.stream.parts.sparse import Sparse
@@ -44,6 +45,8 @@ def _parts(plan: Plan, space: Space) -> Iterator[Part]:
     yield Folds.blank(plan, space)
     if plan.adaptive:
         yield Memory.blank(plan, space)
+    else:
+        yield Runs()
     if space.smoother.residual_gain:
         yield Probe.blank(space)
     if not plan.robust:
@@ -64,6 +67,8 @@ def learn(stream: Stream[Space], curves: CurveSet) -> None:
     else:
         done, count = 0, len(curves.values)
         calm = 0 if stream.plan.robust else _start_of_tail(stream, curves)
+        if calm:  # a curve that has a first value is not empty, so it will be learned
+            stream.horizon = stream.n_seen + count - int(np.isnan(curves.values[:, 0]).sum())
         while stream.space.provisional and done < count:  # no more than needed, in this basis
             most = max(stream.plan.n_pilot - stream.n_seen, done)
             _feed(stream, curves, done, most, calm)
@@ -113,7 +118,7 @@ def _feed(stream: Stream[Space], curves: CurveSet, start: int, most: int | None,
                 (False, batch.cut(early, len(batch))),
             ):
                 if len(part):
-                    stream.hurry(hurried)
+                    stream.hurry(hurried, stream.horizon)
                     stream.learn(part, space)
             start += len(batch if kept is None else kept)
 
@@ -129,7 +134,9 @@ def present_prior(stream: Stream[Space]) -> Prior:
 
 def resumed(plan: Plan, space: Space, past: Pooled, count: int, signs: Array) -> Stream[Space]:
     """A stream that takes over from a batch fit of ``count`` curves, at a fixed alpha."""
-    stream = Stream.new(CURVES, plan, space).with_parts(Folds(Moments.of(past)), Signs(signs))
+    stream = Stream.new(CURVES, plan, space).with_parts(
+        Folds(Moments.of(past)), Signs(signs), Runs(since=count)
+    )
     stream.n_seen, stream.pilot = count, None
     stream.pass_checkpoint()
     return stream

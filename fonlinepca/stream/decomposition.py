@@ -24,34 +24,38 @@ from fonlinepca.stream.spectrum import Spectrum
 
 def spectrum_at(stream: Stream[Space], alpha: Array, count: int | None = None) -> Spectrum:
     """The first ``count`` components at these alphas, with any signs; those asked for if None."""
-    count, moments = count or stream.plan.n_components, stream[Folds].moments.pooled()
-    scales, smoother = stream[Scales].of(stream, moments, alpha), stream.space.smoother
+    return next(spectra_at(stream, alpha, count or stream.plan.n_components))
+
+
+def spectra_at(stream: Stream[Space], alpha: Array, *counts: int) -> Iterator[Spectrum]:
+    """The same for several counts, from one decomposition."""
+    moments, smoother, forgetting = (
+        stream[Folds].moments.pooled(),
+        stream.space.smoother,
+        stream.plan.forgetting,
+    )
+    scales, unbias = stream[Scales].of(stream, moments, alpha), bessel(stream.n_seen, forgetting)
     moments = moments.divided(scales)
     covariance = congruent(smoother.smoothings(alpha), moments.covariance)
     if Tracking in stream:
-        values, vectors = stream[Tracking].tracker.eigenpairs(count)
+        all_values, all_vectors = stream[Tracking].tracker.eigenpairs(max(counts))
     else:
-        values, vectors = largest(covariance, count)
-    if stream.plan.shapes:
-        mean, values, vectors, total = _unshrunk(stream, moments, vectors[:count], scales)
-    else:
-        mean, vectors, total = (
-            smoother.smoothing(alpha) @ moments.mean,
-            vectors[:count],
-            covariance.trace(),
+        all_values, all_vectors = largest(covariance, max(counts))
+    for count in counts:
+        if stream.plan.shapes:
+            mean, values, vectors, total = _unshrunk(stream, moments, all_vectors[:count], scales)
+        else:
+            mean, total = smoother.smoothing(alpha) @ moments.mean, covariance.trace()
+            values, vectors = all_values[:count] * (total > 0), all_vectors[:count]
+        yield Spectrum(
+            times(mean, scales),
+            unbias * values,
+            vectors,
+            float(unbias * total),
+            alpha,
+            forgetting,
+            scales,
         )
-        values = values[:count] * (total > 0)
-    forgetting = stream.plan.forgetting
-    unbias = bessel(stream.n_seen, forgetting)
-    return Spectrum(
-        times(mean, scales),
-        unbias * values,
-        vectors,
-        float(unbias * total),
-        alpha,
-        forgetting,
-        scales,
-    )
 
 
 def pilot_pasts(

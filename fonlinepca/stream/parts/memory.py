@@ -14,6 +14,7 @@ from fonlinepca.stream.course import Stream
 from fonlinepca.stream.part import Part
 from fonlinepca.stream.parts.alpha import Alpha
 from fonlinepca.stream.parts.folds import Folds
+from fonlinepca.stream.parts.runs import Runs
 from fonlinepca.stream.plan import Plan
 
 CANDIDATES = (0.0, 1 / 1000, 1 / 300, 1 / 100, 1 / 30, 1 / 10)
@@ -27,6 +28,7 @@ class Memory(Part):
     """It steers the stream: a new choice goes into the plan, and its moments into the folds."""
 
     folds: tuple[Folds, ...]
+    runs: tuple[Runs, ...]
     losses: Array  # on curves that were not yet learned
     means: Array  # (candidates, rank), at the last choice
     spans: Array  # (candidates, rank, q)
@@ -39,19 +41,19 @@ class Memory(Part):
         count, rank = len(CANDIDATES), space.rank
         folds = (Folds.blank(plan, space),) * count
         fitted = np.zeros((count, rank)), np.zeros((count, rank, 0)), np.ones(space.n_channels)
-        return cls(folds, np.zeros(count), *fitted)
+        return cls(folds, (Runs(),) * count, np.zeros(count), *fitted)
 
     def start(self, stream: Stream[Space], pilot: Batch) -> tuple["Memory", Batch]:
         memory = self
         for at in range(0, len(pilot), STEP):
-            memory = memory._added(stream.plan, pilot.cut(at, at + STEP), at)
+            memory = memory._added(stream.plan, pilot.cut(at, at + STEP), at, stream.horizon)
             if at + STEP <= len(pilot):
                 memory = memory._refitted(stream.plan, at + STEP)
         memory._steer(stream)
         return memory, pilot
 
     def take(self, stream: Stream[Space], batch: Batch) -> tuple["Memory", Batch]:
-        return self._added(stream.plan, batch, stream.n_seen), batch
+        return self._added(stream.plan, batch, stream.n_seen, stream.horizon), batch
 
     def due(self, stream: Stream[Space]) -> int:
         return (stream.n_seen // STEP + 1) * STEP
@@ -66,23 +68,28 @@ class Memory(Part):
         return True
 
     def saved(self) -> Saved:
-        fitted = {"losses": self.losses, "means": self.means, "spans": self.spans}
+        fitted: Saved = {"losses": self.losses, "means": self.means, "spans": self.spans}
+        fitted["runs"] = [runs.saved() for runs in self.runs]
         return fitted | {"scales": self.scales, "moments": [folds.saved() for folds in self.folds]}
 
     def restored(self, saved: Saved, space: object) -> "Memory":
         folds = tuple(Folds(Moments.restored(moments)) for moments in saved["moments"])
-        return Memory(folds, saved["losses"], saved["means"], saved["spans"], saved["scales"])
+        runs = tuple(Runs().restored(own, space) for own in saved["runs"])
+        return Memory(folds, runs, saved["losses"], saved["means"], saved["spans"], saved["scales"])
 
-    def _added(self, plan: Plan, batch: Batch, n_before: int) -> "Memory":
+    def _added(self, plan: Plan, batch: Batch, n_before: int, horizon: int) -> "Memory":
         losses = self.losses
         if self.spans.size:
             left = times(batch.rows, 1 / self.scales) - self.means[:, None]
             left -= left @ self.spans @ self.spans.mT
             discounts = DISCOUNT ** np.arange(len(batch))[::-1]
             losses = DISCOUNT ** len(batch) * losses + np.sum(left**2, axis=2) @ discounts
-        pairs = zip(self.folds, CANDIDATES, strict=True)
-        folds = tuple(old.added(replace(plan, forgetting=f), batch, n_before) for old, f in pairs)
-        return replace(self, folds=folds, losses=losses)
+        added = (
+            runs.added(replace(plan, forgetting=f), folds, batch, n_before, horizon)
+            for runs, folds, f in zip(self.runs, self.folds, CANDIDATES, strict=True)
+        )
+        runs, folds = zip(*added, strict=True)
+        return replace(self, folds=folds, runs=runs, losses=losses)
 
     def _refitted(self, plan: Plan, count: int) -> "Memory":
         if count < 2 * plan.n_components + STEP:
@@ -104,3 +111,10 @@ class Memory(Part):
             stream.plan = replace(stream.plan, forgetting=CANDIDATES[best])
             stream.parts[Folds], stream.checkpoint = self.folds[best], stream.n_seen
             stream.parts[Alpha] = replace(stream[Alpha], chosen_at=0)
+
+
+def runs_of(stream: Stream[Space]) -> Runs:
+    """Those of the memory that is in use."""
+    if Memory not in stream:
+        return stream[Runs]
+    return stream[Memory].runs[CANDIDATES.index(stream.plan.forgetting)]
