@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -14,6 +15,8 @@ def compiled(function: Function) -> Function:
     Sums may be reordered so that they vectorise. Full ``fastmath`` would assume that no value is
     NaN, and NaN is how gaps are found.
     """
+    if numba.config.DISABLE_JIT:  # compiled code is silent on NaN and on integers that wrap round
+        return np.errstate(all="ignore")(function)
     options = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
     try:
         return numba.njit(cache=True, nogil=True, **options)(function)

@@ -7,36 +7,37 @@ from collections.abc import Callable
 
 import numpy as np
 
+from fonlinepca._compile import compiled
 from fonlinepca._types import Array
-from fonlinepca.basis.blocks import part
-from fonlinepca.basis.leading import leading
+from fonlinepca.basis.leading import DIRECT, leading
 from fonlinepca.basis.moments import Pooled
-from fonlinepca.basis.smoother import Smoother
+from fonlinepca.basis.smoother import RUNGS, Smoother
 from fonlinepca.basis.space import Space
 from fonlinepca.basis.splits import Splits
 
-RUNGS = 4  # candidates in a decade
+NEGLIGIBLE = 1e-4  # a coordinate that is shrunk to this has no say in a loss
+HUGE = 512  # coordinates, beyond which a search begins with every other decade
 DOUBT = 0.5  # standard errors, within which a smaller alpha for shapes counts as good as the best
 
 Loss = Callable[[Smoother, Splits, float, int], Array]
 """For an alpha and a number of components: each split's mean squared error within the basis."""
 
 
-def ladder(smoother: Smoother) -> Array:
-    """Candidates from almost no smoothing to almost straight lines."""
-    stiff = smoother.stiffness[smoother.stiffness > 0]
-    if stiff.size == 0:
-        return np.array([1e-7])
-    low, high = np.floor(np.log10(0.01 / stiff.max())), np.ceil(np.log10(1 / stiff.min()))
-    return 10 ** (np.arange(RUNGS * low, RUNGS * high + 1) / RUNGS)
-
-
 def shapes_loss(smoother: Smoother, splits: Splits, alpha: float, count: int) -> Array:
     """The distance from the span of the smoothed eigenfunctions. The mean is left as it is."""
     shrink = smoother.shrinkage(alpha)[:, None]
-    span = leading(lambda x: shrink * (splits.training @ (shrink * x)), smoother.rank, count)
+    size = max(
+        np.flatnonzero(shrink > NEGLIGIBLE).max(initial=0) + 1,
+        min(DIRECT, len(shrink)),
+        min(count, len(shrink)),
+    )
+    shrink, training = shrink[:size], splits.training[:, :size, :size]
+    span = np.zeros((len(training), smoother.rank, min(count, size)))
+    span[:, :size] = leading(lambda x: shrink * (training @ (shrink * x)), size, count)
     shift = (splits.held_out_mean - splits.training_mean)[..., None]
-    caught = np.sum(span * (splits.held_out @ span), axis=(1, 2))
+    caught = np.sum(
+        span[:, :size] * (splits.held_out[:, :size, :size] @ span[:, :size]), axis=(1, 2)
+    )
     left = np.sum((shift - span @ (span.mT @ shift)) ** 2, axis=(1, 2))
     return np.linalg.trace(splits.held_out) - caught + left
 
@@ -100,7 +101,7 @@ def search(
     """For each channel, the alpha that is best for it alone. The least, without splits."""
     smoother, channels = space.smoother, range(space.n_channels)
     if splits is None:
-        return np.full(len(channels), ladder(smoother)[0])
+        return np.full(len(channels), smoother.ladder[0])
     count = min(count, space.n_basis)
     return np.array(
         [_best_rung(loss, smoother, splits.channel(c), count, exhaustive) for c in channels]
@@ -111,9 +112,10 @@ def _best_rung(
     loss: Loss, smoother: Smoother, splits: Splits, count: int, exhaustive: bool
 ) -> float:
     """Found by decades, and then by halving."""
-    alphas = ladder(smoother)
+    alphas = smoother.ladder
     found, at = np.full((len(splits.outside), len(alphas)), np.inf), 0
-    for done, step in enumerate([1] if exhaustive else [RUNGS, RUNGS // 2, RUNGS // 4]):
+    steps = [2 * RUNGS] * (smoother.rank > HUGE) + [RUNGS, RUNGS // 2, RUNGS // 4]
+    for done, step in enumerate([1] if exhaustive else steps):
         near = (at - step, at + step) if done else range(0, len(alphas), step)
         if tried := [i for i in near if 0 <= i < len(alphas)]:
             found[:, tried] = losses(loss, smoother, splits, alphas[tried], count)
@@ -131,19 +133,54 @@ def _least_as_good(found: Array, best: int) -> int:
     return int(tried[np.argmax(excess.mean(axis=0) <= DOUBT * error)])
 
 
-def smoothed_mean(smoother: Smoother, moments: Pooled, span: Array, count: float) -> Array:
+def smoothed_mean(
+    smoother: Smoother, moments: Pooled, span: Array, pulled: Array, count: float
+) -> Array:
     """The mean of ``count`` curves under an alpha of its own, in raw coordinates.
 
     Along the orthonormal columns ``span`` it stays raw, so that scores average zero. Elsewhere,
     Stein's estimate of its error picks the alpha: what leaving one curve out at a time would give.
+    ``pulled`` is ``span' covariance``.
     """
-    shrink = smoother.shrinkage(np.append(0.0, ladder(smoother))[:, None]) - 1
-    variances = moments.covariance.diagonal() - np.sum(span * (moments.covariance @ span), axis=1)
-    change = np.zeros(len(span))
-    for at, variance in enumerate(moments.variances):  # each channel has an alpha of its own
-        own = part(at, smoother.rank)
-        changes = shrink * moments.mean[own]
-        risks = np.sum(changes**2, axis=1) - np.sum((changes @ span[own]) ** 2, axis=1)
-        risks += 2 * shrink @ variances[own] / max(count - 1, 1)
-        change[own] = changes[np.argmax(risks <= risks.min() + 1e-11 * variance / count)]
-    return moments.mean + change - span @ (change @ span)
+    rows = np.ascontiguousarray(span.T)
+    tables = smoother.ladder, smoother.stiffness, rows, pulled
+    change = _change_of_mean(*tables, moments.mean, moments.covariance, count)
+    return moments.mean + change - (rows @ change) @ rows
+
+
+@compiled
+def _change_of_mean(
+    alphas: Array,
+    stiffness: Array,
+    span: Array,
+    pulled: Array,
+    mean: Array,
+    covariance: Array,
+    count: float,
+) -> Array:
+    """Each channel has an alpha of its own, of which the first choice is none."""
+    rank, change, variances = stiffness.size, np.zeros(mean.size), np.empty(stiffness.size)
+    risks, changes = np.zeros(alphas.size + 1), np.zeros((alphas.size + 1, rank))
+    for start in range(0, mean.size, rank):
+        own, whole = mean[start : start + rank], 0.0
+        for i in range(rank):
+            variances[i] = covariance[start + i, start + i]
+            whole += variances[i]
+            for j in range(len(span)):
+                variances[i] -= span[j, start + i] * pulled[j, start + i]
+        for at in range(1, len(risks)):
+            risk = 0.0
+            for i in range(rank):
+                loss = 1 / (1 + alphas[at - 1] * stiffness[i]) - 1
+                changes[at, i] = loss * own[i]
+                risk += changes[at, i] ** 2 + 2 * loss * variances[i] / max(count - 1, 1)
+            for j in range(len(span)):
+                along = 0.0
+                for i in range(rank):
+                    along += changes[at, i] * span[j, np.uint64(start + i)]
+                risk -= along * along
+            risks[at] = risk
+        change[start : start + rank] = changes[
+            np.argmax(risks <= risks.min() + 1e-11 * whole / count)
+        ]
+    return change

@@ -10,6 +10,8 @@ from fonlinepca._types import Array
 def each(rows: Array, matrix: Any) -> Array:
     """``rows @ matrix``, channel by channel."""
     size, width = matrix.shape
+    if rows.shape[-1] == size and rows.ndim < 3:
+        return rows @ matrix
     product = rows.reshape(-1, size) @ matrix
     return product.reshape(*rows.shape[:-1], rows.shape[-1] // size * width)
 
@@ -49,5 +51,9 @@ def totals(values: Array, n_channels: int) -> Array:
 
 
 def times(rows: Array, factors: Array) -> Array:
-    """Each channel's part of the rows, times its factor."""
-    return rows * factors.repeat(rows.shape[-1] // len(factors))
+    """Each channel's part of the rows, times its factor. It may be the rows themselves."""
+    return rows if are_ones(factors) else rows * factors.repeat(rows.shape[-1] // len(factors))
+
+
+def are_ones(factors: Array) -> bool:
+    return factors.tolist() == [1.0] * len(factors)

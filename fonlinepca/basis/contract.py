@@ -37,6 +37,8 @@ class Basis(ABC):
         """P, the integrals of the products of derivatives: shape (n_basis, n_basis)."""
         nodes, weights = self._quadrature()
         factor = np.sqrt(weights)[:, None] * self.design(nodes, derivative)
+        if self.n_basis > 200 and np.count_nonzero(factor[len(factor) // 2]) < 20:
+            return ((thin := sparse.csr_array(factor)).T @ thin).toarray()
         return factor.T @ factor
 
     def sparse_design(self, t: Array) -> sparse.csr_array:

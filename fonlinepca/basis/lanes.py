@@ -8,8 +8,9 @@ Indices count elements from the start of a contiguous array, and are not checked
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import config, types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
@@ -34,6 +35,16 @@ class LanesModel(models.PrimitiveModel):
 lanes = LanesType()
 
 
+def _operation(plain: Callable[..., Any]) -> Callable[[Any], Any]:
+    """An intrinsic, which does what ``plain`` does. That stands in where compiling is disabled."""
+    return lambda function: plain if config.DISABLE_JIT else intrinsic(function)
+
+
+def _some(array: Any, at: int, count: int) -> Any:
+    part = array.reshape(-1)[at : at + min(max(count, 0), LANES)]
+    return np.append(part, np.zeros(LANES - len(part)))
+
+
 def _pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     array = context.make_array(signature.args[0])(context, builder, arguments[0])
     group = ir.VectorType(context.get_value_type(signature.args[0].dtype), LANES)
@@ -54,7 +65,7 @@ def _call(builder: Any, name: str, result: Any, *arguments: Any, **flags: Any) -
     )
 
 
-@intrinsic
+@_operation(lambda array, at: array.reshape(-1)[at : at + LANES].copy())
 def load(typing: Any, array: Any, at: Any) -> Typed:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_pointer(context, builder, signature, arguments), align=8)
@@ -62,7 +73,7 @@ def load(typing: Any, array: Any, at: Any) -> Typed:
     return lanes(array, types.intp), generate
 
 
-@intrinsic
+@_operation(_some)
 def load_some(typing: Any, array: Any, at: Any, count: Any) -> Typed:
     """From float64 or float32. Lanes from ``count`` on are zero, and their memory is not read."""
 
@@ -78,7 +89,7 @@ def load_some(typing: Any, array: Any, at: Any, count: Any) -> Typed:
     return lanes(array, types.intp, types.intp), generate
 
 
-@intrinsic
+@_operation(lambda array, at, value: array.put(range(at, at + LANES), value))
 def store(typing: Any, array: Any, at: Any, value: Any) -> Typed:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         builder.store(arguments[2], _pointer(context, builder, signature, arguments), align=8)
@@ -86,7 +97,7 @@ def store(typing: Any, array: Any, at: Any, value: Any) -> Typed:
     return types.none(array, types.intp, lanes), generate
 
 
-@intrinsic
+@_operation(lambda array, at: None)
 def prefetch(typing: Any, array: Any, at: Any) -> Typed:
     """Ask for a cache line to be brought near. Past the array's end, this is harmless."""
 
@@ -102,7 +113,7 @@ def prefetch(typing: Any, array: Any, at: Any) -> Typed:
     return types.none(array, types.intp), generate
 
 
-@intrinsic
+@_operation(lambda number: np.full(LANES, number))
 def splat(typing: Any, number: Any) -> Typed:
     """The number in every lane."""
 
@@ -112,7 +123,7 @@ def splat(typing: Any, number: Any) -> Typed:
     return lanes(types.float64), generate
 
 
-@intrinsic
+@_operation(lambda a, b, c: a * b + c)
 def multiply_add(typing: Any, a: Any, b: Any, c: Any) -> Typed:
     """``a * b + c``."""
 
@@ -122,7 +133,7 @@ def multiply_add(typing: Any, a: Any, b: Any, c: Any) -> Typed:
     return lanes(lanes, lanes, lanes), generate
 
 
-@intrinsic
+@_operation(np.sum)
 def total(typing: Any, value: Any) -> Typed:
     """The sum of the lanes."""
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from scipy.linalg import lapack
 
 from fonlinepca._types import Array
 
@@ -21,8 +22,15 @@ def leading(times: Callable[[Array], Array], size: int, count: int) -> Array:
     else:  # subspace iteration, from a fixed start
         span = np.random.default_rng(0).standard_normal((size, width))
         for _ in range(PASSES):
-            span = np.linalg.qr(times(span)).Q
+            span = orthonormal(times(span))
         values, rotation = np.linalg.eigh(span.mT @ times(span))
         vectors = span @ rotation
     real = values[..., -count:] > 1e-13 * np.abs(values[..., -1:])
     return vectors[..., -count:] * real[..., None, :]
+
+
+def orthonormal(columns: Array) -> Array:
+    """``np.linalg.qr(columns).Q``, at less than half the cost for a few columns."""
+    if columns.ndim > 2:
+        return np.array([orthonormal(matrix) for matrix in columns])
+    return lapack.dorgqr(*lapack.dgeqrf(columns)[:2], overwrite_a=True)[0]

@@ -5,14 +5,18 @@ Residuals here are scaled by the roots of the grid's weights, and are zero in ga
 have the shape (channels, curves, points).
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from fonlinepca._types import Array
+from fonlinepca.basis.leading import orthonormal
 
 N_DIRECTIONS = 4  # in which residuals are tested
 FEWEST = 8  # curves that it takes to tell structure from noise
 
 
+@lru_cache(8)
 def first_directions(n_points: int) -> Array:
     shape = n_points, min(N_DIRECTIONS, n_points)
     return np.linalg.qr(np.random.default_rng(0).standard_normal(shape)).Q
@@ -21,7 +25,7 @@ def first_directions(n_points: int) -> Array:
 def turned_towards(pull: Array) -> Array:
     """One step of the power method, given ``pull = residuals' residuals directions``."""
     nudge = 1e-9 * np.abs(pull).max(axis=(-2, -1), keepdims=True)
-    return np.linalg.qr(pull + nudge * first_directions(pull.shape[-2])).Q
+    return orthonormal(pull + nudge * first_directions(pull.shape[-2]))
 
 
 def energies(residuals: Array, directions: Array) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 from fonlinepca._compile import compiled
 from fonlinepca._types import Array, Indices, Mask, Saved
 from fonlinepca.basis import blocks
+from fonlinepca.basis.doubts import Doubts
 
 BLOCK = 192  # rows in one matrix product: few enough for BLAS not to start its threads
 CONSTANT = 1e-20  # a variance below this share of the squared mean is rounding
@@ -38,6 +39,8 @@ class Pooled:
 
     def divided(self, scales: Array) -> "Pooled":
         """Those of the curves with each channel divided by its scale."""
+        if blocks.are_ones(scales):
+            return self
         each, squares = scales.repeat(len(self.mean) // len(scales)), scales**2
         covariance = self.covariance / each / each[:, None]
         return Pooled(
@@ -119,16 +122,16 @@ class Moments:
 
     def added(self, rows: Array, noise: Array, n_before: int, rule: Weighting) -> "Moments":
         """With the rows that follow the first ``n_before``."""
-        sums = self.sums.copy()
-        _add(sums, rows, noise, n_before, rule.forgetting, rule.seed)
+        sums = np.empty(self.sums.shape)
+        _add(self.sums, sums, rows, noise, n_before, rule.forgetting, rule.seed)
         return self._like(sums)
 
-    def widened(self, gappy: Mask, covariances: Array, n_before: int, rule: Weighting) -> "Moments":
+    def widened(self, gappy: Mask, doubts: Doubts, n_before: int, rule: Weighting) -> "Moments":
         """With the conditional covariances of those among the same rows that had gaps."""
         n_folds, wider = len(self.sums), self._like(self.sums.copy())
         _, weights, folds = placement(len(gappy), n_before, rule.forgetting, rule.seed, n_folds)
         shares = (weights * (folds == np.arange(n_folds)[:, None]))[:, gappy]
-        wider.scatters[:] += np.tensordot(shares, covariances, 1)
+        wider.scatters[:] += doubts.summed(shares)
         return wider
 
     def scaled(self, factor: float) -> "Moments":
@@ -157,13 +160,23 @@ class Moments:
 
     def pooled(self, folds: Mask | None = None) -> Pooled:
         """The moments of the rows in these folds; in all if None."""
-        whole = self._like(_pool(self.sums if folds is None else self.sums[folds], self.rank))
-        noise, square = whole.noises[0]
-        return Pooled(whole.means[0], whole.scatters[0], noise, np.maximum(square - noise**2, 0.0))
+        rank, count = self.rank, self.n_channels
+        whole = _pool(self.sums, rank, self.weights * (1.0 if folds is None else folds))
+        noise, square, mean = (
+            whole[1 : 1 + count],
+            whole[1 + count : 1 + 2 * count],
+            whole[1 + 2 * count : -rank * rank],
+        )
+        return Pooled(
+            mean,
+            whole[-rank * rank :].reshape(rank, rank),
+            noise,
+            np.maximum(square - noise * noise, 0.0),
+        )
 
     def packed(self) -> Array:
         """The pooled moments in a vector, with half of their covariance."""
-        return _pack(_pool(self.sums, self.rank)[0], self.rank)
+        return _pack(_pool(self.sums, self.rank, self.weights.copy()), self.rank)
 
     def unpacked(self, packed: Array) -> "Moments":
         """One fold, from what moments of this size have packed."""
@@ -180,29 +193,36 @@ class Moments:
 
 
 @compiled
-def _pool(sums: Array, rank: int) -> Array:
-    """The sums of one fold, of weight 1."""
-    whole, end = np.zeros((1, sums.shape[1])), sums.shape[1] - rank * rank
-    own, shares = whole[0], sums[:, 0] / sums[:, 0].sum()
-    for fold in range(len(sums)):
-        theirs = sums[fold]
-        for i in range(own.size):
-            own[i] += theirs[i]
-    own /= own[0]
-    mean, scatter, means = (
+def _pool(sums: Array, rank: int, weights: Array) -> Array:
+    """The sums of one fold of weight 1, from those whose ``weights`` are not 0."""
+    own, end, scale = np.zeros(sums.shape[1]), sums.shape[1] - rank * rank, 1 / weights.sum()
+    mean, scatter, folds = (
         own[end - rank : end],
         own[end:].reshape(rank, rank),
-        sums[:, end - rank : end],
+        np.flatnonzero(weights),
     )
-    shifts = means - means[np.argmax(shares)]
-    shift = (shifts.T * shares).sum(axis=1)
-    mean[:] = means[np.argmax(shares)] + shift
-    for fold in range(len(sums) if len(sums) > 1 else 0):
-        apart = shifts[fold] - shift
+    origin, shift, apart = (
+        sums[np.argmax(weights), end - rank : end],
+        np.zeros(rank),
+        np.empty((len(sums), rank)),
+    )
+    for fold in folds:
+        for i in range(end - rank):
+            own[i] += scale * sums[fold, i]
         for i in range(rank):
+            apart[fold, i] = sums[fold, end - rank + i] - origin[i]
+            shift[i] += scale * weights[fold] * apart[fold, i]
+    for i in range(rank):
+        mean[i] = origin[i] + shift[i]
+        apart[:, i] -= shift[i]
+    for i in range(rank):
+        for fold in folds:
+            weight = weights[fold] * apart[fold, i]
             for j in range(rank):
-                scatter[i, j] += shares[fold] * (apart[i] * apart[j])
-    return whole
+                scatter[i, j] += scale * (
+                    sums[fold, np.uint64(end + i * rank + j)] + weight * apart[fold, j]
+                )
+    return own
 
 
 @compiled
@@ -237,17 +257,18 @@ def placement(
 
 
 @compiled
-def _add(sums: Array, rows: Array, noise: Array, n_seen: int, forgetting: float, seed: int) -> None:
+def _add(
+    before: Array, sums: Array, rows: Array, noise: Array, n_seen: int, forgetting: float, seed: int
+) -> None:
     past, weights, folds = placement(len(rows), n_seen, forgetting, seed, len(sums))
     rank, members, n_channels = rows.shape[1], np.empty(BLOCK, np.int64), noise.shape[1]
     head = 1 + 2 * n_channels
     for fold in range(len(sums)):
         own, count = sums[fold], 0
         mean, flat = own[head : head + rank], own[head + rank :]
-        for i in range(head):
-            own[i] *= past
-        for i in range(flat.size):
-            flat[i] *= past
+        for i in range(own.size):
+            own[i] = past * before[fold, i]
+        mean[:] = before[fold, head : head + rank]
         for n in range(len(rows)):
             members[count] = n
             count += folds[n] == fold and weights[n] > 0
@@ -286,7 +307,10 @@ def _add_block(
         root = np.sqrt(weights[members[k]])
         for i in range(width):
             factor[k, i] = (factor[k, i] - shift[i]) * root
-    scatter += np.dot(factor.T, factor)
+    square = np.dot(factor.T, factor)
+    for i in range(width):
+        for j in range(width):
+            scatter[i, j] += square[i, j]
     return total + weight
 
 

@@ -39,6 +39,11 @@ def regress(
 
 
 @compiled
+def any_missing(values: Array) -> bool:
+    return bool(np.isnan(values.sum()))
+
+
+@compiled
 def _regress(
     values: Array,
     table: Array,
@@ -87,19 +92,20 @@ def _gram(
     functions: Array, w: Array, weights: Array, whole: Array, most_seen: bool, gram: Array
 ) -> None:
     """Over the observed points: the whole less the missing ones, where those are fewer."""
-    if most_seen:
-        gram[:] = whole
-    else:
-        gram[:] = 0.0
-    column = np.empty(len(functions))
-    for i in range(w.size):
-        weight = w[i] - weights[i] if most_seen else w[i]
-        if weight != 0:
-            for j in range(column.size):
-                column[j] = functions[j, i]
-            for j in range(column.size):
-                for k in range(column.size):
-                    gram[j, k] += weight * column[j] * column[k]
+    for j in range(len(gram)):
+        for k in range(len(gram)):
+            gram[j, k] = whole[j, k] if most_seen else 0.0
+    places = np.flatnonzero((w == 0) == most_seen)
+    if places.size:
+        columns = np.empty((places.size, len(functions)))
+        for at, i in enumerate(places):
+            root = np.sqrt(weights[i])
+            for j in range(len(functions)):
+                columns[at, j] = root * functions[j, i]
+        square, sign = columns.T @ columns, 1 - 2 * most_seen
+        for j in range(len(gram)):
+            for k in range(len(gram)):
+                gram[j, k] += sign * square[j, k]
 
 
 @compiled
@@ -112,7 +118,7 @@ def _sweep(gram: Array, kept: Array) -> None:
         kept[j] = gram[j, j] > PIVOT * largest
         for i in range(j + 1, len(gram) if kept[j] else 0):
             factor = gram[j, i] / gram[j, j]
-            for k in range(j + 1, len(gram)):
+            for k in range(np.uint64(j + 1), np.uint64(len(gram))):
                 gram[i, k] -= factor * gram[j, k]
 
 
@@ -120,9 +126,15 @@ def _sweep(gram: Array, kept: Array) -> None:
 def _traces(gram: Array, variances: Array, traces: Array) -> None:
     traces[:] = 0.0
     if variances.size:
-        left = gram * variances
-        square = left @ left
-        traces[0], traces[1], traces[2] = np.trace(left), np.trace(square), np.sum(square * left.T)
+        left = np.empty(gram.shape)
+        for j in range(len(left)):
+            for k in range(len(left)):
+                left[j, k] = gram[j, k] * variances[k]
+        square, third = left @ left, 0.0
+        for j in range(len(left)):
+            for k in range(len(left)):
+                third += square[j, k] * left[k, j]
+        traces[0], traces[1], traces[2] = np.trace(left), np.trace(square), third
 
 
 @compiled

@@ -1,9 +1,11 @@
 """The basis at the points where curves are observed."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from fonlinepca._compile import compiled, inlined
 from fonlinepca._types import Array, Indices
 from fonlinepca.basis.smoother import Smoother
 
@@ -35,6 +37,14 @@ class Sites:
             weights = smoother.weights[nearest] * on_grid
         return cls(first.reshape(positions.shape), band.reshape(*positions.shape, -1), weights)
 
+    @cached_property
+    def spans(self) -> tuple[Indices, Array, Array]:
+        """Of shared points: where the runs with one ``first`` begin and end, the band by function,
+        and each run's sums of ``add_point``.
+        """
+        edges = np.flatnonzero(np.diff(self.first[0], prepend=-1, append=-1))
+        return edges, self.band[0].T.copy(), _span_sums(edges, self.band[0], self.weights[0])
+
     def evaluate(self, coefficients: Array) -> Array:
         """Functions (1 or n, p, k) at these points: shape (1 or n, m, k)."""
         own = np.arange(len(coefficients))[:, None]
@@ -43,3 +53,23 @@ class Sites:
             for j in range(self.band.shape[-1])
         )
         return sum(terms, np.zeros(1))
+
+
+@inlined
+def add_point(bands: Array, start: int, band: Array, i: int, weight: float) -> None:
+    """Add point i to B'B, B'WB and B'WWB, which are given by their upper diagonals."""
+    for j in range(band.shape[1]):
+        for k in range(band.shape[1] - j):
+            product, row = band[i, j] * band[i, j + k], np.uint64(start + j)
+            bands[0, row, k] += product
+            bands[1, row, k] += product * weight
+            bands[2, row, k] += product * weight * weight
+
+
+@compiled
+def _span_sums(edges: Indices, band: Array, weights: Array) -> Array:
+    sums = np.zeros((len(edges) - 1, 3, band.shape[1], band.shape[1]))
+    for span in range(len(sums)):
+        for i in range(edges[span], edges[span + 1]):
+            add_point(sums[span], 0, band, i, weights[i])
+    return sums.reshape(len(sums), 3, band.shape[1] ** 2)

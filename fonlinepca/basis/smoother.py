@@ -12,6 +12,8 @@ from fonlinepca.basis import blocks
 from fonlinepca.basis.contract import Basis
 from fonlinepca.basis.moments import Pooled
 
+RUNGS = 4  # alphas in a decade
+
 
 def trapezoid_weights(grid: Array) -> Array:
     half = np.diff(grid) / 2
@@ -44,7 +46,7 @@ class Smoother:
         fit = frameless.fit
         penalty = basis.penalty(order) * length ** (2 * order - 1)
         scale = np.trace(fit) / (np.trace(penalty) or 1.0)
-        whiten = _power(fit + scale * penalty, -0.5)
+        whiten = _power(_eigenpairs(fit + scale * penalty), -0.5)
         with one_thread_if_small(len(fit)):
             shares, rotation = np.linalg.eigh(whiten @ fit @ whiten)
         kept = np.flatnonzero(shares > 1e-11)[::-1]
@@ -109,11 +111,11 @@ class Smoother:
     @cached_property
     def root(self) -> Array:
         """M^1/2, which takes coefficients to the orthonormal coordinates that engines see."""
-        return _power(self.gram, 0.5)
+        return _power(self._gram_eigenpairs, 0.5)
 
     @cached_property
     def inverse_root(self) -> Array:
-        return _power(self.gram, -0.5)
+        return _power(self._gram_eigenpairs, -0.5)
 
     @cached_property
     def dense(self) -> bool:
@@ -135,7 +137,20 @@ class Smoother:
         return blocks.diagonal(self.smoothings(np.atleast_1d(alpha)))
 
     def smoothings(self, alphas: Array) -> Array:
-        return self._rooted_frame * self.shrinkage(alphas[:, None, None])
+        return self.rooted_frame * self.shrinkage(alphas[:, None, None])
+
+    def variances(self, covariance: Array, alphas: Array) -> Array:
+        """The total variance of each channel's smoothed curves."""
+        shrinks, parts = (
+            self.shrinkage(alphas[:, None]),
+            (blocks.part(c, self.rank) for c in range(len(alphas))),
+        )
+        return np.array(
+            [
+                s @ (self._metric * covariance[own, own]) @ s
+                for s, own in zip(shrinks, parts, strict=True)
+            ]
+        )
 
     def noise_of(self, moments: Pooled) -> Array:
         """Each channel's variance of the white noise, in curves with these moments.
@@ -164,8 +179,26 @@ class Smoother:
             )
 
     @cached_property
-    def _rooted_frame(self) -> Array:
+    def rooted_frame(self) -> Array:
+        """``smoothing`` at alpha 0."""
         return self.root @ self.frame
+
+    @cached_property
+    def ladder(self) -> Array:
+        """Alphas from almost no smoothing to almost straight lines."""
+        stiff = self.stiffness[self.stiffness > 0]
+        if stiff.size == 0:
+            return np.array([1e-7])
+        low, high = np.floor(np.log10(0.01 / stiff.max())), np.ceil(np.log10(1 / stiff.min()))
+        return 10 ** (np.arange(RUNGS * low, RUNGS * high + 1) / RUNGS)
+
+    @cached_property
+    def _metric(self) -> Array:
+        return self.rooted_frame.T @ self.rooted_frame
+
+    @cached_property
+    def _gram_eigenpairs(self) -> tuple[Array, Array]:
+        return _eigenpairs(self.gram)
 
     def _product(self, weights: Array) -> Array:
         """B' diag(weights) B."""
@@ -182,7 +215,7 @@ def _banded_product(first: Indices, values: Array, weights: Array, size: int) ->
     return product
 
 
-def _power(matrix: Array, exponent: float) -> Array:
+def _eigenpairs(matrix: Array) -> tuple[Array, Array]:
     with one_thread_if_small(len(matrix)):
         values, vectors = np.linalg.eigh(matrix)
     if not values[0] > 1e-15 * values[-1]:
@@ -190,4 +223,9 @@ def _power(matrix: Array, exponent: float) -> Array:
             "The basis functions are too nearly dependent to compute with. Use fewer of them, or "
             "B-splines with more even knots."
         )
+    return values, vectors
+
+
+def _power(eigenpairs: tuple[Array, Array], exponent: float) -> Array:
+    values, vectors = eigenpairs
     return (vectors * values**exponent) @ vectors.T

@@ -15,7 +15,7 @@ from fonlinepca.basis.bspline import BSplineBasis
 from fonlinepca.basis.foreign import as_basis, own, public
 from fonlinepca.basis.projection import Projector
 from fonlinepca.basis.sites import Sites
-from fonlinepca.basis.smoother import Smoother
+from fonlinepca.basis.smoother import Smoother, trapezoid_weights
 from fonlinepca.curves.axis import Axis
 from fonlinepca.curves.calendars import calendar_of
 from fonlinepca.curves.channels import ONE, Channels
@@ -174,7 +174,7 @@ class Space:
         return each(coordinates, self.smoother.unsmoothing.T)
 
     def from_raw(self, rows: Array) -> Array:
-        return each(rows, self.smoother.smoothing(0.0).T)
+        return each(rows, self.smoother.rooted_frame.T)
 
     def sites_at(self, positions: Array) -> Sites:
         reach = 0.0 if not self.elastic else np.inf if self.provisional else REACH
@@ -183,6 +183,18 @@ class Space:
     @cached_property
     def projector(self) -> Projector:
         return Projector(self.smoother, self.n_channels)
+
+    @cached_property
+    def weights(self) -> Array:
+        """Of the points of each channel in turn, in the grid's units."""
+        return np.tile(trapezoid_weights(self.axis.points), self.n_channels)
+
+    @cached_property
+    def steps(self) -> Array:
+        """Each of the frame's functions on the grid, less the mean of its two neighbours."""
+        frame = self.evaluated(self.smoother.frame.T)
+        padded = np.pad(frame, ((0, 0), (1, 1)), "reflect")
+        return frame - (padded[:, :-2] + padded[:, 2:]) / 2
 
     @cached_property
     def sites(self) -> Sites:
@@ -267,7 +279,7 @@ class Space:
     def _design(self) -> Any:
         """Transposed; dense if that is quicker to multiply by."""
         design = self.smoother.basis.sparse_design(self.axis.points).T
-        return design.toarray() if np.prod(design.shape) < 2**16 else design
+        return design.toarray(order="C") if np.prod(design.shape) < 2**16 else design
 
 
 def _refuse_too_large(n_basis: int, n_channels: int) -> None:

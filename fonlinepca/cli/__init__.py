@@ -140,6 +140,6 @@ def plot(model: Path, out: Path, gif: bool) -> None:
 @options.saved_model
 def info(model: Path) -> None:
     """Describe a saved model."""
-    from fonlinepca.cli import saved
+    from fonlinepca.cli import printing
 
-    saved.info(model)
+    printing.info(model)

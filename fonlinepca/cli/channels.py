@@ -8,13 +8,6 @@ import xarray as xr
 
 from fonlinepca.curves.channels import CHANNEL, Channels, marked
 from fonlinepca.curves.readings import TIME, Readings
-from fonlinepca.model.fpca import OnlineFPCA
-
-
-def dimension_of(model: OnlineFPCA) -> str | None:
-    """The one that the model has had, or has been told of."""
-    started = hasattr(model, "n_samples_seen_")
-    return (started and model.present(may_be_empty=True).stream.space.channels.dim) or model.channel
 
 
 def with_channels(found: xr.DataArray | Readings, dim: str | None) -> xr.DataArray | Readings:

@@ -10,7 +10,8 @@ import xarray as xr
 from fonlinepca import simulate
 from fonlinepca.cli import alarms
 from fonlinepca.cli.channels import n_curves
-from fonlinepca.cli.outputs import print_model, refuse_overwriting, write_results
+from fonlinepca.cli.outputs import refuse_overwriting, write_results
+from fonlinepca.cli.printing import print_fit
 from fonlinepca.cli.source import Source, blockwise
 from fonlinepca.curves.ragged import positions_name
 from fonlinepca.model.fpca import OnlineFPCA
@@ -36,7 +37,7 @@ def run(
     """Returns whether any curve was flagged."""
     refuse_overwriting(out, RESULTS, *files)
     model = OnlineFPCA(**settings)
-    source = Source.of(files, reading, model)
+    source = source_for(model, files, reading)
     return _fit(model, source.curves(), out, source.title, level)
 
 
@@ -44,6 +45,16 @@ def demo(out: Path) -> None:
     click.echo("Simulated data: 2,000 days of a load sensor whose main shape slowly changes.")
     model = OnlineFPCA(3, forgetting=0.01, n_pilot=100)
     _fit(model, simulate.drifting_sensor(2000), out, "A simulated sensor", 0.99)
+
+
+def source_for(model: OnlineFPCA, files: list[Path], reading: dict[str, Any]) -> Source:
+    """A model that is new is told of the channels that the files turn out to have."""
+    if hasattr(model, "n_samples_seen_"):
+        channels = model.present(may_be_empty=True).stream.space.channels
+        return Source.of(files, reading, model.notes, channels.dim)
+    source = Source.of(files, reading, {}, model.channel)
+    model.set_params(channel=source.channel)
+    return source
 
 
 def learn(model: OnlineFPCA, curves: xr.DataArray, level: float) -> xr.Dataset:
@@ -66,7 +77,7 @@ def present(
     model: OnlineFPCA, curves: xr.DataArray, report: xr.Dataset, out: Path | None, title: str
 ) -> bool:
     """Print and write the results, and return whether any curve was flagged."""
-    print_model(model)
+    print_fit(model.present(), model.alpha)
     checked = bool(report["t2"].notnull().any())
     alarm = checked and alarms.tell(report, MOST_LISTED, latest=True)
     if out is not None:

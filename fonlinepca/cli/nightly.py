@@ -10,11 +10,11 @@ import numpy as np
 from filelock import FileLock, Timeout
 
 from fonlinepca.cli.admission import Admitted, admit_readings, admit_rows
-from fonlinepca.cli.fitting import RESULTS, learn, present
+from fonlinepca.cli.fitting import RESULTS, learn, present, source_for
 from fonlinepca.cli.ledger import EVERY_METER, Ledger
 from fonlinepca.cli.options import MODEL_FLAGS
 from fonlinepca.cli.outputs import refuse_overwriting
-from fonlinepca.cli.saved import load_curve_model
+from fonlinepca.cli.saved import curve_contents
 from fonlinepca.cli.source import Source, contradiction
 from fonlinepca.curves.calendars import to_stamps
 from fonlinepca.curves.clock import Clock
@@ -37,9 +37,11 @@ def run(
     """Returns whether any new curve was flagged."""
     refuse_overwriting(out, RESULTS, *files, path)
     with _alone(path, wait):
-        model = load_curve_model(path) if path.exists() else OnlineFPCA(**settings)
+        model = (
+            OnlineFPCA.holding(curve_contents(path)) if path.exists() else OnlineFPCA(**settings)
+        )
         _refuse_other_settings(model, settings)
-        source = Source.of(files, reading, model)
+        source = source_for(model, files, reading)
         admitted = _admitted(source, model)
         report = learn(model, admitted.new, level)
         model.annotate(admitted.notes, admitted.n_empty)

@@ -1,77 +1,24 @@
-"""What the commands print and write."""
+"""What the commands write."""
 
 import warnings
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 import pandas as pd
 import xarray as xr
 
 from fonlinepca._files import replace_file
+from fonlinepca.cli.printing import LEVEL
 from fonlinepca.cli.source import blockwise
 from fonlinepca.cli.waiting import ROW
-from fonlinepca.engines.registry import name_of
-from fonlinepca.model.fpca import OnlineFPCA
-from fonlinepca.model.pca import OnlinePCA
-from fonlinepca.results import labelled
 from fonlinepca.results.bands import bands_if_any
-from fonlinepca.results.jackknife import shortfall
+
+if TYPE_CHECKING:
+    from fonlinepca.model.fpca import OnlineFPCA
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-LEVEL = 0.95  # of bands
-
-
-def print_model(model: OnlineFPCA | OnlinePCA) -> None:
-    fit = model.present()
-    click.echo(f"{fit.n_seen:,} curves used, {fit.n_skipped:,} skipped as empty")
-    if isinstance(model, OnlineFPCA):
-        chosen = f" ({model.alpha})" if isinstance(model.alpha, str) else ""
-        basis, engine = labelled.sizes(model.present().space), name_of(fit.plan.engine)
-        click.echo(f"alpha {labelled.alphas(model.present())}{chosen}, {basis}, {engine} engine")
-        if fit.plan.adaptive:
-            click.echo(f"forgetting {model.forgetting_:.3g} (auto)")
-        if fit.plan.robust:
-            counts = model.n_samples_rejected_, model.n_points_rejected_
-            click.echo("{:,} wild curves and {:,} wild points rejected".format(*counts))
-        for label in model.changes_accepted_[-3:]:
-            click.echo(f"A lasting change was accepted, and learned from {label} on")
-    _print_variances(model)
-    if isinstance(model, OnlineFPCA):
-        click.echo(f"Together they rebuild {model.r2_:.2%} of the raw curves' variance (r2)")
-        if model.present().space.channels.dim:
-            _print_channels(model)
-
-
-def _print_variances(model: OnlineFPCA | OnlinePCA) -> None:
-    spectrum, note = model.present().spectrum, ""
-    intervals = [""] * (len(spectrum.values) + 1)
-    if isinstance(model, OnlineFPCA) and not (note := shortfall(model.present().started)):
-        bands = model.bands(LEVEL)
-        ends = zip(
-            bands["eigenvalues_lower"].values, bands["eigenvalues_upper"].values, strict=True
-        )
-        intervals = [
-            f"  {LEVEL:.0%} interval of the variance",
-            *(f"  {low:.4g} to {high:.4g}" for low, high in ends),
-        ]
-        note = bands.attrs.get("note", "")
-    click.echo(f"{'component':>9}  {'variance':>12}  {'share':>7}{intervals[0]}")
-    for number, (variance, share) in enumerate(
-        zip(spectrum.values, spectrum.ratios, strict=True), 1
-    ):
-        click.echo(f"{number:>9}  {variance:>12.6g}  {share:>7.2%}{intervals[number]}")
-    if note:
-        click.echo(note)
-
-
-def _print_channels(model: OnlineFPCA) -> None:
-    shares = model.channel_share_.to_pandas().T.map("{:.1%}".format).iloc[:, :8]
-    own = {"scale": model.scale_, "noise sd": model.noise_variance_**0.5, "alpha": model.alpha_}
-    table = pd.DataFrame({name: array.to_series() for name, array in own.items()}).join(shares)
-    click.echo("Each channel, with its share of each component:")
-    click.echo(table.rename_axis(None).to_string(float_format="{:.3g}".format))
 
 
 def by_component(array: xr.DataArray) -> xr.Dataset:
@@ -128,7 +75,7 @@ def pictures() -> Any:
     return plot
 
 
-def write_results(model: OnlineFPCA, curves: xr.DataArray, out: Path, title: str) -> None:
+def write_results(model: "OnlineFPCA", curves: xr.DataArray, out: Path, title: str) -> None:
     scores, plot = blockwise(model.transform, curves, "Scoring"), pictures()
     announce(
         write_csv(by_component(model.components_), out / "components.csv"),
@@ -139,7 +86,7 @@ def write_results(model: OnlineFPCA, curves: xr.DataArray, out: Path, title: str
     )
 
 
-def _write_bands(model: OnlineFPCA, path: Path) -> list[Path]:
+def _write_bands(model: "OnlineFPCA", path: Path) -> list[Path]:
     if (bands := bands_if_any(model.present(), LEVEL)) is None:
         return []
     bands, ends = bands.drop_vars("determined"), ("lower", "upper")

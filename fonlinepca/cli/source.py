@@ -1,6 +1,6 @@
 """Data files as the commands read them, with what a saved model remembers of earlier ones."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,8 @@ import numpy as np
 import xarray as xr
 from tqdm import tqdm
 
-from fonlinepca.cli.channels import dimension_of, n_curves, with_channels
+from fonlinepca._types import Saved
+from fonlinepca.cli.channels import n_curves, with_channels
 from fonlinepca.curves.axis import label_text
 from fonlinepca.curves.channels import marked
 from fonlinepca.curves.clock import Clock, distinct_stamps, parse_origin, parse_period
@@ -21,7 +22,6 @@ from fonlinepca.curves.sampling import spelled
 from fonlinepca.files.layout import key
 from fonlinepca.files.reading import clock_for, read, refuse_idle_clock
 from fonlinepca.files.request import Request
-from fonlinepca.model.fpca import OnlineFPCA
 
 BLOCK_VALUES = 2**23
 CLOCK_OPTIONS = ("period", "step", "origin", "stamps")
@@ -47,15 +47,15 @@ class Source:
     found: xr.DataArray | Readings
     clock: Clock | None  # the model's, if the files hold readings
     options: dict[str, Any]  # to remember for the next file
+    channel: Hashable | None
 
     @classmethod
-    def of(cls, paths: list[Path], given: dict[str, Any], model: OnlineFPCA) -> "Source":
-        """A model that is new is told of the channels that the files turn out to have."""
-        notes = model.notes
-        saved, clock = (
-            notes.get("reading", {}),
-            Clock(**notes["clock"]) if "clock" in notes else None,
-        )
+    def of(
+        cls, paths: list[Path], given: dict[str, Any], notes: Saved, channel: str | None
+    ) -> "Source":
+        """``channel`` is the model's dimension for them: "" if it has none, and None if it may."""
+        saved = notes.get("reading", {})
+        clock = Clock(**notes["clock"]) if "clock" in notes else None
         _refuse_other_curves(given, saved, clock)
         options = saved | {name: flag for name, flag in given.items() if name not in CLOCK_OPTIONS}
         timing = {name: given.get(name) for name in CLOCK_OPTIONS}
@@ -64,12 +64,10 @@ class Source:
             paths[0], **options, progress=True, step=step, inherited=frozenset(saved.keys() - given)
         )
         refuse_idle_clock(request, **timing)
-        found = with_channels(read(request, paths), dimension_of(model))
-        if dim := marked(found.array if isinstance(found, Readings) else found):
-            if not hasattr(model, "n_samples_seen_"):
-                model.set_params(channel=dim)
-            elif not dimension_of(model):
-                raise contradiction("--value", request.value, "one channel")
+        found = with_channels(read(request, paths), channel or None)
+        dim = marked(found.array if isinstance(found, Readings) else found)
+        if dim and channel == "":
+            raise contradiction("--value", request.value, "one channel")
         if isinstance(found, Readings):
             request.value = request.value or found.array.name
             if clock is not None:
@@ -77,7 +75,8 @@ class Source:
             clock = clock or clock_for(found, request, **timing)
         kept = {name: getattr(request, name) for name in REMEMBERED}
         title = paths[0].name + (f" and {len(paths) - 1:,} more" if len(paths) > 1 else "")
-        return cls(title, request, found, clock, {n: x for n, x in kept.items() if x is not None})
+        remembered = {name: x for name, x in kept.items() if x is not None}
+        return cls(title, request, found, clock, remembered, dim)
 
     def curves(self, err: bool = False) -> xr.DataArray:
         """The curves, after saying how they were read."""

@@ -27,6 +27,7 @@ class CurveSet:
     expansions: Any = None  # an FDataBasis for each channel, where they came as one
     channels: Channels = ONE
     places: Indices | None = None  # of the array's channels in a row, if their order differs
+    known_labels: Labels | None = None  # where there is no array to have them
 
     @property
     def lazy(self) -> bool:
@@ -44,7 +45,7 @@ class CurveSet:
     def labels(self) -> Labels | None:
         """One label a curve: its date if it has one, or else its innermost coordinate."""
         if self.array is None:
-            return None
+            return self.known_labels
         dims, variables = self.array.dims[: len(self.shape)], self._own(self.array)
         if not (found := list(variables)):
             return None
@@ -85,21 +86,27 @@ class CurveSet:
     def dataset(self, variables: dict[str, NDArray[Any]], grid: Axis, attrs: Any) -> xr.Dataset:
         """Each variable has the shape (n,), (n, channels) or (n, channels, points)."""
         array, depth = self.as_array(), max(values.ndim for values in variables.values())
-        if clash := variables.keys() & {*array.dims, *array.coords}:
+        known = array.coords.variables
+        if clash := variables.keys() & {*array.dims, *known}:
             raise ValueError(f"The result needs the name {clash.pop()!r}. Rename the curves' own.")
         outer, own = array.dims[: len(self.shape)], self.axis is not None
         along = array.dims[-1] if own else grid.name
         dims = {1: outer, 2: (*outer, *self.channels.dims), 3: (*array.dims[:-1], along)}
         used = {*dims[depth]} if own else {*dims[min(depth, 2)]}
-        coords = {n: c for n, c in array.coords.variables.items() if used.issuperset(c.dims)}
-        indexes = {name: index for name, index in array.xindexes.items() if name in coords}
-        found = {}
+        coords = {n: c for n, c in known.items() if used.issuperset(c.dims)}
+        indexed = any(c.ndim for c in coords.values())
+        indexes = (
+            {name: index for name, index in array.xindexes.items() if name in coords}
+            if indexed
+            else {}
+        )
+        found: dict[Hashable, xr.Variable] = {}
         for name, values in variables.items():
             given = values if values.ndim == 1 else self._as_given(values)
             shaped = given.reshape(array.shape[: len(dims[values.ndim])])
             described = array.attrs if values.ndim == 3 else None
-            found[name] = xr.Variable(dims[values.ndim], shaped, described)
-        dataset = xr.Dataset(found, xr.Coordinates(coords, indexes), attrs)
+            found[name] = xr.Variable(dims[values.ndim], shaped, described, fastpath=True)
+        dataset = _assembled(found, coords, indexes, attrs)
         return dataset.assign_coords(grid.coords()) if depth == 3 and not own else dataset
 
     def as_array(self) -> xr.DataArray:
@@ -143,3 +150,11 @@ class CurveSet:
         if self.places is None or not values.size:
             return values
         return values.reshape(len(values), len(self.channels), -1)[:, self.places]
+
+
+def _assembled(variables: Any, coords: Any, indexes: Any, attrs: Any) -> xr.Dataset:
+    """These agree already, and xarray's checks of that take longer than checking a curve."""
+    if not hasattr(xr.Dataset, "_construct_direct"):
+        return xr.Dataset(variables, xr.Coordinates(coords, indexes), attrs)
+    own = {name: coordinate.copy(deep=False) for name, coordinate in coords.items()}
+    return xr.Dataset._construct_direct(variables | own, set(own), attrs=attrs, indexes=indexes)

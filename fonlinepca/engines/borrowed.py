@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
 
 from fonlinepca._types import Array
 from fonlinepca.engines.blocks import absorb_full_blocks, empty_block, with_unfinished_block
@@ -34,6 +33,8 @@ class Borrowed(Engine):
     estimator: Any
 
     def start(self, rows: Array, weights: Array, rank: int) -> State:
+        from sklearn.base import clone  # it is slow to import, and reading a model does not need it
+
         unfitted = Fitted(clone(self.estimator, safe=False), 0, 0, np.zeros(1))
         least = max(getattr(self.estimator, "n_components", None) or 0, rank)
         fitted = _feed(unfitted, rows, len(rows), least)

@@ -1,9 +1,13 @@
 """Batch eigendecompositions, with which engines start and report."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.linalg import lapack
 
 from fonlinepca._types import Array
+
+MOST_PASSES = 20
 
 
 def covariance_of(rows: Array, weights: Array) -> Array:
@@ -14,7 +18,11 @@ def covariance_of(rows: Array, weights: Array) -> Array:
 
 def decompose(covariance: Array) -> tuple[Array, Array]:
     """All eigenvalues, largest first and none negative, and the eigenvectors as rows."""
-    values, vectors = np.linalg.eigh(covariance)
+    values, vectors, failed = lapack.dsyevd(
+        covariance, lower=1
+    )  # NumPy's checks outlast a small one
+    if failed:
+        raise np.linalg.LinAlgError("Eigenvalues did not converge")
     return np.maximum(values[::-1], 0.0), np.ascontiguousarray(vectors.T[::-1])
 
 
@@ -29,6 +37,33 @@ def largest(covariance: Array, count: int) -> tuple[Array, Array]:
             return np.maximum(values[:count][::-1], 0.0), np.ascontiguousarray(vectors.T[::-1])
     values, vectors = decompose(covariance)
     return values[:count], vectors[:count]
+
+
+def iterated(times: Callable[[Array], Array], size: int, count: int) -> tuple[Array, Array] | None:
+    """The same by subspace iteration, of a large covariance that ``times`` multiplies columns by.
+
+    None unless they soon agree with it to rounding.
+    """
+    span = np.random.default_rng(0).standard_normal((size, 3 * count + 12))
+    for _ in range(MOST_PASSES):
+        span = np.linalg.qr(span).Q
+        product = times(span)
+        values, rotation = decompose(span.T @ product)
+        vectors = rotation[:count] @ span.T
+        errors = np.linalg.norm(
+            rotation[:count] @ product.T - values[:count, None] * vectors, axis=1
+        )
+        if errors.max() <= 2e-14 * values[0]:
+            return values[:count], vectors
+        span = product
+    return None
+
+
+def thin_svd(matrix: Array) -> tuple[Array, Array, Array]:
+    left, sizes, right, failed = lapack.dgesdd(matrix, full_matrices=0)
+    if failed:
+        raise np.linalg.LinAlgError("SVD did not converge")
+    return left, sizes, right
 
 
 def batch_eigenpairs(rows: Array, weights: Array, rank: int) -> tuple[Array, Array]:

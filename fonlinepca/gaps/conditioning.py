@@ -1,119 +1,256 @@
 """Filling gaps by conditional expectation, given a Gaussian model of the curves."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
+from scipy import linalg
 
 from fonlinepca._compile import compiled
-from fonlinepca._types import Array
-from fonlinepca.basis.blocks import diagonal, times
+from fonlinepca._types import Array, Indices
+from fonlinepca.basis.blocks import copies, each
+from fonlinepca.basis.doubts import Doubts
+from fonlinepca.basis.sites import Sites
 from fonlinepca.basis.smoother import Smoother
-from fonlinepca.gaps.evidence import Evidence
+from fonlinepca.gaps.evidence import COUNT, LEVEL, SQUARES
+from fonlinepca.gaps.gathering import gather
+from fonlinepca.gaps.posterior import afresh, band_times, downdated, product
 from fonlinepca.gaps.prior import Prior
-
-
-@dataclass(frozen=True)
-class Posterior:
-    """What is known of each noise-free curve, in raw coordinates, once its points are seen."""
-
-    centre: Array  # (n, channels, r): the mean, less the evidence's level
-    factor: Array  # (n, channels, r, k): the covariance is factor @ factor'
-    misfit: Array  # (n, channels): the sum of squared residuals at the observed points
-    doubt: Array  # (n, channels): the sum of the curve's variances there
-    surprise: Array  # (n,): minus twice the log likelihood, up to a constant
 
 
 @dataclass(frozen=True)
 class Filled:
     """What incomplete curves give once their gaps are filled."""
 
-    rows: Array  # (n, rank): raw coordinates
+    rows: Array  # (n, rank): raw coordinates. Observed points count as they are.
     noise: Array  # (n, channels)
-    covariances: Array  # (n, rank, rank): of the rows, given the observed points
+    doubts: Doubts  # of the rows
+
+    # Of each curve without its noise:
+    coefficients: Array  # (n, channels, p): the mean, less the evidence's level
+    bands: Array  # (n, channels, p, width): the band of their covariance
+    misfit: Array  # (n, channels): the sum of squared residuals at the observed points
+    doubt: Array  # (n, channels): the sum of the curve's variances there
+    volume: Array  # (n,): the log of the factor by which its points shrink the prior's determinant
 
 
-def condition(smoother: Smoother, prior: Prior, evidence: Evidence) -> Posterior:
-    start, pull, precision = _in_prior_terms(smoother, prior, evidence)
-    lower = np.asarray(np.linalg.cholesky(precision + np.eye(pull.shape[1])), dtype=float)
-    inverse = _inverted(lower)
-    scores = _times(inverse.mT, _times(inverse, pull))
-    centre = start + (scores @ prior.factor.T).reshape(start.shape)
-    factor = (prior.factor @ inverse.mT).reshape(*start.shape, -1)
-    misfit = _misfit(evidence, centre)
-    doubt = np.maximum(np.sum(factor * (evidence.seen @ factor), axis=(2, 3)), 0.0)
-    volume = 2 * np.log(lower.diagonal(0, 1, 2)).sum(axis=1) + evidence.count @ np.log(prior.noise)
-    surprise = volume + misfit @ (1 / prior.noise) + np.sum(scores**2, axis=1)
-    return Posterior(centre, factor, misfit, doubt, surprise)
-
-
-def fill(smoother: Smoother, prior: Prior, evidence: Evidence) -> Filled:
-    """By conditional expectation."""
-    return filled_from(smoother, prior, evidence, condition(smoother, prior, evidence))
-
-
-def filled_from(
-    smoother: Smoother, prior: Prior, evidence: Evidence, posterior: Posterior
-) -> Filled:
-    unseen, count = np.eye(smoother.rank) - evidence.weighted_seen, evidence.count
-    noise = np.where(
-        count, (posterior.misfit + posterior.doubt) / np.maximum(count, 1), prior.noise
+def fill(smoother: Smoother, prior: Prior, packed: Array, with_doubts: bool = True) -> Filled:
+    (count, n_channels), size = packed.shape[:2], smoother.basis.n_basis
+    frame, one, mean, factor, complete, least = prior.memo.get(smoother) or prior.memo.setdefault(
+        smoother, _tables(smoother, prior)
     )
-    spread = (unseen @ posterior.factor).reshape(len(count), len(prior.mean), -1)
-    of_noise = prior.noise[:, None, None] * (smoother.noise_gain - evidence.noise_gain)
-    covariances = spread @ spread.mT + diagonal(of_noise)
-    return Filled(_rows(smoother, evidence, posterior.centre), noise, covariances)
-
-
-def fill_by_pseudoinverse(smoother: Smoother, prior: Prior, evidence: Evidence) -> Filled:
-    """The paper's EBLUP: the same for a prior of low rank, with no noise or doubt allowed for.
-
-    The prior's ``noise`` then only weighs the channels against each other.
-    """
-    start, pull, precision = _in_prior_terms(smoother, prior, evidence)
-    scores = _times(np.linalg.pinv(precision, rcond=1e-12, hermitian=True), pull)
-    centre = start + (scores @ prior.factor.T).reshape(start.shape)
-    noise = _misfit(evidence, centre) / np.maximum(
-        evidence.count - scores.shape[1] / len(prior.noise), 1
+    whole, touched = _complete_bands(smoother), touched_by_gaps(smoother, packed)
+    ends = np.append(0, np.cumsum(touched[:, 0] ** 2 * with_doubts))
+    doubts = Doubts(frame, touched, ends[:-1], np.empty(ends[-1]))
+    coefficients, pulls = np.empty((2, count, n_channels, size))
+    bands, sums = np.zeros((count, n_channels, *whole.shape[1:])), np.empty((3, count, n_channels))
+    _fill(
+        packed,
+        whole,
+        prior.noise,
+        one,
+        mean,
+        factor,
+        complete,
+        least,
+        touched,
+        ends,
+        doubts.blocks,
+        coefficients,
+        pulls,
+        bands,
+        sums,
     )
-    return Filled(_rows(smoother, evidence, centre), noise, np.empty((len(noise), 0, 0)))
+    misfit, doubt, volume = sums[0], sums[1], sums[2, :, 0]
+    rows = each(pulls, smoother.frame) + packed[..., LEVEL, None] * smoother.constant
+    seen = packed[..., COUNT]
+    noise = np.where(seen, (misfit + doubt) / np.maximum(seen, 1), prior.noise)
+    return Filled(
+        rows.reshape(count, -1),
+        noise,
+        doubts,
+        coefficients,
+        bands,
+        misfit,
+        doubt,
+        volume,
+    )
 
 
-def _in_prior_terms(smoother: Smoother, prior: Prior, evidence: Evidence) -> tuple[Array, ...]:
-    """The prior's mean less the levels, and the pull and precision that the points give it."""
-    count, shape = len(evidence.count), (len(prior.noise), smoother.rank)
-    start = prior.mean.reshape(shape) - evidence.level[..., None] * smoother.constant
-    weighed = times(prior.factor.T, 1 / prior.noise)
-    pull = (evidence.pull - _times(evidence.seen, start)).reshape(count, -1) @ weighed.T
-    seen = evidence.seen @ prior.factor.reshape(*shape, -1)
-    return start, pull, weighed @ seen.reshape(count, *prior.factor.shape)
+def surprise(smoother: Smoother, prior: Prior, packed: Array) -> Array:
+    """Each curve's minus twice the log likelihood, up to a constant."""
+    found = fill(smoother, prior, packed, with_doubts=False)
+    centres = (
+        each(found.coefficients, smoother.to_raw.T) + packed[..., LEVEL, None] * smoother.constant
+    )
+    scores = np.linalg.solve(prior.factor, (centres.reshape(len(packed), -1) - prior.mean).T)
+    of_noise = found.misfit @ (1 / prior.noise) + packed[..., COUNT] @ np.log(prior.noise)
+    return found.volume + of_noise + np.sum(scores**2, axis=0)
 
 
-def _misfit(evidence: Evidence, centre: Array) -> Array:
-    explained = np.sum(centre * (2 * evidence.pull - _times(evidence.seen, centre)), axis=-1)
-    return np.maximum(evidence.squares - explained, 0.0)
+def touched_by_gaps(smoother: Smoother, packed: Array) -> Indices:
+    """For each curve: how many basis functions see other points than a complete curve's; which."""
+    return _touched(packed, _complete_bands(smoother))
 
 
-def _rows(smoother: Smoother, evidence: Evidence, centre: Array) -> Array:
-    """Observed points count as they are, and the others as ``centre`` has them."""
-    raw = evidence.weighted_pull + centre - _times(evidence.weighted_seen, centre)
-    return (raw + evidence.level[..., None] * smoother.constant).reshape(len(raw), -1)
+@lru_cache(4)
+def _complete_bands(smoother: Smoother) -> Array:
+    """B'B, B'WB and B'WWB, rounded just as a complete curve's evidence would have them."""
+    size, width = smoother.basis.n_basis, smoother.band[1].shape[1]
+    if smoother.grid is not None:
+        packed = gather(
+            smoother, Sites.at(smoother, smoother.grid), np.zeros((1, len(smoother.grid)))
+        )
+        return packed[0, 0, 3 + 2 * size :].reshape(3, size, width)
+    bands = np.zeros((3, size, width))
+    for k in range(width):
+        bands[1, : size - k, k] = smoother.fit.diagonal(k)
+    return bands
 
 
-def _times(matrices: NDArray[np.floating], vectors: Array) -> Array:
-    return (matrices @ vectors[..., None])[..., 0]
+def _tables(smoother: Smoother, prior: Prior) -> tuple[Array, Array, Array, Array, Array, float]:
+    """The frame; and in the basis: 1, the prior's mean and factor, and a complete curve's V."""
+    frame = copies(smoother.frame, np.ones(len(prior.noise)))
+    factor, complete, volume = frame @ prior.factor, np.empty((0, 0)), 0.0
+    if smoother.grid is not None:
+        precision = np.concatenate(_complete_bands(smoother)[0] / prior.noise[:, None, None])
+        lower = np.linalg.cholesky(factor.T @ band_times(precision, factor) + np.eye(len(factor.T)))
+        root = linalg.solve_triangular(lower, factor.T, lower=True, check_finite=False)
+        complete, volume = root.T @ root, 2 * np.log(lower.diagonal()).sum()
+    return frame, smoother.frame @ smoother.constant, frame @ prior.mean, factor, complete, volume
 
 
 @compiled
-def _inverted(lower: Array) -> Array:
-    """The inverses of lower triangular matrices."""
-    inverse = np.zeros(lower.shape)
-    for n in range(len(lower)):
-        for i in range(lower.shape[1]):
-            inverse[n, i, i] = 1.0
-            for j in range(i):
-                for k in range(j + 1):
-                    inverse[n, i, k] -= lower[n, i, j] * inverse[n, j, k]
-            for k in range(i + 1):
-                inverse[n, i, k] /= lower[n, i, i]
-    return inverse
+def _touched(packed: Array, whole: Array) -> Indices:
+    size, width = whole.shape[1:]
+    found, marks = (
+        np.zeros((len(packed), 1 + packed.shape[1] * size), np.int64),
+        np.empty(size + width, np.bool_),
+    )
+    for n in range(len(packed)):
+        for channel in range(packed.shape[1]):
+            marks[:] = False
+            for i in range(size):
+                for k in range(width):
+                    at = np.uint64(3 + 2 * size + i * width + k)
+                    if (
+                        packed[n, channel, at] != whole[0, i, k]
+                        or packed[n, channel, at + np.uint64(size * width)] != whole[1, i, k]
+                    ):
+                        marks[i] = marks[i + k] = True
+                if marks[i]:
+                    found[n, 0] += 1
+                    found[n, found[n, 0]] = channel * size + i
+    return found
+
+
+@compiled
+def _fill(
+    packed: Array,
+    whole: Array,
+    noise: Array,
+    one: Array,
+    mean: Array,
+    factor: Array,
+    complete: Array,
+    volume: float,
+    touched: Indices,
+    ends: Indices,
+    blocks: Array,
+    coefficients: Array,
+    pulls: Array,
+    bands: Array,
+    sums: Array,
+) -> None:
+    n_channels, (size, width), most = noise.size, whole.shape[1:], touched[:, 0].max()
+    pull, change, seen = np.empty(mean.size), np.empty(mean.size), np.empty(size)
+    squares, room = np.empty(4 * most * most), np.empty(2 * (most + 1) * (most + mean.size))
+    for n in range(len(packed)):
+        count = touched[n, 0]
+        own, local = (
+            touched[n, 1 : 1 + count],
+            squares[: 4 * count * count].reshape(4, count, count),
+        )
+        for c in range(n_channels):
+            row, start = packed[n, c], coefficients[n, c]
+            for i in range(size):
+                start[i] = mean[c * size + i] - row[LEVEL] * one[i]
+            _misfit(row, start, width, seen)
+            for i in range(size):
+                pull[c * size + i] = (row[3 + i] - seen[i]) / noise[c]
+        _missing(packed[n], whole, noise, own, local)
+        band, block, found = bands[n].reshape(mean.size, width), local[3], np.nan
+        if complete.size:
+            found = volume + downdated(complete, local[0], pull, own, change, band, block, room)
+        if np.isnan(found):
+            precision = packed[n, :, 3 + 2 * size : 3 + (2 + width) * size] / noise.reshape(-1, 1)
+            found = afresh(
+                factor, precision.reshape(mean.size, width), pull, own, change, band, block
+            )
+        for c in range(n_channels):
+            row, centre, doubt = packed[n, c], coefficients[n, c], 0.0
+            for i in range(size):
+                centre[i] += change[c * size + i]
+                pulls[n, c, i] = row[3 + size + i]
+                for k in range(width):
+                    doubt += (
+                        (2 - (k == 0))
+                        * row[np.uint64(3 + 2 * size + i * width + k)]
+                        * bands[n, c, i, k]
+                    )
+            sums[0, n, c], sums[1, n, c] = _misfit(row, centre, width, seen), max(doubt, 0.0)
+        sums[2, n, 0] = found
+        _unseen(
+            local,
+            own,
+            coefficients[n].reshape(-1),
+            pulls[n].reshape(-1),
+            blocks[ends[n] : ends[n + 1]],
+        )
+
+
+@compiled
+def _misfit(row: Array, centre: Array, width: int, seen: Array) -> float:
+    """The squared residuals of these coefficients, whose product with B'B is left behind."""
+    size, explained = centre.size, 0.0
+    for i in range(size):
+        seen[i] = row[np.uint64(3 + 2 * size + i * width)] * centre[i]
+    for k in range(1, width):
+        for i in range(size - k):
+            entry, j = row[np.uint64(3 + 2 * size + i * width + k)], np.uint64(i + k)
+            seen[i] += entry * centre[j]
+            seen[j] += entry * centre[i]
+    for i in range(size):
+        explained += centre[i] * (2 * row[3 + i] - seen[i])
+    return max(row[SQUARES] - explained, 0.0)
+
+
+@compiled
+def _missing(rows: Array, whole: Array, noise: Array, own: Indices, local: Array) -> None:
+    """Among the touched functions, over the missing points: B'B / v, B'WB and v B'WWB."""
+    size, width = whole.shape[1:]
+    local[:3] = 0.0
+    for a in range(own.size):
+        c, i = divmod(own[a], size)
+        for b in range(a, own.size):
+            k = own[b] - own[a]
+            if k >= min(width, size - i):
+                break
+            for power, unit in enumerate((1 / noise[c], 1.0, noise[c])):
+                kept = rows[c, 3 + 2 * size + (power * size + i) * width + k]
+                local[power, a, b] = local[power, b, a] = (whole[power, i, k] - kept) * unit
+
+
+@compiled
+def _unseen(local: Array, own: Indices, centre: Array, pulls: Array, out: Array) -> None:
+    """Add what the missing points would have given to B'Wx. Its covariance goes ``out``."""
+    count, weights, half = own.size, local[1], local[0]
+    for a in range(count):
+        for b in range(count):
+            pulls[own[a]] += weights[a, b] * centre[own[b]]
+    if out.size:
+        product(weights, local[3], half)
+        product(half, weights, out.reshape(count, count))
+        for a in range(count):
+            for b in range(count):
+                out[a * count + b] += local[2, a, b]

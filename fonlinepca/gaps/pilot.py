@@ -9,8 +9,9 @@ from fonlinepca._types import Array
 from fonlinepca.basis.blocks import diagonal, part
 from fonlinepca.basis.moments import Pooled
 from fonlinepca.basis.smoother import Smoother
-from fonlinepca.gaps.conditioning import condition, filled_from
-from fonlinepca.gaps.evidence import COUNT, LEVEL, unpacked
+from fonlinepca.gaps.conditioning import fill, surprise
+from fonlinepca.gaps.evidence import COUNT, LEVEL, SQUARES
+from fonlinepca.gaps.posterior import band_times
 from fonlinepca.gaps.prior import Prior
 
 MAX_PASSES = 40
@@ -29,11 +30,10 @@ def learn_prior(smoother: Smoother, complete: Array, noise: Array, packed: Array
         for done, prior in enumerate(
             islice(_passes(smoother, complete, noise, packed[~held]), MAX_PASSES)
         ):
-            pieces = unpacked(smoother, packed[held])
-            surprise = sum(condition(smoother, prior, piece).surprise.sum() for piece in pieces)
-            if surprise > least - 0.01 * held.sum():
+            loss = surprise(smoother, prior, packed[held]).sum()
+            if loss > least - 0.01 * held.sum():
                 break
-            least, n_passes = surprise, done
+            least, n_passes = loss, done
     return next(islice(_passes(smoother, complete, noise, packed), n_passes, None))
 
 
@@ -42,19 +42,13 @@ def _passes(smoother: Smoother, complete: Array, noise: Array, packed: Array) ->
     spare = 0 if smoother.grid is None else len(smoother.grid) - smoother.rank
     while True:
         yield prior
-        rows, spread = [complete], np.zeros((len(prior.mean),) * 2)
-        misfit, freedom = (
-            spare * noise.sum(axis=0),
-            np.full(len(prior.noise), float(spare * len(complete))),
+        filled = fill(smoother, prior, packed)
+        spread, stacked = (
+            filled.doubts.summed(np.ones((1, len(packed))))[0],
+            np.concatenate([complete, filled.rows]),
         )
-        for evidence in unpacked(smoother, packed):
-            posterior = condition(smoother, prior, evidence)
-            filled = filled_from(smoother, prior, evidence, posterior)
-            rows.append(filled.rows)
-            spread += filled.covariances.sum(axis=0)
-            misfit += posterior.misfit.sum(axis=0)
-            freedom += np.sum(evidence.count - posterior.doubt / prior.noise, axis=0)
-        stacked = np.concatenate(rows)
+        misfit = spare * noise.sum(axis=0) + filled.misfit.sum(axis=0)
+        freedom = spare * len(complete) + np.sum(packed[..., COUNT] - filled.doubt / prior.noise, 0)
         mean = stacked.mean(axis=0)
         covariance = ((stacked - mean).T @ (stacked - mean) + spread) / count
         variance = misfit / np.maximum(freedom, 1e-3)  # MacKay's update: EM's fixed point, sooner
@@ -64,7 +58,7 @@ def _passes(smoother: Smoother, complete: Array, noise: Array, packed: Array) ->
 def _rough_prior(smoother: Smoother, complete: Array, packed: Array) -> Prior:
     """With channels that are independent."""
     parts = (complete[:, part(at, smoother.rank)] for at in range(packed.shape[1]))
-    priors = [_of_channel(smoother, rows, packed[:, [at]]) for at, rows in enumerate(parts)]
+    priors = [_of_channel(smoother, rows, packed[:, at]) for at, rows in enumerate(parts)]
     means, factors, noise = zip(*((p.mean, p.factor, p.noise) for p in priors), strict=True)
     return Prior(np.concatenate(means), diagonal(np.array(factors)), np.concatenate(noise))
 
@@ -73,18 +67,19 @@ def _of_channel(smoother: Smoother, complete: Array, packed: Array) -> Prior:
     """A smooth pooled mean, and variances that fall with frequency as Brownian motion's do."""
     decay = 1 / np.sqrt(1 + smoother.stiffness / 10)
     decay /= decay.sum()
-    packed = packed[packed[:, 0, COUNT] > 0]
-    origin = packed[0, 0, LEVEL] * smoother.constant if len(packed) else complete[:1].sum(axis=0)
-    shifted = complete - origin
-    typical = packed[..., COUNT].mean() if len(packed) else 1.0  # points, for a complete curve
-    seen = typical * len(complete) * np.eye(smoother.rank)
-    pull, squares = typical * shifted.sum(axis=0), typical * np.sum(shifted**2)
-    for evidence in unpacked(smoother, packed):
-        lift = np.outer(evidence.level, smoother.constant) - origin
-        own, lifted = evidence.pull[:, 0], np.einsum("nij,nj->ni", evidence.seen[:, 0], lift)
-        seen += evidence.seen.sum(axis=(0, 1))
-        pull += np.sum(own + lifted, axis=0)
-        squares += evidence.squares.sum() + np.sum(lift * (2 * own + lifted))
+    packed, frame, size = packed[packed[:, COUNT] > 0], smoother.frame, smoother.basis.n_basis
+    origin = packed[0, LEVEL] * smoother.constant if len(packed) else complete[:1].sum(axis=0)
+    shifted, one = complete - origin, (frame @ smoother.constant)[:, None]
+    typical = packed[:, COUNT].mean() if len(packed) else 1.0  # points, for a complete curve
+    lifts, own = packed[:, LEVEL] - packed[:1, LEVEL], packed[:, 3 : 3 + size]
+    bands = packed[:, 3 + 2 * size :].reshape(len(packed), 3, size, smoother.band[1].shape[1])[:, 0]
+    seen = typical * len(complete) * np.eye(smoother.rank) + frame.T @ band_times(
+        bands.sum(0), frame
+    )
+    lifted = band_times(np.tensordot(lifts, bands, 1), one)[:, 0]
+    pull = typical * shifted.sum(axis=0) + (own.sum(axis=0) + lifted) @ frame
+    squares = typical * np.sum(shifted**2) + packed[:, SQUARES].sum()
+    squares += lifts @ (2 * own @ one[:, 0] + lifts * packed[:, COUNT])
     mean = np.linalg.solve(seen + np.diag(0.1 / decay), pull)
     points = typical * max(len(complete) + len(packed), 1)
     variance = max((squares - mean @ pull) / points, 1e-24 * origin @ origin, 1e-150)

@@ -1,6 +1,7 @@
 """The Gaussian model of curves from which their gaps are filled."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +21,7 @@ class Prior:
     mean: Array
     factor: Array
     noise: Array  # for each channel
+    memo: dict[Smoother, Any] = field(default_factory=dict, init=False)  # for conditioning
 
     @classmethod
     def estimate(cls, smoother: Smoother, moments: Pooled, count: float) -> "Prior":
@@ -46,8 +48,8 @@ class Prior:
         return {"mean": self.mean, "factor": self.factor, "noise": self.noise}
 
     def rows_at_once(self) -> int:
-        """How many curves' conditional covariances fit in little memory."""
-        return max(4, 2**19 // len(self.mean) ** 2)
+        """How many curves' posteriors fit in little memory."""
+        return max(4, 2**16 // len(self.mean))
 
 
 def _stationary(smoother: Smoother, covariance: Array) -> Array:

@@ -13,7 +13,6 @@ from scipy import linalg
 
 from fonlinepca._types import Array, Saved
 from fonlinepca.basis.smoother import Smoother
-from fonlinepca.gaps.conditioning import condition
 from fonlinepca.gaps.evidence import Evidence, unpacked
 from fonlinepca.gaps.prior import Prior
 
@@ -104,17 +103,22 @@ def _terms(smoother: Smoother, prior: Prior, evidence: Evidence, size: int) -> t
     """With V a curve's covariance at its points, F the frame there, and r its residuals:
     F'V^-1 F, F'V^-2 F, F'V^-1 r, r'V^-2 r - tr V^-1, and tr V^-2.
     """
-    posterior, seen, noise = (
-        condition(smoother, prior, evidence),
-        evidence.seen[:, 0],
-        prior.noise[0],
+    seen, noise, count = evidence.seen[:, 0], prior.noise[0], evidence.count[:, 0]
+    lower = np.linalg.cholesky(prior.factor.T @ seen @ prior.factor / noise + np.eye(smoother.rank))
+    factor = prior.factor @ np.linalg.inv(lower).mT
+    taken, start = (
+        seen @ factor @ factor.mT / noise,
+        prior.mean - evidence.level * smoother.constant,
     )
-    factor, doubt = posterior.factor[:, 0], posterior.doubt[:, 0] / noise
-    taken = seen @ factor @ factor.mT / noise
+    residual = evidence.pull[:, 0] - np.einsum("nij,nj->ni", seen, start)
+    centre = start + (factor @ (factor.mT @ residual[..., None]))[..., 0] / noise
+    pull, doubt = (
+        evidence.pull[:, 0] - np.einsum("nij,nj->ni", seen, centre),
+        np.linalg.trace(taken),
+    )
+    misfit = evidence.squares[:, 0] - np.sum(centre * (evidence.pull[:, 0] + pull), axis=1)
     left = (np.eye(smoother.rank) - taken)[:, :size]
     first, second = left @ seen[..., :size] / noise, left @ seen @ left.mT / noise**2
-    pull = evidence.pull[:, 0] - np.einsum("nij,nj->ni", seen, posterior.centre[:, 0])
-    free = evidence.count[:, 0] - doubt
-    curvature = free - doubt + np.sum(taken * taken.mT, axis=(1, 2))
-    excess = posterior.misfit[:, 0] / noise**2 - free / noise
+    curvature = count - 2 * doubt + np.sum(taken * taken.mT, axis=(1, 2))
+    excess = misfit / noise**2 - (count - doubt) / noise
     return first, second, pull[:, :size] / noise, excess, curvature / noise**2

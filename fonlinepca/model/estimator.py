@@ -3,11 +3,9 @@
 import inspect
 import os
 import threading
-import warnings
-from dataclasses import dataclass, replace
 from functools import cache
 from operator import attrgetter, is_
-from typing import Any, ClassVar, Generic, Self, TypeVar
+from typing import Any, ClassVar, Generic, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,25 +17,15 @@ from fonlinepca._checks import count_or_share, real_number, whole_number
 from fonlinepca._types import Saved
 from fonlinepca.engines.borrowed import Borrowed
 from fonlinepca.engines.registry import name_of, resolve, tracked_rank
+from fonlinepca.model.moment import F, Moment, warn_of_news
 from fonlinepca.model.scaling import plain
-from fonlinepca.results.fit import Fit
 from fonlinepca.storage import pickles1, schema
 from fonlinepca.storage.schema import Contents
 from fonlinepca.stream.course import Kind, Stream
 from fonlinepca.stream.plan import Plan
 
-F = TypeVar("F", bound=Fit[Any])
 Differences = dict[str, tuple[Any, Any]]
 """What two models must agree in to be merged: for each thing, the one's and the other's."""
-
-
-@dataclass(slots=True)
-class Moment(Generic[F]):
-    """All that a model holds besides its parameters. It is replaced whole, in one assignment."""
-
-    fit: F
-    settings: dict[str, Any]  # as they were when the stream began
-    notes: Saved
 
 
 class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
@@ -165,7 +153,7 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
             moment = self._started()
             stream = moment.fit.stream.fork()
             stream.n_skipped += n_skipped
-            self._moment = replace(moment, fit=self._fit_type(stream), notes=notes)
+            self._moment = Moment(self._fit_type(stream), moment.settings, notes)
 
     @classmethod
     def holding(cls, contents: Contents[Any]) -> Self:
@@ -178,7 +166,7 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
         return model
 
     def __sklearn_is_fitted__(self) -> bool:
-        return (moment := self._moment) is not None and moment.fit.stream.n_seen > 0
+        return (moment := self._moment) is not None and moment.known.stream.n_seen > 0
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -238,14 +226,11 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
         fit, earlier = self._fit_type(stream), None if before is None else before.fit.stream
         if stream.pilot_has_changed(0 if earlier is None else earlier.n_seen):
             stream.warnings = fit.started.warnings
-        if earlier is None or stream.warnings is not earlier.warnings:
-            for topic, message in stream.warnings.items():
-                if earlier is None or topic not in earlier.warnings:
-                    warnings.warn(message, stacklevel=3)
+        warn_of_news(stream, earlier)
         if before is None:
             self._moment = Moment(fit, self.get_params(deep=False), {})
         else:
-            self._moment = Moment(fit, before.settings, before.notes)
+            self._moment = Moment(fit, before.settings, before.notes, unread=before.unread + 1)
 
     def _hold(self, contents: Contents[Any]) -> None:
         if contents.stream is not None:
@@ -266,6 +251,7 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
             raise NotFittedError(
                 f"This {type(self).__name__} is not fitted yet. Call fit or partial_fit first."
             )
+        moment.unread = 0
         return moment
 
     def _refuse_new_settings(self, moment: Moment[F]) -> None:

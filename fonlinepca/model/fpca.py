@@ -1,7 +1,7 @@
 """Online functional PCA."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import xarray as xr
@@ -13,7 +13,8 @@ from fonlinepca.basis.space import Space
 from fonlinepca.curves.curveset import CurveSet
 from fonlinepca.curves.unlabel import unlabel
 from fonlinepca.engines.registry import name_of
-from fonlinepca.model.estimator import Differences, Moment, OnlineEstimator
+from fonlinepca.model.estimator import Differences, OnlineEstimator
+from fonlinepca.model.moment import Moment
 from fonlinepca.model.scaling import scales_of, warn_of_unused_channels
 from fonlinepca.results import labelled, monitoring
 from fonlinepca.results.bands import bands
@@ -21,9 +22,12 @@ from fonlinepca.results.fit import CurveFit
 from fonlinepca.results.imputation import impute
 from fonlinepca.results.scores import scores
 from fonlinepca.results.watching import accepted, watch
+from fonlinepca.stream.backlog import Backlog
 from fonlinepca.stream.course import Stream
 from fonlinepca.stream.curves import CURVES, learn, merged
 from fonlinepca.stream.wild import CURVES_REJECTED, POINTS_REJECTED
+
+STREAK = 4  # calls without a reading, after which single curves join a backlog
 
 
 class OnlineFPCA(OnlineEstimator[CurveFit]):
@@ -120,6 +124,24 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
         self.channel = channel
         self.scale = scale
 
+    def partial_fit(self, X: Any, y: Any = None) -> Self:
+        """Learn one more curve, or many more. If this raises, the model is as it was."""
+        with self._turn():
+            if (moment := self._moment) is None:
+                return super().partial_fit(X)
+            self._refuse_new_settings(moment)
+            curves = self._unlabel(X, moment.known.stream.space)
+            if moment.unread >= STREAK and len(curves.values) == 1:
+                backlog = None if moment.caught_up else moment.backlog
+                backlog = backlog or Backlog.behind(moment.fit.stream)
+                if backlog and (backlog := backlog.with_curve(curves)):
+                    known = moment.caught_up or moment.known
+                    self._moment = Moment(known, moment.settings, moment.notes, backlog, STREAK)
+                    return self
+            learn(stream := moment.fit.stream.fork(), curves)
+            self._adopt(stream, moment)
+        return self
+
     def transform(self, X: Any) -> Any:
         """Scores: inner products of the centred curves with the eigenfunctions.
 
@@ -134,7 +156,7 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
             return np.asarray(found)
         if not isinstance(X, xr.DataArray | xr.Dataset):
             return np.asarray(found).reshape(*curves.shape, count)
-        return curves.labelled(found, ["component"], labelled.numbered(count)).rename("score")
+        return labelled.of_curves(curves, found)
 
     def inverse_transform(self, X: Any) -> Any:
         """The curves, on the model's grid, that have the scores ``X``."""
@@ -168,11 +190,8 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
         ``"calibrated"`` limits rank a curve among the last thousand that were learned, and hold
         on real streams. ``"gaussian"`` ones take the curves to be Gaussian and independent.
         """
-        fit, level = self.present(), real_number("level", level, 0, 1, ends="()")
-        if limits not in ("calibrated", "gaussian"):
-            raise ValueError(f"limits must be 'calibrated' or 'gaussian'; got {limits!r}.")
-        curves = self._unlabel(X, fit.space).loaded()
-        return monitoring.monitor(fit, curves, level, limits == "calibrated")
+        fit = self.present()
+        return monitoring.monitor(fit, self._unlabel(X, fit.space).loaded(), level, limits)
 
     def watch(self, X: Any, level: float = 0.99) -> xr.Dataset:
         """Check each curve and then learn it, in order. If this raises, the model is as it was.

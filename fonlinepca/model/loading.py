@@ -5,8 +5,8 @@ from typing import Any
 
 from fonlinepca.model.fpca import OnlineFPCA
 from fonlinepca.model.pca import OnlinePCA
-from fonlinepca.storage.netcdf import damaged, read
-from fonlinepca.storage.schema import Contents
+from fonlinepca.storage.netcdf import damaged
+from fonlinepca.storage.opening import opened
 
 ESTIMATORS: dict[str, Any] = {"OnlineFPCA": OnlineFPCA, "OnlinePCA": OnlinePCA}
 
@@ -17,11 +17,8 @@ def load(path: str | os.PathLike[str]) -> Any:
     No code in the file is run. A truncated, foreign or newer file raises a ValueError that says
     which it is.
     """
-    name, saved, version = read(path)
-    if name not in ESTIMATORS:
-        raise ValueError(f"{path} is damaged: it names an unknown estimator, {name!r}.")
+    name, contents = opened(path)
     try:
-        estimator = ESTIMATORS[name]
-        return estimator.holding(Contents.restored(estimator.KIND, saved, version))
-    except (KeyError, TypeError, IndexError) as error:
+        return ESTIMATORS[name].holding(contents)
+    except TypeError as error:
         raise damaged(path) from error

@@ -9,7 +9,7 @@ import xarray as xr
 
 from fonlinepca._blas import one_thread_if_small
 from fonlinepca._checks import real_number, seed_of, whole_number
-from fonlinepca.basis.alpha import best, ladder, losses, reconstruction_loss
+from fonlinepca.basis.alpha import best, losses, reconstruction_loss
 from fonlinepca.basis.space import Space
 from fonlinepca.basis.splits import random_halves
 from fonlinepca.curves.unlabel import unlabel
@@ -76,7 +76,7 @@ def select_alpha(
         pieces = [batch for batch, _ in encoded(space, curves) if len(batch)]
         space = chosen_space(space, pieces, n_components) if pieces else space
     smoother = space.smoother
-    candidates = ladder(smoother)
+    candidates = smoother.ladder.copy()
     if alphas is not None:
         candidates = np.unique([real_number("Each of alphas", a) for a in np.ravel(alphas)])
         if candidates.size == 0:

@@ -6,7 +6,7 @@ import numpy as np
 
 from fonlinepca._compile import compiled
 from fonlinepca._types import Array, Mask
-from fonlinepca.stream.measures import SPE, Measures
+from fonlinepca.stream.measures import SPE, T2, Measures
 from fonlinepca.stream.parts.limits import WINDOW
 
 
@@ -32,9 +32,9 @@ class Verdicts:
         Those are infinite for a curve that does not join.
         """
         ratios = measures.ratios()
-        worst, found = ratios.max(axis=1), np.empty((4, len(ratios)))
-        later = np.full(len(ratios), np.inf) if joining is None else joining.max(axis=1)
-        _rank(np.concatenate([past.max(axis=1), later]), worst, 1 - level, found)
+        worst, earlier, found = _worse(ratios), _worse(past), np.empty((4, len(ratios)))
+        later = np.full(len(ratios), np.inf) if joining is None else _worse(joining)
+        _rank(np.concatenate([earlier, later]), np.sort(earlier), worst, 1 - level, found)
         n_known, n_as_large, threshold, largest = found
         judged, short = ~np.isnan(worst), 1 / (n_known + 1) > 1 - level
         limits = np.where(short, largest, threshold)[:, None] * measures.references
@@ -59,15 +59,20 @@ class Verdicts:
         return Verdicts(self.measures, limits, p_values, self.provisional)
 
 
+def _worse(ratios: Array) -> Array:
+    return np.maximum(ratios[:, T2], ratios[:, SPE])
+
+
 @compiled
-def _rank(sequence: Array, ratios: Array, alarms: float, found: Array) -> None:
+def _rank(sequence: Array, ordered: Array, ratios: Array, alarms: float, found: Array) -> None:
     """Each ratio among the window before it: the window's size, how many of it are as large, the
     one that a flagged ratio exceeds, and the largest. NaN takes a place in the window, and no rank.
+    ``ordered`` is the first window, sorted.
     """
     start = len(sequence) - len(ratios)
     window, known = np.empty(len(sequence)), np.empty(WINDOW + 1)
     window[:start], first, end = sequence[:start], 0, start
-    past = np.sort(sequence[:start][~np.isnan(sequence[:start])])
+    past = ordered[: start - np.isnan(ordered).sum()]
     known[: past.size], count = past, past.size
     for n in range(len(ratios)):
         allowed = int(alarms * (count + 1)) + 1

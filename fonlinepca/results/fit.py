@@ -86,7 +86,7 @@ class VectorFit(Fit[Columns]):
 class CurveFit(Fit[Space]):
     @cached_property
     def moments(self) -> Pooled:
-        return self.started[Folds].moments.pooled()
+        return self.started[Folds].pooled
 
     @cached_property
     def prior(self) -> Prior:

@@ -4,35 +4,57 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fonlinepca._compile import compiled
+from fonlinepca._types import Array, Indices
 from fonlinepca.curves.curveset import CurveSet
-from fonlinepca.gaps.conditioning import condition
-from fonlinepca.gaps.evidence import Evidence, gather
+from fonlinepca.gaps.conditioning import fill
+from fonlinepca.gaps.evidence import LEVEL
+from fonlinepca.gaps.gathering import gather
 from fonlinepca.results.fit import CurveFit
-from fonlinepca.results.pointwise import slabs
+from fonlinepca.results.pointwise import each_slab
 
 
 def impute(fit: CurveFit, curves: CurveSet) -> xr.DataArray:
-    smoother, prior = fit.space.smoother, fit.prior
+    space, smoother, prior = fit.space, fit.space.smoother, fit.prior
     filled, sd = np.empty(curves.values.shape), np.zeros(curves.values.shape)
-    size = fit.space.dimension
-    at_once = 2**19 // (size * max(curves.values.shape[1], size))
-    for part, values, positions in slabs(fit.space, curves, at_once):
-        missing = np.isnan(values)
-        sites = fit.space.sites if positions is None else fit.space.sites_at(positions)
-        if missing.any():
-            evidence = Evidence.unpack(smoother, gather(smoother, sites, values))
-            posterior = condition(smoother, prior, evidence)
-            centre = posterior.centre + evidence.level[..., None] * smoother.constant
-            expected = sites.evaluate(smoother.frame @ centre.mT).mT.reshape(values.shape)
-            factors = (smoother.frame @ posterior.factor).swapaxes(0, 1)
-            variances = [np.sum(sites.evaluate(own) ** 2, axis=-1) for own in factors]
-            sd[part] = (
-                np.sqrt(np.hstack(np.array(variances) + prior.noise[:, None, None])) * missing
-            )
-            values = np.where(missing, expected, values)
+
+    def complete(part: slice, values: Array, positions: Array | None) -> None:
         filled[part] = values
+        sites = space.sites if positions is None else space.sites_at(positions)
+        if np.isnan(values.sum()):
+            evidence = gather(smoother, sites, values)
+            found = fill(smoother, prior, evidence, with_doubts=False)
+            centres = found.coefficients + evidence[..., LEVEL, None] * (
+                smoother.frame @ smoother.constant
+            )
+            _put(sites.first, sites.band, centres, found.bands, prior.noise, filled[part], sd[part])
+
+    each_slab(space, curves, complete)
     if curves.positions is not None:
         padding = np.tile(pd.isna(curves.positions), len(curves.channels))
         filled[padding] = sd[padding] = np.nan
-    array = curves.with_values(filled, fit.space.axis)
-    return array.assign_coords(sd=(array.dims, curves.with_values(sd, fit.space.axis).values))
+    array = curves.with_values(filled, space.axis)
+    return array.assign_coords(sd=(array.dims, curves.with_values(sd, space.axis).values))
+
+
+@compiled
+def _put(
+    first: Indices,
+    band: Array,
+    centres: Array,
+    covariances: Array,
+    noise: Array,
+    values: Array,
+    sd: Array,
+) -> None:
+    for n in range(len(values)):
+        for at in range(values.shape[1]):
+            if np.isnan(values[n, at]):
+                site, (c, i) = min(n, len(first) - 1), divmod(at, first.shape[1])
+                functions, start, value, variance = band[site, i], first[site, i], 0.0, 0.0
+                for j in range(functions.size):
+                    value += functions[j] * centres[n, c, start + j]
+                    for k in range(functions.size - j):
+                        product = functions[j] * functions[j + k] * covariances[n, c, start + j, k]
+                        variance += 2 * product if k else product
+                values[n, at], sd[n, at] = value, np.sqrt(max(variance, 0.0) + noise[c])

@@ -13,6 +13,7 @@ from fonlinepca._types import Array
 from fonlinepca.basis.blocks import each, totals
 from fonlinepca.basis.space import Space
 from fonlinepca.curves.axis import Axis, plain_labels, without_blanks
+from fonlinepca.curves.curveset import CurveSet
 from fonlinepca.results.fit import CurveFit
 from fonlinepca.results.named import in_order
 from fonlinepca.stream.parts.history import Snapshot
@@ -20,6 +21,12 @@ from fonlinepca.stream.parts.history import Snapshot
 
 def numbered(count: int) -> dict[str, Any]:
     return {"component": np.arange(1, count + 1)}
+
+
+def of_curves(curves: CurveSet, scores: Any) -> xr.DataArray:
+    array = curves.labelled(scores, ["component"], numbered(scores.shape[1]))
+    array.name = "score"
+    return array
 
 
 def variances(fit: CurveFit) -> xr.DataArray:
@@ -135,18 +142,20 @@ def value_attrs(space: Space) -> dict[str, str]:
 
 
 def _functions(space: Space, axis: Axis, values: Array) -> xr.DataArray:
-    functions = _on(space, axis, values, "component").assign_coords(numbered(len(values)))
-    return functions.rename("eigenfunction").assign_attrs(
-        without_blanks({"integration_unit": axis.unit})
+    functions = _on(space, axis, values, "component", **numbered(len(values)))
+    functions.name, functions.attrs = (
+        "eigenfunction",
+        without_blanks({"integration_unit": axis.unit}),
     )
+    return functions
 
 
-def _on(space: Space, axis: Axis, values: Array, *outer: str) -> xr.DataArray:
+def _on(space: Space, axis: Axis, values: Array, *outer: str, **coords: Any) -> xr.DataArray:
     """Rows that hold one channel after another, with a dimension for the channels."""
     channels = space.channels
     shaped = values.reshape(*values.shape[:-1], *channels.shape, len(axis.labels))
     return xr.DataArray(
-        shaped, channels.coords() | axis.coords(), (*outer, *channels.dims, axis.name)
+        shaped, coords | channels.coords() | axis.coords(), (*outer, *channels.dims, axis.name)
     )
 
 

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fonlinepca._blas import one_thread_if_small
+from fonlinepca._checks import real_number
 from fonlinepca._types import Array
 from fonlinepca.curves.curveset import CurveSet
 from fonlinepca.results.calibration import Verdicts
 from fonlinepca.results.fit import CurveFit
-from fonlinepca.results.pointwise import slabs
+from fonlinepca.results.pointwise import each_slab, refuse_infinite
 from fonlinepca.results.scores import score_parts
 from fonlinepca.stream.measures import SPE, T2, Measures
 from fonlinepca.stream.screen import bounds_of
@@ -19,16 +19,26 @@ from fonlinepca.stream.yardstick import can_judge
 
 def mean_loss(fit: CurveFit, curves: CurveSet) -> float:
     """The mean integral of the squared residual."""
-    with one_thread_if_small(fit.space.dimension):
-        errors = [fit.yardstick.errors(*slab[1:]) for slab in slabs(fit.space, curves)]
-    if all(np.isnan(error).all() for error in errors):
+    space, yardstick, errors = fit.space, fit.yardstick, np.full(len(curves.values), np.nan)
+
+    def measure(part: slice, values: Array, positions: Array | None) -> None:
+        if positions is None and space.smoother.grid is not None:  # complete curves need one pass
+            errors[part] = yardstick.statistics(*space.projector(values)[:2])[:, SPE]
+        if (left := np.flatnonzero(np.isnan(errors[part]))).size:
+            refuse_infinite(curves, rest := values[left])
+            own = positions[left] if positions is not None and positions.ndim == 2 else positions
+            errors[part][left] = yardstick.errors(rest, own)
+
+    each_slab(space, curves, measure, checked=False)
+    if np.isnan(errors).all():
         raise ValueError("There is nothing to score: X holds no observed value.")
-    return (
-        float(np.nanmean(np.concatenate(errors))) * fit.space.smoother.length * fit.space.n_channels
-    )
+    return float(np.nanmean(errors)) * space.smoother.length * space.n_channels
 
 
-def monitor(fit: CurveFit, curves: CurveSet, level: float, calibrated: bool) -> xr.Dataset:
+def monitor(fit: CurveFit, curves: CurveSet, level: float, limits: str) -> xr.Dataset:
+    level, calibrated = real_number("level", level, 0, 1, ends="()"), limits == "calibrated"
+    if limits not in ("calibrated", "gaussian"):
+        raise ValueError(f"limits must be 'calibrated' or 'gaussian'; got {limits!r}.")
     if not can_judge(fit.started):
         size, count = fit.plan.n_components, fit.started.effective_count
         raise ValueError(
@@ -49,10 +59,12 @@ def measured(
     """The statistics, and each channel's part of them."""
     found = score_parts(fit, curves)
     errors, gamma = np.empty(found.shape[:2]), np.empty((len(found), 3))
-    with one_thread_if_small(fit.space.dimension):
-        for part, values, positions in slabs(fit.space, curves):
-            out = None if residuals is None else residuals[part]
-            errors[part], gamma[part] = fit.yardstick.at_points(values, positions, out)
+
+    def measure(part: slice, values: Array, positions: Array | None) -> None:
+        out = None if residuals is None else residuals[part]
+        errors[part], gamma[part] = fit.yardstick.at_points(values, positions, out)
+
+    each_slab(fit.space, curves, measure, checked=False)  # scoring has checked them
     parts = {"t2_contribution": fit.yardstick.t2_parts(found), "spe_contribution": errors}
     return fit.yardstick.measure_points(found.sum(axis=1), errors, gamma), parts
 

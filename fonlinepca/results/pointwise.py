@@ -1,30 +1,61 @@
 """Curves in slabs of floats, for results that are given point by point."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from fonlinepca._blas import one_thread_if_small
+from fonlinepca._compile import compiled
+from fonlinepca._threads import in_order
 from fonlinepca._types import Array
 from fonlinepca.basis.space import Space
 from fonlinepca.curves.curveset import CurveSet
 from fonlinepca.curves.numbers import LARGEST
 
-SLAB_VALUES = 2**17
+SLAB_VALUES = 2**19
 
 
-def slabs(
-    space: Space, curves: CurveSet, most: int = 2**20
-) -> Iterator[tuple[slice, Array, Array | None]]:
-    """Each slab's place, its values, and their positions: None on the model's grid."""
+def each_slab(
+    space: Space,
+    curves: CurveSet,
+    work: Callable[[slice, Array, Array | None], None],
+    checked: bool = True,
+) -> None:
+    """Threads call ``work`` with each slab's place, values and positions: None on the model's grid.
+
+    Unless ``checked``, ``work`` must itself call :func:`refuse_infinite` where it matters.
+    """
     positions, values = space.locate(curves), np.asarray(curves.values)
-    step = max(1, min(SLAB_VALUES // values.shape[1], most))
-    for at in range(0, len(values), step):
+    step = max(1, SLAB_VALUES // max(values.shape[1], 16 * space.dimension))
+
+    def task(at: int) -> None:
         part = slice(at, at + step)
-        slab = np.require(values[part], float, ["C", "W"])
-        if np.fmax.reduce(slab, None) > LARGEST or np.fmin.reduce(slab, None) < -LARGEST:
-            raise curves.refusal(np.flatnonzero(np.any(np.abs(values) > LARGEST, axis=1)))
-        yield (
+        slab = values[part]
+        if not (slab.dtype == float and slab.flags.carray):
+            slab = np.array(slab, float, order="C")
+        if checked:
+            refuse_infinite(curves, slab)
+        work(
             part,
             slab,
             positions[part] if positions is not None and positions.ndim == 2 else positions,
         )
+
+    with one_thread_if_small(space.dimension):
+        for _ in in_order(task, range(0, len(values), step)):
+            pass
+
+
+def refuse_infinite(curves: CurveSet, slab: Array) -> None:
+    if _n_too_large(slab.reshape(-1)):
+        raise curves.refusal(np.flatnonzero(np.any(np.abs(curves.values) > LARGEST, axis=1)))
+
+
+@compiled
+def _n_too_large(values: NDArray[Any]) -> int:
+    count = 0
+    for i in range(values.size):
+        count += abs(values[i]) > LARGEST
+    return count

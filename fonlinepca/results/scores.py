@@ -1,7 +1,8 @@
 """Scores: how much of each eigenfunction a curve holds."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from fonlinepca.curves.curveset import CurveSet
 from fonlinepca.gaps.prior import Prior
 from fonlinepca.results.fit import CurveFit
 from fonlinepca.stream.chunked import Reader
-from fonlinepca.stream.encoding import Encoded, NotFinite, encoded
+from fonlinepca.stream.encoding import Encoded, NotFinite, encoded, projected_alone
 from fonlinepca.stream.parts.filling import filled
 
 
@@ -24,15 +25,20 @@ class Scorer:
     """All that scoring needs of a model; small enough to send to a worker."""
 
     space: Space
-    prior: Prior
+    mean: Array
+    prior: Callable[[], Prior]  # only gaps need it
     loadings: Array  # (rank, k): from raw coordinates to scores
 
     def __call__(self, batches: Iterable[Encoded]) -> Array:
         """Scores (n, q), which are NaN for an empty curve."""
         parts = []
         for batch, kept in batches:
-            rows = filled(self.space.smoother, batch, self.prior).rows
-            scores = (rows - self.prior.mean) @ self.loadings
+            rows = (
+                batch.rows
+                if batch.gappy is None
+                else filled(self.space.smoother, batch, self.prior(), with_doubts=False).rows
+            )
+            scores = (rows - self.mean) @ self.loadings
             if kept is not None:
                 padded = np.full((len(kept), scores.shape[1]), np.nan)
                 padded[kept], scores = scores, padded
@@ -49,7 +55,15 @@ def score_parts(fit: CurveFit, curves: CurveSet) -> Array:
 
 def scores(fit: CurveFit, curves: CurveSet, loadings: Array | None = None) -> Any:
     """Shape (n, q); lazy if the curves are."""
-    scorer = Scorer(fit.space, fit.prior, fit.loadings if loadings is None else loadings)
+    loadings = fit.loadings if loadings is None else loadings
+    prior = partial(replace, fit.prior) if curves.lazy else lambda: fit.prior
+    scorer = Scorer(fit.space, fit.moments.mean, prior, loadings)
+    if (
+        len(curves.values) == 1
+        and not curves.lazy
+        and (alone := projected_alone(fit.space, curves))
+    ):
+        return scorer([(alone, None)])
     if not curves.lazy:
         with one_thread_if_small(fit.space.dimension):
             return scorer(encoded(fit.space, curves))

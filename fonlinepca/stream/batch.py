@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from fonlinepca._types import Array, Indices, Label, Labels, Mask, Saved
+from fonlinepca.basis.doubts import Doubts
 from fonlinepca.basis.moments import Moments, Pooled, Weighting
 
 
@@ -19,9 +20,14 @@ class Origin:
     positions: Array | None  # (d,) or (n, d); None on the model's grid
     numbers: range | Indices  # of the batch's curves, among the n
 
+    @property
+    def listed(self) -> Indices:
+        numbers = self.numbers
+        return np.arange(numbers.start, numbers.stop) if isinstance(numbers, range) else numbers
+
     def read(self, which: slice | Indices = slice(None)) -> tuple[Array, Array | None]:
         """A copy of the values and the positions of these curves of the batch."""
-        numbers, positions = np.asarray(self.numbers)[which], self.positions
+        numbers, positions = self.listed[which], self.positions
         if positions is not None:
             positions = positions[numbers] if positions.ndim == 2 else positions.copy()
         return np.asarray(self.values[numbers], dtype=float), positions
@@ -57,7 +63,7 @@ class Batch:
     labels: Labels | None = None
     gappy: Mask | None = None  # None if every row is complete
     evidence: Array | None = None  # packed, for each curve with gaps
-    covariances: Array | None = None  # one for each curve with gaps, once it is filled
+    doubts: Doubts | None = None  # of the curves with gaps, once they are filled
     origin: Origin | None = None  # None for vectors, and for curves that came as coefficients
     n_dropped: int = 0  # curves that a part has taken out from among these
 
@@ -90,7 +96,7 @@ class Batch:
             before = np.count_nonzero(self.gappy[:start])
             batch.gappy, theirs = self.gappy[part], slice(before, before + count)
             batch.evidence = None if self.evidence is None else self.evidence[theirs]
-            batch.covariances = None if self.covariances is None else self.covariances[theirs]
+            batch.doubts = None if self.doubts is None else self.doubts[theirs]
         return batch
 
     def without(self, dropped: Mask) -> "Batch":
@@ -100,11 +106,11 @@ class Batch:
         labels = None if self.labels is None else self.labels[kept]
         batch = Batch(self.rows[kept], self.noise[kept], labels, n_dropped=int(dropped.sum()))
         if (origin := self.origin) is not None:
-            batch.origin = Origin(origin.values, origin.positions, np.asarray(origin.numbers)[kept])
+            batch.origin = Origin(origin.values, origin.positions, origin.listed[kept])
         if self.gappy is not None and (theirs := kept[self.gappy]).any():
             batch.gappy = self.gappy[kept]
             batch.evidence = None if self.evidence is None else self.evidence[theirs]
-            batch.covariances = None if self.covariances is None else self.covariances[theirs]
+            batch.doubts = None if self.doubts is None else self.doubts[theirs]
         return batch
 
     def mended(self, which: Indices, others: "Batch") -> "Batch":
@@ -112,22 +118,26 @@ class Batch:
         gappy = np.zeros(len(self), bool) if self.gappy is None else self.gappy
         batch = Batch(self.rows.copy(), self.noise.copy(), self.labels)
         batch.rows[which], batch.noise[which] = others.rows, others.noise
-        batch.gappy = gappy | np.isin(range(len(self)), which)
+        batch.gappy = gappy | np.isin(np.arange(len(self)), which)
         places = np.cumsum(batch.gappy) - 1
-        for name in ("evidence", "covariances"):
-            old, new = getattr(self, name), getattr(others, name)
-            both = np.zeros((places[-1] + 1, *new.shape[1:]))
-            both[places[gappy]] = 0.0 if old is None else old
-            both[places[which]] = new
-            setattr(batch, name, both)
+        sources = np.empty(places[-1] + 1, np.int64)  # among our curves with gaps, and then theirs
+        sources[places[gappy]] = np.arange(count := int(gappy.sum()))
+        sources[places[which]] = count + np.arange(len(which))
+        batch.evidence = np.concatenate(
+            [b.evidence for b in (self, others) if b.evidence is not None]
+        )[sources]
+        if (doubts := others.doubts) is not None and (self.doubts is not None or not count):
+            batch.doubts = (doubts if self.doubts is None else self.doubts.followed_by(doubts))[
+                sources
+            ]
         if self.origin is not None and others.origin is not None:
-            numbers, values = np.asarray(self.origin.numbers)[which], others.origin.values
+            numbers, values = self.origin.listed[which], others.origin.values
             batch.origin = replace(self.origin, values=Mended(self.origin.values, numbers, values))
         return batch
 
     def copy(self) -> "Batch":
         """A batch that shares no memory with the user's input."""
-        gaps = copy(self.gappy), copy(self.evidence), copy(self.covariances)
+        gaps = copy(self.gappy), copy(self.evidence), copy(self.doubts)
         origin = None if self.origin is None else self.origin.copy()
         return Batch(self.rows.copy(), self.noise.copy(), copy(self.labels), *gaps, origin)
 
@@ -137,17 +147,17 @@ class Batch:
     def added_to(self, moments: Moments, n_before: int, rule: Weighting) -> Moments:
         """``moments`` with these filled curves."""
         moments = moments.added(self.rows, self.noise, n_before, rule)
-        if self.gappy is None or self.covariances is None:
+        if self.gappy is None or self.doubts is None:
             return moments
-        return moments.widened(self.gappy, self.covariances, n_before, rule)
+        return moments.widened(self.gappy, self.doubts, n_before, rule)
 
     def pooled(self, which: Mask) -> Pooled:
         """The unweighted moments of some of these filled curves."""
         rows = self.rows[which]
         mean = rows[0] + np.mean(rows - rows[0], axis=0)
         scatter = (rows - mean).T @ (rows - mean)
-        if self.gappy is not None and self.covariances is not None:
-            scatter += self.covariances[which[self.gappy]].sum(axis=0)
+        if self.gappy is not None and self.doubts is not None:
+            scatter += self.doubts.summed(which[self.gappy][None].astype(float))[0]
         return Pooled(mean, scatter / len(rows), self.noise[which].mean(axis=0))
 
 

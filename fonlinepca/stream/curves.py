@@ -125,7 +125,7 @@ def _feed(stream: Stream[Space], curves: CurveSet, start: int, most: int | None,
 
 def present_prior(stream: Stream[Space]) -> Prior:
     """The model of the curves as it is now."""
-    smoother, moments = stream.space.smoother, stream[Folds].moments.pooled()
+    smoother, moments = stream.space.smoother, stream[Folds].pooled
     moments = replace(moments, noise=smoother.noise_of(moments))
     return stream[Sparse].corrected(
         stream, Prior.estimate(smoother, moments, stream.effective_count)
@@ -147,7 +147,7 @@ def _learning_prior(stream: Stream[Space]) -> Prior:
         return present_prior(stream)
     spectrum, space = spectrum_at(stream, stream[Alpha].value, stream.plan.rank), stream.space
     factor = space.to_raw(spectrum.shapes).T * np.sqrt(spectrum.values)
-    return Prior(stream[Folds].moments.pooled().mean, factor, spectrum.scales**2)
+    return Prior(stream[Folds].pooled.mean, factor, spectrum.scales**2)
 
 
 def _settled(stream: Stream[Space]) -> Stream[Space]:

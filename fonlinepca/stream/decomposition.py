@@ -2,14 +2,13 @@
 
 from collections.abc import Iterable, Iterator
 
-import numpy as np
-
 from fonlinepca._types import Array
 from fonlinepca.basis.alpha import smoothed_mean
-from fonlinepca.basis.blocks import congruent, times
+from fonlinepca.basis.blocks import congruent, each, times
 from fonlinepca.basis.moments import Pooled
+from fonlinepca.basis.smoother import Smoother
 from fonlinepca.basis.space import Space
-from fonlinepca.engines.eigenpairs import decompose, largest
+from fonlinepca.engines.eigenpairs import decompose, iterated, largest, thin_svd
 from fonlinepca.engines.weights import bessel
 from fonlinepca.stream.batch import Batch
 from fonlinepca.stream.course import Stream
@@ -21,6 +20,8 @@ from fonlinepca.stream.parts.signs import Signs
 from fonlinepca.stream.parts.tracking import Tracking
 from fonlinepca.stream.spectrum import Spectrum
 
+LARGE = 350  # dimensions, beyond which a few eigenpairs are sooner found by iteration
+
 
 def spectrum_at(stream: Stream[Space], alpha: Array, count: int | None = None) -> Spectrum:
     """The first ``count`` components at these alphas, with any signs; those asked for if None."""
@@ -30,23 +31,24 @@ def spectrum_at(stream: Stream[Space], alpha: Array, count: int | None = None) -
 def spectra_at(stream: Stream[Space], alpha: Array, *counts: int) -> Iterator[Spectrum]:
     """The same for several counts, from one decomposition."""
     moments, smoother, forgetting = (
-        stream[Folds].moments.pooled(),
+        stream[Folds].pooled,
         stream.space.smoother,
         stream.plan.forgetting,
     )
     scales, unbias = stream[Scales].of(stream, moments, alpha), bessel(stream.n_seen, forgetting)
     moments = moments.divided(scales)
-    covariance = congruent(smoother.smoothings(alpha), moments.covariance)
     if Tracking in stream:
         all_values, all_vectors = stream[Tracking].tracker.eigenpairs(max(counts))
     else:
-        all_values, all_vectors = largest(covariance, max(counts))
+        all_values, all_vectors = _eigenpairs(smoother, moments.covariance, alpha, max(counts))
     for count in counts:
+        values, vectors, loadings = all_values[:count], all_vectors[:count], None
         if stream.plan.shapes:
-            mean, values, vectors, total = _unshrunk(stream, moments, all_vectors[:count], scales)
+            mean, values, vectors, total, loadings = _unshrunk(stream, moments, vectors, scales)
         else:
-            mean, total = smoother.smoothing(alpha) @ moments.mean, covariance.trace()
-            values, vectors = all_values[:count] * (total > 0), all_vectors[:count]
+            mean = stream.space.from_raw(smoother.shrinkage(alpha[:, None]).ravel() * moments.mean)
+            total = smoother.variances(moments.covariance, alpha).sum()
+            values = values * (total > 0)
         yield Spectrum(
             times(mean, scales),
             unbias * values,
@@ -55,6 +57,7 @@ def spectra_at(stream: Stream[Space], alpha: Array, *counts: int) -> Iterator[Sp
             alpha,
             forgetting,
             scales,
+            loadings,
         )
 
 
@@ -73,31 +76,52 @@ def pilot_pasts(
 
 def loadings_of(stream: Stream[Space], spectrum: Spectrum) -> Array:
     """From centred raw coordinates, in the channels' own units, to scores: shape (rank, q)."""
-    if stream.plan.shapes:
-        scaled = _regression(stream.space.to_raw(spectrum.vectors).T)[1].T
-    else:
-        scaled = spectrum.vectors @ stream.space.smoother.smoothing(spectrum.alpha)
+    if (scaled := spectrum.loadings) is None:
+        smoother = stream.space.smoother
+        scaled = (
+            each(spectrum.vectors, smoother.rooted_frame)
+            * smoother.shrinkage(spectrum.alpha[:, None]).ravel()
+        )
     return times(scaled, 1 / spectrum.scales).T
+
+
+def _eigenpairs(
+    smoother: Smoother, covariance: Array, alpha: Array, count: int
+) -> tuple[Array, Array]:
+    """Those of the smoothed curves, from the covariance of their raw coordinates."""
+    size, frame = len(alpha) * smoother.basis.n_basis, smoother.rooted_frame
+    if size > max(LARGE, 20 * count):
+        shrink = smoother.shrinkage(alpha[:, None]).ravel()
+
+        def product(columns: Array) -> Array:
+            return each(each(columns.T, frame) * shrink @ covariance * shrink, frame.T).T
+
+        if found := iterated(product, size, count):
+            return found
+    return largest(congruent(smoother.smoothings(alpha), covariance), count)
 
 
 def _unshrunk(
     stream: Stream[Space], moments: Pooled, vectors: Array, scales: Array
-) -> tuple[Array, Array, Array, float]:
+) -> tuple[Array, Array, Array, float, Array]:
     """The PCA of the scaled, unsmoothed curves within the span of the smooth ``vectors``."""
     space, covariance = stream.space, moments.covariance
-    span, loadings = _regression(space.to_raw(vectors).T)
-    values, rotation = decompose(loadings.T @ covariance @ loadings)
-    left = max(covariance.trace() - np.sum(span * (covariance @ span)), 0.0)
-    left += beyond_basis(stream, moments, scales)[0].sum()
-    mean = space.from_raw(smoothed_mean(space.smoother, moments, span, stream.effective_count))
-    return mean, values, rotation @ vectors, values.sum() + space.smoother.length * left
-
-
-def _regression(shapes: Array) -> tuple[Array, Array]:
-    """Orthonormal columns that span these, and those that give least-squares coefficients."""
-    span, sizes, rotation = np.linalg.svd(shapes, full_matrices=False)
-    seen = sizes > 1e-6 * sizes[0]
-    return span[:, seen], span[:, seen] / sizes[seen] @ rotation[seen]
+    span, sizes, turn = thin_svd(space.to_raw(vectors).T)
+    if not sizes[-1] > 1e-6 * sizes[0]:  # a shape that the grid cannot see gets no score
+        seen = sizes > 1e-6 * sizes[0]
+        span, sizes, turn = span[:, seen], sizes[seen], turn[seen]
+    pulled, back = span.T @ covariance, turn.T / sizes  # from the span to least-squares scores
+    inner = pulled @ span
+    values, rotation = decompose(back @ inner @ back.T)
+    left = (
+        max(covariance.trace() - inner.trace(), 0.0)
+        + beyond_basis(stream, moments, scales)[0].sum()
+    )
+    mean = space.from_raw(
+        smoothed_mean(space.smoother, moments, span, pulled, stream.effective_count)
+    )
+    total = values.sum() + space.smoother.length * left
+    return mean, values, rotation @ vectors, total, rotation @ back @ span.T
 
 
 def standing(stream: Stream[Space]) -> Spectrum:

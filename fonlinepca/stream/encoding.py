@@ -17,11 +17,13 @@ from fonlinepca.basis.smoother import Smoother
 from fonlinepca.basis.space import Space
 from fonlinepca.curves.curveset import CurveSet
 from fonlinepca.curves.numbers import LARGEST
-from fonlinepca.gaps.evidence import COUNT, LEVEL, SQUARES, gather
+from fonlinepca.gaps.evidence import COUNT, LEVEL, SQUARES
+from fonlinepca.gaps.gathering import gather
 from fonlinepca.stream.batch import Batch, Origin
 
 SLAB_VALUES = 2**22  # values that one thread takes at a time
 COPIED_VALUES = 2**18  # the same, where they must be converted first
+GAPPY_VALUES = 2**20  # the same, where most curves seem to have gaps
 ONE = range(1)
 
 Encoded = tuple[Batch, Mask | None]
@@ -90,7 +92,10 @@ class Encoder:
         kept[gappy], rows[gappy], noise[gappy] = observed, 0.0, 0.0
         batch = Batch(rows[kept], noise[kept], None if labels is None else labels[kept])
         if observed.any():
-            batch.gappy, batch.evidence = gappy[kept], evidence[observed]
+            batch.gappy, batch.evidence = (
+                gappy[kept],
+                evidence if observed.all() else evidence[observed],
+            )
         return batch, None if kept.all() else kept
 
 
@@ -153,6 +158,8 @@ def slab_size(space: Space, curves: CurveSet) -> int:
     values = curves.values
     direct = values.flags.c_contiguous and values.dtype in NATIVE
     limit = SLAB_VALUES if direct and curves.positions is None else COPIED_VALUES
+    if len(values) > 100 and np.isnan(values[-3:]).any(axis=1).all():
+        limit = min(limit, GAPPY_VALUES)
     return max(4, limit // max(values.shape[1], 16 * space.dimension))
 
 

@@ -75,8 +75,10 @@ def _t2_scale(size: Array, count: Array) -> Array:
     return size * (count**2 - 1) / (count * (count - size))
 
 
-def _distinct(rows: Array) -> tuple[Array, Indices]:
+def _distinct(rows: Array) -> tuple[Array, Indices | slice]:
     """Neighbours mostly share a law, and its quantile is dear: the columns of each run's first."""
+    if len(rows) < 2:
+        return rows.T, slice(None)
     begins = np.ones(len(rows), bool)
     begins[1:] = (rows[1:] != rows[:-1]).any(axis=1)
     return rows[begins].T, np.cumsum(begins) - 1

@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from fonlinepca._compile import compiled
 from fonlinepca._types import Array
 from fonlinepca.basis.blocks import copies, each, totals
 from fonlinepca.basis.moments import Pooled
@@ -30,31 +32,21 @@ class ResidualLaw:
 
     def gamma(self, found: Regression, neglected: Array) -> Array:
         """Each curve's shift, scale and shape. ``neglected`` is what traces leave out."""
-        (first, second, third), points = found.traces.T, found.points
-        freedom = np.maximum(points - self.size, np.minimum(found.spare, 1.0))
-        noise, rounding = self.moments.noise / self._unit, self.rounding / self._unit
-        mean, square, cube = (found.shares @ noise**k / points**k for k in (1, 2, 3))
-        expected = first + found.shares @ neglected + freedom * mean
-        variance = 2 * (second + 2 * mean * first + freedom * square)
-        skew = 8 * (third + 3 * mean * second + 3 * square * first + freedom * cube)
-        if self.smoother.residual_gain:  # curves may differ in their noise by more than chance
-            by_chance = 2 * noise**2 / (len(self.smoother.weights) - self.smoother.rank)
-            excess = self.moments.noise_spread / self._unit / self._unit - by_chance
-            variance += found.shares**2 @ np.maximum(excess, 0.0) * (freedom / points) ** 2
-        expected, variance = np.maximum(expected, rounding), np.maximum(variance, rounding**2)
-        stretch = np.maximum(skew / (2 * variance), variance / expected)
-        scale = self._unit * self.inflation
-        shift = np.maximum(expected - variance / stretch, rounding)
-        return np.column_stack([scale * shift, scale * stretch, variance / stretch**2])
+        moments, smoother = self.moments, self.smoother
+        spare = len(smoother.weights) - smoother.rank if smoother.residual_gain else 0
+        noise: Any = moments.noise, moments.noise_spread + 0 * moments.noise, spare
+        sizes: Any = self.size, self._unit, self.rounding, self.inflation
+        return _gamma(
+            found.traces.T, found.points, found.spare, found.shares, neglected, *noise, *sizes
+        )
 
     def when_complete(self, weights: Array) -> Array:
         """The gamma law, (1, 3), of a curve that has every point with these weights."""
         left, count = self._left / self.total_weight, len(self.moments.noise)
-        traces = np.array([[left.trace(), np.sum(left**2), np.sum(left @ left * left)]])
-        points, spare = weights.sum() ** 2 / np.sum(weights**2), len(weights) - self.size
+        traces = np.array([[left.trace(), np.vdot(left, left), np.vdot(left @ left, left)]])
+        counts = np.array([[weights.sum() ** 2 / (weights @ weights)], [len(weights) - self.size]])
         shares = np.full((1, count), 1 / count)
-        found = Regression(shares, shares, traces, np.array([points]), np.array([spare]))
-        return self.gamma(found, np.zeros(count))
+        return self.gamma(Regression(shares, shares, traces, counts[0], counts[1]), np.zeros(count))
 
     @cached_property
     def total_weight(self) -> float:
@@ -65,11 +57,10 @@ class ResidualLaw:
     @cached_property
     def rounding(self) -> float:
         """An error up to this is none."""
-        moments, constant = self.moments, self.smoother.constant
-        means = moments.mean.reshape(-1, len(constant))
-        varying = means - np.outer(means @ constant, constant) / (constant @ constant + 1e-300)
-        size = np.sum(varying**2) + moments.covariance.trace() + moments.noise.sum()
-        return float(1e-14 * size + 1e-20 * moments.mean @ moments.mean + 1e-140)
+        mean, constant = self.moments.mean, self.smoother.constant
+        levels, whole = mean.reshape(-1, len(constant)) @ constant, mean @ mean
+        varying = max(float(whole - levels @ levels / (constant @ constant + 1e-300)), 0.0)
+        return float(1e-14 * (varying + self._variance) + 1e-20 * whole + 1e-140)
 
     @cached_property
     def rest(self) -> tuple[Array, Array, Array]:
@@ -83,14 +74,55 @@ class ResidualLaw:
 
     @cached_property
     def _unit(self) -> float:
-        bias, moments = self.moments.mean - self.mean, self.moments
-        return float(moments.covariance.trace() + moments.noise.sum() + bias @ bias + self.rounding)
+        bias = self.moments.mean - self.mean
+        return float(self._variance + bias @ bias + self.rounding)
+
+    @cached_property
+    def _variance(self) -> float:
+        return float(self.moments.covariance.trace() + self.moments.noise.sum())
 
     @cached_property
     def _left(self) -> Array:
         """The second moments that the components leave, less the noise's."""
         moments, span, bias = self.moments, self.span, self.moments.mean - self.mean
         signal = moments.covariance - copies(self.smoother.noise_gain, moments.noise)
-        signal = (signal + np.outer(bias, bias)) / self._unit
+        signal = (signal + bias[:, None] * bias) / self._unit
         signal -= span.T @ (span @ signal)
         return signal - signal @ span.T @ span
+
+
+@compiled
+def _gamma(
+    traces: Array,
+    points: Array,
+    spare: Array,
+    shares: Array,
+    neglected: Array,
+    noise: Array,
+    noise_spread: Array,
+    residual_freedom: int,
+    size: int,
+    unit: float,
+    rounding: float,
+    inflation: float,
+) -> Array:
+    found, least = np.empty((len(points), 3)), rounding / unit
+    for n in range(len(points)):
+        first, second, third = traces[0, n], traces[1, n], traces[2, n]
+        freedom = max(points[n] - size, min(spare[n], 1.0))
+        rest = mean = square = cube = excess = 0.0
+        for c in range(noise.size):
+            share, each = shares[n, c], noise[c] / unit / points[n]
+            rest, mean = rest + share * neglected[c], mean + share * each
+            square, cube = square + share * each**2, cube + share * each**3
+            if residual_freedom:  # curves may differ in their noise by more than chance
+                by_chance = 2 * noise[c] ** 2 / residual_freedom
+                excess += share**2 * max(noise_spread[c] - by_chance, 0.0) / unit**2
+        expected = np.maximum(first + rest + freedom * mean, least)
+        variance = 2 * (second + 2 * mean * first + freedom * square)
+        variance = np.maximum(variance + excess * (freedom / points[n]) ** 2, least**2)
+        skew = 8 * (third + 3 * mean * second + 3 * square * first + freedom * cube)
+        stretch = np.maximum(skew / (2 * variance), variance / expected)
+        found[n, 0] = unit * inflation * np.maximum(expected - variance / stretch, least)
+        found[n, 1], found[n, 2] = unit * inflation * stretch, variance / stretch**2
+    return found

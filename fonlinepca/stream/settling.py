@@ -13,6 +13,7 @@ from fonlinepca.basis.moments import CONSTANT
 from fonlinepca.basis.smoother import trapezoid_weights
 from fonlinepca.basis.space import Space
 from fonlinepca.engines.registry import tracked_rank
+from fonlinepca.gaps.conditioning import touched_by_gaps
 from fonlinepca.gaps.evidence import COUNT
 from fonlinepca.stream.batch import Batch, Origin, joined
 from fonlinepca.stream.course import S, Stream
@@ -30,6 +31,7 @@ from fonlinepca.stream.wild import (
 )
 
 MOST_CHOSEN = 1024  # basis functions, of all channels together
+MOST_TOUCHED = 512  # of them, by the gaps of an average curve
 
 
 def with_every_channel(stream: Stream[Space]) -> Stream[Space]:
@@ -89,17 +91,40 @@ def _mended(batch: Batch, space: Space, centre: Array, scale: Array) -> tuple[Ba
 def with_basis(stream: Stream[Space]) -> Stream[Space]:
     plan, space, pieces = stream.plan, stream.space, stream.pilot or ()
     if not space.provisional:
+        if _too_dear(stream):
+            raise ValueError(
+                f"The gaps of these curves touch over {MOST_TOUCHED} of the {space.dimension:,} "
+                "basis functions, and filling them would take minutes. Use "
+                f"basis={MOST_TOUCHED // space.n_channels} at most, or basis='auto'."
+            )
         return stream
     count = plan.n_components
     if plan.share is not None:
         weighted = _completed(pieces, space) * np.sqrt(trapezoid_weights(space.axis.points))
         count = count_for(plan.share, variances_of(standardised(weighted, plan, space)))
-    space = chosen_space(space, pieces, max(count, getattr(plan.engine, "rank", None) or 0))
-    rank = tracked_rank(plan.engine, plan.n_components, space.dimension)
-    return stream.with_choices(replace(plan, rank=rank), space)
+    count = max(count, getattr(plan.engine, "rank", None) or 0)
+    for most in (MOST_CHOSEN, MOST_TOUCHED):
+        chosen = chosen_space(space, pieces, count, most)
+        rank = tracked_rank(plan.engine, plan.n_components, chosen.dimension)
+        if not _too_dear(settled := stream.with_choices(replace(plan, rank=rank), chosen)):
+            break
+    return settled
 
 
-def chosen_space(space: Space, pieces: Sequence[Batch], n_components: int) -> Space:
+def _too_dear(stream: Stream[Space]) -> bool:
+    if (
+        stream.space.dimension <= MOST_TOUCHED
+        or (evidence := joined(stream.pilot or ()).evidence) is None
+    ):
+        return False
+    return bool(
+        touched_by_gaps(stream.space.smoother, evidence)[:, 0].sum() > MOST_TOUCHED * stream.n_seen
+    )
+
+
+def chosen_space(
+    space: Space, pieces: Sequence[Batch], n_components: int, most: int = MOST_CHOSEN
+) -> Space:
     """With the finest basis that any one channel asks for."""
     domain, count = space.smoother.basis.domain, space.n_channels
     channels = [
@@ -108,7 +133,7 @@ def chosen_space(space: Space, pieces: Sequence[Batch], n_components: int) -> Sp
     if space.elastic:
         ends = [end for curves in channels for t, _ in curves for end in (t[0], t[-1])]
         domain = (float(min(ends)), float(max(ends))) if min(ends) < max(ends) else domain
-    most = MOST_CHOSEN // count
+    most //= count
     size = max(min(n_components, most // 2, len(space.axis.labels) // 2), -(-n_components // count))
     bases = (
         choose_basis(curves, space.smoother.grid, domain, size, most)

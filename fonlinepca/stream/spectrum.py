@@ -1,6 +1,6 @@
 """A result, and the rules that give its components their signs."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -22,6 +22,7 @@ class Spectrum:
     alpha: Array = field(default_factory=lambda: np.zeros(1))  # for each channel
     forgetting: float = 0.0
     scales: Array = field(default_factory=lambda: np.ones(1))
+    loadings: Array | None = None  # from scaled raw coordinates to scores, one a row, if known
 
     @property
     def shapes(self) -> Array:
@@ -40,7 +41,18 @@ class Spectrum:
 
     def signed_like(self, vectors: Array) -> "Spectrum":
         """Make each component lean towards the one of the same number in ``vectors``."""
-        return self._flipped(np.einsum("ij,ij->i", self.vectors, vectors))
+        return self._flipped(np.vecdot(self.vectors, vectors))
 
     def _flipped(self, leaning: Array) -> "Spectrum":
-        return replace(self, vectors=np.where(leaning[:, None] < 0, -self.vectors, self.vectors))
+        signs = np.where(leaning[:, None] < 0, -1.0, 1.0)
+        loadings = None if self.loadings is None else signs * self.loadings
+        return Spectrum(
+            self.mean,
+            self.values,
+            signs * self.vectors,
+            self.total,
+            self.alpha,
+            self.forgetting,
+            self.scales,
+            loadings,
+        )

@@ -9,11 +9,13 @@ from scipy import special
 
 from fonlinepca._compile import compiled
 from fonlinepca._types import Array, Saved
-from fonlinepca.basis.blocks import each, part, times
+from fonlinepca.basis.blocks import are_ones, each, part, times
+from fonlinepca.basis.lanes import LANES, load, multiply_add, splat, store
 from fonlinepca.basis.moments import Moments, Pooled
-from fonlinepca.basis.regression import Regression, regress
+from fonlinepca.basis.regression import Regression, any_missing, regress
 from fonlinepca.basis.smoother import trapezoid_weights
 from fonlinepca.basis.space import Space
+from fonlinepca.engines.eigenpairs import decompose, thin_svd
 from fonlinepca.gaps.prior import Prior
 from fonlinepca.stream.batch import Batch
 from fonlinepca.stream.course import Stream
@@ -43,7 +45,7 @@ class Yardstick:
         functions = space.coefficients(
             np.vstack([times(spectrum.mean, 1 / scales), spectrum.vectors])
         )
-        moments = stream[Folds].moments.pooled().divided(scales)
+        moments = stream[Folds].pooled.divided(scales)
         loadings = times(loadings_of(stream, spectrum).T, scales).T
         return cls(space, scales, moments, functions, loadings, stream.effective_count)
 
@@ -67,8 +69,8 @@ class Yardstick:
         statistics, origin = self.statistics(batch.rows, batch.noise), batch.origin
         elsewhere = origin is not None and origin.positions is not None
         if batch.gappy is None and not elsewhere:
-            return self._measures(statistics, *self._when_complete)
-        gamma = self._when_complete[0].repeat(len(batch), axis=0)
+            return self._measures(statistics, self._complete_law, self._complete_reference)
+        gamma = self._complete_law.repeat(len(batch), axis=0)
         which = (
             np.arange(len(batch))
             if elsewhere or batch.gappy is None
@@ -104,11 +106,11 @@ class Yardstick:
     ) -> tuple[Array, Array]:
         """The channels' parts of each curve's error at its observed points, and its gamma law."""
         errors, gamma = np.empty((len(values), len(self.scales))), np.empty((len(values), 3))
-        complete = positions is None and not np.isnan(values.sum())
+        complete = positions is None and not any_missing(values)
         for some, found in self._regressions(values, positions, complete, residuals):
             errors[some] = found.errors
             gamma[some] = (
-                self._when_complete[0] if complete else self._law.gamma(found, self._law.rest[2])
+                self._complete_law if complete else self._law.gamma(found, self._law.rest[2])
             )
         return errors, gamma
 
@@ -136,15 +138,10 @@ class Yardstick:
     @cached_property
     def _spike_scale(self) -> Array:
         """The sd of a value less its neighbours' mean; at least its average over the grid."""
-        frame, covariance = (
-            self.space.evaluated(self.space.smoother.frame.T),
-            self.moments.covariance,
-        )
-        padded = np.pad(frame, ((0, 0), (1, 1)), "reflect")
-        steps = frame - (padded[:, :-2] + padded[:, 2:]) / 2
-        parts = (part(at, len(frame)) for at in range(len(self.scales)))
+        steps, covariance = self.space.steps, self.moments.covariance
+        parts = (part(at, len(steps)) for at in range(len(self.scales)))
         variances = np.array(
-            [np.sum(steps * (covariance[own, own] @ steps), axis=0) for own in parts]
+            [np.einsum("ij,ij->j", steps, covariance[own, own] @ steps) for own in parts]
         )
         variances += self.moments.noise[:, None]
         return np.sqrt(
@@ -157,11 +154,11 @@ class Yardstick:
         """Slab by slab. Unless ``bare``, with the traces of the covariance that is left."""
         functions = self.functions if bare else self._all_functions
         variances, count = np.empty(0) if bare else self._law.rest[0], len(self.scales)
-        own, scaled = positions is not None and positions.ndim == 2, (self.scales != 1).any()
+        own = positions is not None and positions.ndim == 2
         step = max(1, TABLE_VALUES // (values.shape[1] * len(functions)) if own else len(values))
         for some in (slice(at, at + step) for at in range(0, len(values), step)):
             if positions is None:
-                table, weights = self._on_grid if bare else self._all_on_grid, self._weights
+                table, weights = self._on_grid if bare else self._all_on_grid, self.space.weights
             else:
                 table = self._table(functions, positions[some] if own else positions)
                 even = own or len(positions) == 1
@@ -170,10 +167,10 @@ class Yardstick:
                     if even
                     else np.tile(trapezoid_weights(positions), count)
                 )
-            slab = times(values[some], 1 / self.scales) if scaled else values[some]
+            slab = times(values[some], 1 / self.scales)
             out = None if residuals is None else residuals[some]
             found = regress(slab, table, weights, variances, count, out)
-            if out is not None and scaled:
+            if out is not None and not are_ones(self.scales):
                 out[:] = times(out, self.scales)
             yield some, found
 
@@ -195,7 +192,7 @@ class Yardstick:
     @cached_property
     def _law(self) -> ResidualLaw:
         raw = each(self.functions, self.space.smoother.to_raw.T)
-        _, sizes, span = np.linalg.svd(raw[1:], full_matrices=False)
+        _, sizes, span = thin_svd(raw[1:])
         # New curves fit worse than those that the components were estimated from: up to this.
         inflation = (self.count + 1) * self.count / max(self.count - self.size - 1, 1) ** 2
         span = span[sizes > 1e-5 * sizes[0]]
@@ -204,9 +201,9 @@ class Yardstick:
     @cached_property
     def _whitening(self) -> Array:
         covariance = self.loadings.T @ self.moments.covariance @ self.loadings
-        values, vectors = np.linalg.eigh(covariance * self.count / max(self.count - 1, 1))
-        real = values > max(1e-12 * values[-1], self._law.rounding * self.space.smoother.length)
-        return vectors[:, real] / np.sqrt(values[real])
+        values, vectors = decompose(covariance * (self.count / max(self.count - 1, 1)))
+        real = values > max(1e-12 * values[0], self._law.rounding * self.space.smoother.length)
+        return vectors[real].T / np.sqrt(values[real])
 
     @cached_property
     def _t2_reference(self) -> float:
@@ -214,36 +211,29 @@ class Yardstick:
         return float(special.chdtri(self.size, 1 - REFERENCE)) * inflation
 
     @cached_property
-    def _for_complete(self) -> tuple[Array, Array, Array, Array, Array, Array, float]:
-        smoother, law = self.space.smoother, self._law
-        whitened = np.ascontiguousarray((self.loadings @ self._whitening).T)
+    def _for_complete(self) -> tuple[Array, Array, Array, Array, int, Array, float]:
+        smoother, law, whitened = self.space.smoother, self._law, self.loadings @ self._whitening
+        count, used = whitened.shape[1], whitened.shape[1] + len(law.span)
+        table, offsets = np.zeros((len(whitened), width := used + -used % LANES)), np.zeros(width)
+        table[:, :count], table[:, count:used] = whitened, law.span.T
+        offsets[:count] = (law.mean - self.moments.mean) @ whitened
         gains, factors = (
             smoother.residual_gain / self.scales**2,
             (1 / self.scales).repeat(smoother.rank),
         )
-        return (
-            factors,
-            self.moments.mean.copy(),
-            whitened,
-            law.mean,
-            law.span,
-            gains,
-            law.total_weight,
-        )
+        return factors, law.mean, table, offsets, count, gains, law.total_weight
 
     @cached_property
-    def _when_complete(self) -> tuple[Array, Array]:
-        """The gamma law for a complete curve, and its reference limit."""
-        gamma = self._law.when_complete(self._weights)
-        return gamma, spe_limit(gamma, REFERENCE)
+    def _complete_law(self) -> Array:
+        return self._law.when_complete(self.space.weights)
+
+    @cached_property
+    def _complete_reference(self) -> Array:
+        return spe_limit(self._complete_law, REFERENCE)
 
     @cached_property
     def _all_functions(self) -> Array:
         return np.concatenate([self.functions, self._law.rest[1]])
-
-    @cached_property
-    def _weights(self) -> Array:
-        return np.tile(trapezoid_weights(self.space.axis.points), len(self.scales))
 
     @cached_property
     def _on_grid(self) -> Array:
@@ -263,32 +253,31 @@ def _statistics(
     rows: Array,
     noise: Array,
     factors: Array,
-    centre: Array,
-    whitened: Array,
     mean: Array,
-    span: Array,
+    table: Array,
+    offsets: Array,
+    n_scores: int,
     gains: Array,
-    total: float,
+    weight: float,
     found: Array,
 ) -> None:
-    x = np.empty(mean.size)
+    """The columns of ``table`` give the whitened scores, and then the parts within the span."""
+    x, along, width = np.empty(mean.size), np.empty(table.shape[1]), table.shape[1]
     for n in range(len(rows)):
         t2 = error = 0.0
-        for j in range(len(whitened)):
-            score = 0.0
-            for i in range(x.size):
-                score += whitened[j, i] * (rows[n, i] * factors[i] - centre[i])
-            t2 += score * score
         for i in range(x.size):
             x[i] = rows[n, i] * factors[i] - mean[i]
-        for j in range(len(span)):
-            score = 0.0
-            for i in range(x.size):
-                score += span[j, i] * x[i]
-            for i in range(x.size):
-                x[i] -= score * span[j, i]
-        for i in range(x.size):
             error += x[i] * x[i]
+        for j in range(0, width, LANES):
+            sums = load(offsets, j)
+            for i in range(x.size):
+                sums = multiply_add(load(table, i * width + j), splat(x[i]), sums)
+            store(along, j, sums)
+        for j in range(n_scores):
+            t2 += along[j] * along[j]
+        for j in range(n_scores, width):
+            error -= along[np.uint64(j)] ** 2
+        error = max(error, 0.0)
         for c in range(gains.size):
             error += gains[c] * noise[n, c]
-        found[n, T2], found[n, SPE] = t2, error / total
+        found[n, T2], found[n, SPE] = t2, error / weight

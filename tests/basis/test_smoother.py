@@ -7,8 +7,10 @@ from fonlinepca import BSplineBasis
 from fonlinepca.basis.projection import Projector
 from fonlinepca.basis.sites import Sites
 from fonlinepca.basis.smoother import Smoother
-from fonlinepca.gaps.conditioning import fill, fill_by_pseudoinverse
-from fonlinepca.gaps.evidence import Evidence, gather
+from fonlinepca.gaps.conditioning import fill
+from fonlinepca.gaps.eblup import fill_by_pseudoinverse
+from fonlinepca.gaps.evidence import Evidence
+from fonlinepca.gaps.gathering import gather
 from fonlinepca.gaps.prior import Prior
 from tests.oracles import assert_close, smoothing_matrix
 
@@ -52,8 +54,7 @@ class TestFilling:
 
     def evidence(self):
         values = np.where(self.missing, np.nan, self.curve)[None]
-        packed = gather(self.smoother, Sites.at(self.smoother, self.grid), values)
-        return Evidence.unpack(self.smoother, packed)
+        return gather(self.smoother, Sites.at(self.smoother, self.grid), values)
 
     def filled_with(self, gain):
         centre, filled = self.frame @ self.mean, self.curve.copy()
@@ -69,11 +70,13 @@ class TestFilling:
             self.smoother, Prior(self.mean, self.factor, np.array([0.3])), self.evidence()
         )
         assert_close(filled.rows[0], self.filled_with(gain))
-        assert_close(filled.covariances[0], left)
+        assert_close(filled.doubts.summed(np.ones((1, 1)))[0], left)
 
     def test_the_papers_pseudoinverse(self):
         prior = Prior(self.mean, self.factor[:, :3], np.ones(1))
         scaled = self.frame @ prior.factor
         gain = scaled[self.missing] @ np.linalg.pinv(scaled[~self.missing])
-        filled = fill_by_pseudoinverse(self.smoother, prior, self.evidence())
-        assert_close(filled.rows[0], self.filled_with(gain))
+        evidence = Evidence.unpack(self.smoother, self.evidence())
+        assert_close(
+            fill_by_pseudoinverse(self.smoother, prior, evidence)[0][0], self.filled_with(gain)
+        )

@@ -2,6 +2,7 @@
 
 import time
 import tracemalloc
+from itertools import chain
 
 PAUSE = 0.4  # BLAS threads spin for a while after their work, and would slow the next contender
 
@@ -36,5 +37,5 @@ def one_row_incremental_pca(rows):
 
 def table(title, header, rows):
     print(f"\n{title}\n")
-    for row in (header, ["---"] * len(header), *rows):
+    for row in chain([header, ["---"] * len(header)], rows):
         print("| " + " | ".join(map(str, row)) + " |", flush=True)

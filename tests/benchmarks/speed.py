@@ -1,103 +1,109 @@
-"""OnlineFPCA against one read of the data, scikit-fda, fdatools and IncrementalPCA."""
+"""The paths that users take, as ratios to one read of the data and to one row of a peer.
 
-import fdatools
+Arguments, if any, choose the rows whose names contain them.
+"""
+
+import sys
+from copy import copy
+
 import numpy as np
-import skfda
-from fdatools.decomposition import FPCA as FdatoolsFPCA
-from fdatools.smoothing import smooth
-from skfda.preprocessing.dim_reduction import FPCA
 
 import fonlinepca as fp
-from tests.benchmarks.report import megabytes, one_row_incremental_pca, seconds, table
+from tests.benchmarks.report import one_row_incremental_pca, seconds, table
 
-N_CURVES, N_POINTS, N_BASIS, N_COMPONENTS, ALPHA = 50_000, 1000, 28, 5, 1e-7
-ROUNDS = 3  # contenders take turns, so that a slow spell of the machine falls on all
+N_PAST, N_BULK, N_GAPPY, N_LIVE = 2000, 50_000, 10_000, 1000
+ROUNDS = 3  # a row and its unit take turns, so that a slow spell of the machine falls on both
+FIXED = {"basis": 28, "alpha": 1e-7}
 
-
-def fit(curves, alpha=ALPHA):
-    return fp.OnlineFPCA(N_COMPONENTS, N_BASIS, alpha).fit(curves).components_
-
-
-def fit_with_scikit_fda(values, grid):
-    basis = skfda.representation.basis.BSplineBasis((0, 1), N_BASIS)
-    return FPCA(N_COMPONENTS).fit(skfda.FDataGrid(values, grid).to_basis(basis))
+CURVES = fp.simulate.brownian(N_PAST + N_BULK, 1000, 0.1)
+PAST, BULK = CURVES.values[:N_PAST], CURVES.values[N_PAST:]
 
 
-def fit_with_fdatools(by_point, grid):
-    basis = fdatools.BSpline(domain=(0, 1), n_basis=N_BASIS)
-    return FdatoolsFPCA(n=N_COMPONENTS).fit(smooth(by_point, grid, basis=basis, lam=ALPHA).fd)
+def with_gaps(values, length):
+    starts = np.random.default_rng(0).integers(0, 1001 - length, (len(values), 1))
+    return np.where(
+        (np.arange(1000) >= starts) & (np.arange(1000) < starts + length), np.nan, values
+    )
 
 
-def whole_fits(values, grid):
-    ones, single, by_point = np.ones(N_POINTS), values.astype(np.float32), values.T.copy()
-    contenders = {
-        "one read, `X @ ones`": (lambda: values @ ones, 25),
-        "fonlinepca": (lambda: fit(values), 25),
-        'fonlinepca, `alpha="auto"`': (lambda: fit(values, "auto"), 15),
-        "fonlinepca, float32": (lambda: fit(single), 15),
-        "fonlinepca, Fortran order": (lambda: fit(by_point.T), 5),
-        "fdatools": (lambda: fit_with_fdatools(by_point, grid), 2),
-        "scikit-fda": (lambda: fit_with_scikit_fda(values, grid), 2),
+def live(step, curves, **settings):
+    """A loop over single curves, on a model that is past its pilot."""
+    start, singles = fp.OnlineFPCA(**settings).fit(CURVES[:N_PAST]), list(curves[:N_LIVE])
+
+    def run():
+        model = copy(start)
+        for curve in singles:
+            step(model, curve)
+        return model.n_samples_seen_  # so that no curve is left waiting
+
+    return run, "rows", lambda: N_LIVE * one_row_incremental_pca(BULK)
+
+
+def bulk(method, values, **settings):
+    start, ones = fp.OnlineFPCA(**settings).fit(PAST), np.ones(1000)
+
+    def run():
+        model = copy(start)
+        return getattr(model, method)(values), model.components_
+
+    return run, "reads", lambda: seconds(lambda: BULK @ ones) * len(values) / N_BULK
+
+
+def whole_fit(unit, peer, **settings):
+    return lambda: fp.OnlineFPCA(**settings).fit(PAST).components_, unit, lambda: seconds(peer, 1)
+
+
+def monitor_and_learn(model, curve):
+    return model.monitor(curve), model.partial_fit(curve)
+
+
+def score_and_learn(model, curve):
+    return model.transform(curve), model.partial_fit(curve)
+
+
+def work():
+    learn, labelled, square = fp.OnlineFPCA.partial_fit, CURVES[N_PAST:], PAST.T @ PAST
+    one, run = with_gaps(BULK[:N_GAPPY], 1), with_gaps(BULK[:N_GAPPY], 300)
+    return {
+        "`monitor` then `partial_fit`, one DataArray, defaults": lambda: live(
+            monitor_and_learn, labelled
+        ),
+        "`watch`, one DataArray, defaults": lambda: live(fp.OnlineFPCA.watch, labelled),
+        "`transform` then `partial_fit`, one ndarray, defaults": lambda: live(
+            score_and_learn, BULK
+        ),
+        "`partial_fit`, one complete curve, fixed": lambda: live(learn, BULK, **FIXED),
+        "`partial_fit`, one curve with one missing point, fixed": lambda: live(learn, one, **FIXED),
+        "bulk learning, defaults": lambda: bulk("partial_fit", BULK),
+        "bulk learning, defaults, `record_every=100`": lambda: bulk(
+            "partial_fit", BULK, record_every=100
+        ),
+        "bulk learning, fixed": lambda: bulk("partial_fit", BULK, **FIXED),
+        "bulk learning, fixed, `robust=True`": lambda: bulk(
+            "partial_fit", BULK, robust=True, **FIXED
+        ),
+        "bulk learning, fixed, one point missing from each curve": lambda: bulk(
+            "partial_fit", one, **FIXED
+        ),
+        "bulk learning, fixed, a run of 30% missing": lambda: bulk("partial_fit", run, **FIXED),
+        "bulk `score`, fixed": lambda: bulk("score", BULK, **FIXED),
+        "bulk `monitor`, fixed": lambda: bulk("monitor", BULK, **FIXED),
+        "bulk `watch`, fixed": lambda: bulk("watch", BULK, **FIXED),
+        "`impute`, fixed, one point missing from each curve": lambda: bulk("impute", one, **FIXED),
+        "a default `fit` of 2,000 curves": lambda: whole_fit(
+            "SVDs", lambda: np.linalg.svd(PAST, full_matrices=False)
+        ),
+        "a `fit` of 2,000 curves with `basis=1000`": lambda: whole_fit(
+            "`eigh`", lambda: np.linalg.eigh(square), basis=1000
+        ),
     }
-    rounds = [{name: seconds(*job) for name, job in contenders.items()} for _ in range(ROUNDS)]
-    times = {name: min(times[name] for times in rounds) for name in contenders}
-    rows = [
-        [
-            name,
-            f"{t / N_CURVES * 1e6:.2f}",
-            f"{t / times['fonlinepca']:.2f}",
-            f"{megabytes(contenders[name][0]):.0f}",
-        ]
-        for name, t in times.items()
-    ]
-    table("A whole fit", ["", "µs a curve", "against fonlinepca", "MB beyond the input"], rows)
-    print(f"\nA fit takes {times['fonlinepca'] / next(iter(times.values())):.2f} reads.")
 
 
-def longer_stream(values):
-    many = np.tile(values, (10, 1))
-    rows = [
-        [
-            f"{len(x):,}",
-            f"{seconds(lambda x=x: fit(x)) * 1e3:.0f}",
-            f"{megabytes(lambda x=x: fit(x)):.1f}",
-        ]
-        for x in (values, many)
-    ]
-    table("Ten times the curves", ["curves", "ms", "MB beyond the input"], rows)
-
-
-def single_update(curves):
-    model = fp.OnlineFPCA(N_COMPONENTS, N_BASIS, ALPHA).fit(curves[:1000])
-    singles = list(curves[1000:3000])
-    return seconds(lambda: [model.partial_fit(curve) for curve in singles]) / len(singles)
-
-
-def one_at_a_time(curves):
-    contenders = {
-        "`IncrementalPCA(10)`": lambda: one_row_incremental_pca(curves.values),
-        "fonlinepca, ndarray": lambda: single_update(curves.values),
-        "fonlinepca, DataArray": lambda: single_update(curves),
-    }
-    times = np.min([[run() for run in contenders.values()] for _ in range(ROUNDS)], axis=0)
-    rows = [
-        [n, f"{t * 1e6:.1f}", f"{times[0] / t:.0f}"] for n, t in zip(contenders, times, strict=True)
-    ]
-    table("`partial_fit` of one curve", ["", "µs", "times as fast"], rows)
-
-
-def gaps():
-    rows = []
-    for n_points in (250, 1000, 4000, 16000):
-        values = fp.simulate.brownian(3000, n_points, 0.1).values
-        values[250:][np.random.default_rng(0).random((2750, n_points)) < 0.3] = np.nan
-        rows.append([f"{n_points:,}", f"{seconds(lambda v=values: fit(v), 3) / 2750 * 1e6:.0f}"])
-    table("A curve with 30% of its points missing", ["points", "µs a curve"], rows)
+def measured(run, unit, peer):
+    ours, theirs = np.min([[seconds(run, 2), peer()] for _ in range(ROUNDS)], axis=0)
+    return [f"{ours * 1e3:,.1f}", f"{ours / theirs:.3g} {unit}"]
 
 
 if __name__ == "__main__":
-    brownian = fp.simulate.brownian(N_CURVES, N_POINTS, 0.1)
-    whole_fits(brownian.values, brownian["t"].values)
-    longer_stream(brownian.values)
-    one_at_a_time(brownian)
-    gaps()
+    chosen = {n: w for n, w in work().items() if any(word in n for word in sys.argv[1:] or [""])}
+    table("Speed", ["work", "ms", "ratio"], ([n, *measured(*w())] for n, w in chosen.items()))

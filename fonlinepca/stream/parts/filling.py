@@ -7,7 +7,8 @@ import numpy as np
 
 from fonlinepca.basis.smoother import Smoother
 from fonlinepca.basis.space import Space
-from fonlinepca.gaps.conditioning import fill, fill_by_pseudoinverse
+from fonlinepca.gaps.conditioning import fill, touched_by_gaps
+from fonlinepca.gaps.eblup import fill_by_pseudoinverse
 from fonlinepca.gaps.evidence import unpacked
 from fonlinepca.gaps.pilot import learn_prior
 from fonlinepca.gaps.prior import Prior
@@ -15,6 +16,8 @@ from fonlinepca.stream.batch import Batch
 from fonlinepca.stream.course import Stream
 from fonlinepca.stream.part import Part
 from fonlinepca.stream.parts.priors import Priors
+
+MOST_DOUBTS = 2**22  # numbers in the conditional covariances of one batch
 
 
 @dataclass(frozen=True)
@@ -28,26 +31,40 @@ class Filling(Part):
     def take(self, stream: Stream[Space], batch: Batch) -> tuple[Self, Batch]:
         if batch.evidence is None:
             return self, batch
-        prior = stream[Priors].current(stream)
-        return self, filled(stream.space.smoother, batch, prior, stream.plan.eblup)
+        if (
+            len(batch.evidence) * stream.space.dimension**2 > MOST_DOUBTS
+            and batch.gappy is not None
+        ):
+            sizes = np.cumsum(touched_by_gaps(stream.space.smoother, batch.evidence)[:, 0] ** 2)
+            if (most := max(int(np.searchsorted(sizes, MOST_DOUBTS)), 1)) < len(sizes):
+                batch = batch.cut(0, np.flatnonzero(batch.gappy)[most])
+        return self, self.summarise(stream, batch)[1]
 
     def summarise(self, stream: Stream[Space], batch: Batch) -> tuple[None, Batch]:
-        return None, self.take(stream, batch)[1]
+        if batch.evidence is None:
+            return None, batch
+        prior = stream[Priors].current(stream)
+        return None, filled(stream.space.smoother, batch, prior, stream.plan.eblup)
 
 
-def filled(smoother: Smoother, batch: Batch, prior: Prior, eblup: bool = False) -> Batch:
+def filled(
+    smoother: Smoother, batch: Batch, prior: Prior, eblup: bool = False, with_doubts: bool = True
+) -> Batch:
     if batch.evidence is None:
         return batch
-    method = fill_by_pseudoinverse if eblup else fill
-    pieces = [method(smoother, prior, piece) for piece in unpacked(smoother, batch.evidence)]
     whole = Batch(batch.rows.copy(), batch.noise.copy(), batch.labels, batch.gappy)
     whole.evidence, whole.origin = batch.evidence, batch.origin
-    whole.rows[batch.gappy] = np.concatenate([piece.rows for piece in pieces])
-    whole.noise[batch.gappy] = np.concatenate([piece.noise for piece in pieces])
+    if eblup:
+        pieces = (
+            fill_by_pseudoinverse(smoother, prior, e) for e in unpacked(smoother, batch.evidence)
+        )
+        rows, noise = map(np.concatenate, zip(*pieces, strict=True))
+    else:
+        found = fill(smoother, prior, batch.evidence, with_doubts)
+        rows, noise, whole.doubts = found.rows, found.noise, found.doubts if with_doubts else None
+    whole.rows[batch.gappy], whole.noise[batch.gappy] = rows, noise
     if smoother.grid is not None and not smoother.residual_gain:
         whole.noise[:] = 0.0  # as for complete curves: the basis leaves no residual
-    if not eblup:
-        whole.covariances = np.concatenate([piece.covariances for piece in pieces])
     return whole
 
 

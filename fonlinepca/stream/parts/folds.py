@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from fonlinepca._types import Saved
 from fonlinepca.basis.blocks import copies
-from fonlinepca.basis.moments import Moments
+from fonlinepca.basis.moments import Moments, Pooled
 from fonlinepca.basis.space import Space
 from fonlinepca.stream.batch import Batch
 from fonlinepca.stream.course import Stream
@@ -21,8 +21,15 @@ N_FOLDS = 5
 @dataclass(slots=True)
 class Folds(Part):
     moments: Moments
+    _pooled: Pooled | None = None
 
     name = "moments"
+
+    @property
+    def pooled(self) -> Pooled:
+        if self._pooled is None:
+            self._pooled = self.moments.pooled()
+        return self._pooled
 
     @classmethod
     def blank(cls, plan: Plan, space: Space) -> "Folds":
@@ -53,7 +60,7 @@ class Folds(Part):
         """What the coarser basis could not hold is taken to have been its noise."""
         turn, old, new = space.turn_from(stream.space), stream.space.smoother, space.smoother
         moments = self.moments.turned(turn)
-        noise = old.noise_of(self.moments.pooled())
+        noise = old.noise_of(self.pooled)
         unseen = copies(new.noise_gain, noise) - turn @ copies(old.noise_gain, noise) @ turn.T
         moments.scatters[:] += moments.weights[:, None, None] * unseen
         return Folds(moments)

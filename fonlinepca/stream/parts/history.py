@@ -68,7 +68,9 @@ class History(Part):
     def moved(self, stream: Stream[Space], space: Space) -> "History":
         turn = space.carried(np.eye(stream.space.dimension), stream.space)
         spectra = (snapshot.spectrum for snapshot in self.snapshots)
-        moved = (replace(s, mean=s.mean @ turn, vectors=s.vectors @ turn) for s in spectra)
+        moved = (
+            replace(s, mean=s.mean @ turn, vectors=s.vectors @ turn, loadings=None) for s in spectra
+        )
         pairs = zip(self.snapshots, moved, strict=True)
         return replace(self, snapshots=tuple(replace(old, spectrum=new) for old, new in pairs))
 

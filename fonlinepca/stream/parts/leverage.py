@@ -60,7 +60,7 @@ class Leverage(Part):
     def act(self, stream: Stream[Space]) -> "Leverage":
         if not stream.at_checkpoint:
             return self
-        moments = stream[Folds].moments.pooled()
+        moments = stream[Folds].pooled
         rank = stream.space.smoother.rank
         floor = 1e-6 * moments.variances / rank + 1e-20 * moments.squared_means + 1e-150
         variances = np.maximum(moments.covariance.diagonal(), floor.repeat(rank))
@@ -96,7 +96,7 @@ def _judge(stream: Stream[Space], suspect: Suspect) -> None:
     forgetting, count, moments = (
         stream.plan.forgetting,
         stream.n_seen,
-        stream[Folds].moments.pooled(),
+        stream[Folds].pooled,
     )
     since = count - max(suspect.n_before + 1, 1 / (forgetting or 1e-18))
     weight = max(forgetting, 1 / count) * (1 - forgetting) ** max(since, 0)

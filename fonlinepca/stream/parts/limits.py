@@ -73,6 +73,8 @@ class Limits(Part):
         if yardstick is None and can_judge(stream):
             yardstick = Yardstick.of(stream, standing(stream))
             screen = screen and replace(screen, bounds=bounds_of(self.ratios))
+        if stream.log is None and stream.n_seen + len(batch) <= stream.horizon - WINDOW:
+            return Limits(screen, self.ratios, yardstick), batch  # later ones will fill the window
         measures = Measures.unknown(len(batch)) if yardstick is None else yardstick.measure(batch)
         if screen is None or yardstick is None:
             checked = Checked(measures, measures.ratios())
@@ -84,7 +86,8 @@ class Limits(Part):
 
     def due(self, stream: Stream[Space]) -> int:
         step = life(stream.effective_count)
-        return NEVER if stream.hurried else stream.n_seen - stream.n_seen % step + step
+        due, last = stream.n_seen - stream.n_seen % step + step, stream.horizon - WINDOW
+        return NEVER if stream.hurried else min(due, last) if last > stream.n_seen else due
 
     def act(self, stream: Stream[Space]) -> "Limits":
         if self.pilot is not None:

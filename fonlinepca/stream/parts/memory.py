@@ -94,7 +94,7 @@ class Memory(Part):
     def _refitted(self, plan: Plan, count: int) -> "Memory":
         if count < 2 * plan.n_components + STEP:
             return self
-        pooled = [folds.moments.pooled() for folds in self.folds]
+        pooled = [folds.pooled for folds in self.folds]
         scales = np.array(plan.scales or pooled[0].scales(pooled[0].variances))
         scaled = [moments.divided(scales) for moments in pooled]
         means = np.array([moments.mean for moments in scaled])

@@ -1,9 +1,11 @@
 """Watches what the basis leaves of a thin sample of the curves, and warns if that is not noise."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
+from fonlinepca._compile import compiled
 from fonlinepca._types import Array, Saved
 from fonlinepca.basis import leftovers
 from fonlinepca.basis.contract import MAX_BASIS
@@ -29,6 +31,11 @@ class Sample:
     pull: Array  # (channels, points, directions): for the power method
     squares: Array  # (channels, curves, directions + 1): each in the directions before it
     next: int  # the count of curves before the next to be sampled
+
+    @cached_property
+    def squared_mean(self) -> Array:
+        """Of each channel's residuals."""
+        return np.sum((self.sums / np.maximum(self.weights, 1e-300)) ** 2, axis=1)
 
     def __add__(self, other: "Sample") -> "Sample":
         sums = self.sums + other.sums, self.weights + other.weights, self.pull + other.pull
@@ -127,9 +134,11 @@ class Probe(Part):
         return float(fading[0]), _sample(self.directions, residuals, weights, count)
 
     def _judged(self, stream: Stream[Space]) -> "Probe":
-        space, sample, moments = stream.space, self.sample, stream[Folds].moments.pooled()
+        space, sample, moments = stream.space, self.sample, stream[Folds].pooled
         n_points, errors = len(space.smoother.weights), 3 + 12 / (sample.squares.shape[1] or 1)
-        variances = moments.variances + beyond_basis(stream.with_parts(self), moments)[0]
+        variances = moments.variances + np.maximum(
+            moments.noise * space.smoother.residual_gain - sample.squared_mean, 0.0
+        )
         for at, (squares, variance) in enumerate(zip(sample.squares, variances, strict=True)):
             lost = leftovers.repeating(squares, n_points - space.smoother.rank, errors)
             if lost > MOST_LOST * variance > 1e-20 * moments.squared_means[at]:
@@ -157,7 +166,7 @@ def beyond_basis(
     if Probe not in stream:
         return moments.noise if smoother.grid is None else none, none
     outside, sample = moments.noise * smoother.residual_gain, stream[Probe].sample
-    of_mean = np.sum((sample.sums / np.maximum(sample.weights, 1e-300)) ** 2, axis=1) / scales**2
+    of_mean = sample.squared_mean / scales**2
     return np.maximum(outside - of_mean, 0.0), np.minimum(of_mean, outside)
 
 
@@ -174,10 +183,36 @@ def _residuals(space: Space, values: Array, rows: Array) -> Array:
 
 
 def _sample(directions: Array, residuals: Array, weights: Array, next_count: int) -> Sample:
-    seen = ~np.isnan(residuals)
-    residuals = np.where(seen, residuals, 0.0)
-    pull, squares = (
-        residuals.mT @ (residuals @ directions),
-        leftovers.energies(residuals, directions),
+    return Sample(
+        *_sums(np.ascontiguousarray(directions), np.ascontiguousarray(residuals), weights),
+        next_count,
     )
-    return Sample(weights @ residuals, weights @ seen, pull, squares, next_count)
+
+
+@compiled
+def _sums(directions: Array, residuals: Array, weights: Array) -> tuple[Array, Array, Array, Array]:
+    n_channels, n_points, width = directions.shape
+    sums, seen = np.zeros((n_channels, n_points)), np.zeros((n_channels, n_points))
+    pull, squares = (
+        np.zeros((n_channels, width, n_points)),
+        np.empty((n_channels, len(weights), width + 1)),
+    )
+    for c in range(n_channels):
+        own, x = directions[c].T.copy(), np.empty(n_points)
+        for n in range(len(weights)):
+            whole = 0.0
+            for i in range(n_points):
+                known = not np.isnan(residuals[c, n, i])
+                x[i] = residuals[c, n, i] if known else 0.0
+                sums[c, i] += weights[n] * x[i]
+                seen[c, i] += weights[n] * known
+                whole += x[i] * x[i]
+            squares[c, n, width] = whole
+            for k in range(width):
+                along = 0.0
+                for i in range(n_points):
+                    along += x[i] * own[k, i]
+                for i in range(n_points):
+                    pull[c, k, i] += along * x[i]
+                squares[c, n, k] = along * along
+    return sums, seen, pull.transpose(0, 2, 1), squares

@@ -32,7 +32,7 @@ class Runs(Part):
     def left_out(self, stream: Stream[Space]) -> Iterator[tuple[int, float, Moments]]:
         """For each run: its length, its weight, and the moments of all other curves."""
         whole, count, forgetting = (
-            Moments.of(stream[Folds].moments.pooled()),
+            Moments.of(stream[Folds].pooled),
             stream.n_seen,
             stream.plan.forgetting,
         )
@@ -78,7 +78,7 @@ class Runs(Part):
             theirs[Folds].moments,
         )
         ours, ends = (
-            Folds(Moments.of(stream[Folds].moments.pooled())),
+            Folds(Moments.of(stream[Folds].pooled)),
             [] if other.since else [*mine.ends],
         )
         for count, packed in other.ends:

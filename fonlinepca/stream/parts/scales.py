@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from fonlinepca._types import Array, Saved
-from fonlinepca.basis.blocks import part
 from fonlinepca.basis.moments import Pooled
 from fonlinepca.basis.space import Space
 from fonlinepca.engines.weights import bessel
@@ -41,16 +40,13 @@ class Scales(Part):
         if stream.plan.shapes:
             variances = smoother.length * (moments.variances + beyond_basis(stream, moments)[0])
         else:
-            variances = np.empty(len(alpha))
-            for at, smoothing in enumerate(smoother.smoothings(alpha)):
-                own = part(at, smoother.rank)
-                variances[at] = np.sum(smoothing @ moments.covariance[own, own] * smoothing)
+            variances = smoother.variances(moments.covariance, alpha)
         return moments.scales(variances * bessel(stream.n_seen, stream.plan.forgetting))
 
     def standing(self, stream: Stream[Space]) -> Array:
         if self.fixed is not None:
             return self.fixed
-        return self.of(stream, stream[Folds].moments.pooled(), stream[Alpha].value)
+        return self.of(stream, stream[Folds].pooled, stream[Alpha].value)
 
     def start(self, stream: Stream[Space], pilot: Batch) -> tuple["Scales", Batch]:
         return Scales(self.standing(stream), False) if self.settles else self, pilot

@@ -27,18 +27,23 @@ class Tracking(Part):
     def start(self, stream: Stream[Space], pilot: Batch) -> tuple["Tracking", Batch]:
         plan, smoothing = stream.plan, _smoothing(stream)
         weights, spread = pilot_weights(len(pilot), plan.forgetting), None
-        if pilot.covariances is not None:
-            mean_covariance = np.tensordot(weights[pilot.gappy], pilot.covariances, 1)
-            spread = _factors(smoothing, mean_covariance[None], len(smoothing))[0]
+        if pilot.doubts is not None:
+            mean_covariance = pilot.doubts.summed(weights[pilot.gappy][None])
+            spread = _factors(smoothing, mean_covariance, len(smoothing))[0]
         rows = _smoothed(smoothing, pilot)
         return Tracking(Tracker.start(plan.engine, plan.rank, rows, weights, True, spread)), pilot
 
     def take(self, stream: Stream[Space], batch: Batch) -> tuple["Tracking", Batch]:
         plan, smoothing, spread = stream.plan, _smoothing(stream), None
         takes_spread = getattr(plan.engine, "takes_spread", False)
-        if takes_spread and batch.gappy is not None and batch.covariances is not None:
+        if takes_spread and batch.gappy is not None and batch.doubts is not None:
             kept = len(smoothing) if getattr(plan.engine, "full_rank", False) else plan.rank
-            spread = Spread(batch.gappy, _factors(smoothing, batch.covariances, kept))
+            step = max(2**19 // smoothing.size, 1)
+            pieces = (
+                batch.doubts[at : at + step] for at in range(0, len(batch.doubts.starts), step)
+            )
+            factors = [_factors(smoothing, d.summed(np.eye(len(d.starts))), kept) for d in pieces]
+            spread = Spread(batch.gappy, np.concatenate(factors))
         weights = entry_weights(stream.n_seen, len(batch), plan.forgetting)
         return Tracking(self.tracker.updated(_smoothed(smoothing, batch), weights, spread)), batch
 

@@ -1,0 +1,100 @@
+"""What the commands say of a model."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+import pandas as pd
+
+from fonlinepca.curves.axis import label_text
+from fonlinepca.engines.registry import name_of
+from fonlinepca.results import labelled
+from fonlinepca.results.bands import bands
+from fonlinepca.results.fit import CurveFit, Fit, VectorFit
+from fonlinepca.results.jackknife import shortfall
+from fonlinepca.results.watching import accepted
+from fonlinepca.storage.opening import opened
+from fonlinepca.stream.curves import CURVES
+from fonlinepca.stream.wild import CURVES_REJECTED, POINTS_REJECTED
+
+LEVEL = 0.95  # of bands
+
+
+def info(path: Path) -> None:
+    name, contents = opened(path)
+    notes, stream = contents.notes, contents.stream
+    click.echo(f"{path}: {name}")
+    for setting, value in contents.settings.items():
+        click.echo(f"  {setting} = {value!r}")
+    if options := notes.get("reading"):
+        click.echo(f"Files are read with {', '.join(f'{k} = {v!r}' for k, v in options.items())}")
+    of_format_1 = notes.get("periods", {}).get("waiting") is not None
+    if of_format_1 or len(notes.get("waiting", {}).get("stamps", ())):
+        click.echo("An unfinished period waits for the rest of its readings")
+    if stream is None or not stream.n_seen:
+        click.echo("It has learned nothing yet")
+    elif stream.kind is CURVES:
+        axis = (fit := CurveFit(stream)).space.axis
+        ends = f"from {axis.labels[0]} to {axis.labels[-1]}"
+        click.echo(f"Grid: {axis.name!r}, {len(axis.labels):,} points {ends}")
+        if fit.label is not None:
+            click.echo(f"Latest curve: {label_text(fit.label)}")
+        print_fit(fit, contents.settings["alpha"])
+    else:
+        _print_counts(vectors := VectorFit(stream))
+        _print_variances(vectors, [])
+
+
+def print_fit(fit: CurveFit, alpha: float | str) -> None:
+    """``alpha`` is the setting."""
+    _print_counts(fit)
+    chosen, engine = f" ({alpha})" if isinstance(alpha, str) else "", name_of(fit.plan.engine)
+    click.echo(
+        f"alpha {labelled.alphas(fit)}{chosen}, {labelled.sizes(fit.space)}, {engine} engine"
+    )
+    if fit.plan.adaptive:
+        click.echo(f"forgetting {fit.plan.forgetting:.3g} (auto)")
+    if fit.plan.robust:
+        counts = fit.tally(CURVES_REJECTED), fit.tally(POINTS_REJECTED)
+        click.echo("{:,} wild curves and {:,} wild points rejected".format(*counts))
+    for _, label in accepted(fit.stream)[-3:]:
+        click.echo(f"A lasting change was accepted, and learned from {label} on")
+    intervals, note = [], shortfall(fit.started)
+    if not note:
+        found = bands(fit, LEVEL)
+        ends = zip(
+            found["eigenvalues_lower"].values, found["eigenvalues_upper"].values, strict=True
+        )
+        intervals, note = (
+            [f"{low:.4g} to {high:.4g}" for low, high in ends],
+            found.attrs.get("note", ""),
+        )
+    _print_variances(fit, intervals)
+    click.echo(f"Together they rebuild {fit.r2:.2%} of the raw curves' variance (r2)")
+    if note:
+        click.echo(note)
+    if fit.space.channels.dim:
+        _print_channels(fit)
+
+
+def _print_counts(fit: Fit[Any]) -> None:
+    click.echo(f"{fit.n_seen:,} curves used, {fit.n_skipped:,} skipped as empty")
+
+
+def _print_variances(fit: Fit[Any], intervals: list[str]) -> None:
+    last = f"  {LEVEL:.0%} interval of the variance" if intervals else ""
+    click.echo(f"{'component':>9}  {'variance':>12}  {'share':>7}{last}")
+    for at, (variance, share) in enumerate(
+        zip(fit.spectrum.values, fit.spectrum.ratios, strict=True)
+    ):
+        last = f"  {intervals[at]}" if intervals else ""
+        click.echo(f"{at + 1:>9}  {variance:>12.6g}  {share:>7.2%}{last}")
+
+
+def _print_channels(fit: CurveFit) -> None:
+    shares = labelled.channel_shares(fit).to_pandas().T.map("{:.1%}".format).iloc[:, :8]
+    noise = fit.space.smoother.noise_of(fit.moments)
+    own = {"scale": fit.spectrum.scales, "noise sd": noise**0.5, "alpha": fit.spectrum.alpha}
+    table = pd.DataFrame(own, shares.index).join(shares).rename_axis(None)
+    click.echo("Each channel, with its share of each component:")
+    click.echo(table.to_string(float_format="{:.3g}".format))

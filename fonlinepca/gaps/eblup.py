@@ -1,0 +1,34 @@
+"""The paper's EBLUP: filling from a prior of low rank, with no noise or doubt allowed for."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fonlinepca._types import Array
+from fonlinepca.basis.blocks import times
+from fonlinepca.basis.smoother import Smoother
+from fonlinepca.gaps.evidence import Evidence
+from fonlinepca.gaps.prior import Prior
+
+
+def fill_by_pseudoinverse(
+    smoother: Smoother, prior: Prior, evidence: Evidence
+) -> tuple[Array, Array]:
+    """Raw coordinates and noise variances. The prior's ``noise`` only weighs the channels."""
+    count, shape = len(evidence.count), (len(prior.noise), smoother.rank)
+    levels, weighed = (
+        evidence.level[..., None] * smoother.constant,
+        times(prior.factor.T, 1 / prior.noise),
+    )
+    start = prior.mean.reshape(shape) - levels
+    pull = (evidence.pull - _times(evidence.seen, start)).reshape(count, -1) @ weighed.T
+    seen = (evidence.seen @ prior.factor.reshape(*shape, -1)).reshape(count, *prior.factor.shape)
+    scores = _times(np.linalg.pinv(weighed @ seen, rcond=1e-12, hermitian=True), pull)
+    centre = start + (scores @ prior.factor.T).reshape(start.shape)
+    explained = np.sum(centre * (2 * evidence.pull - _times(evidence.seen, centre)), axis=-1)
+    freedom = np.maximum(evidence.count - scores.shape[1] / len(prior.noise), 1)
+    rows = evidence.weighted_pull + centre - _times(evidence.weighted_seen, centre) + levels
+    return rows.reshape(count, -1), np.maximum(evidence.squares - explained, 0.0) / freedom
+
+
+def _times(matrices: NDArray[np.floating], vectors: Array) -> Array:
+    return (matrices @ vectors[..., None])[..., 0]

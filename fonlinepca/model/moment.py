@@ -1,0 +1,39 @@
+"""What a model holds."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+from fonlinepca._types import Saved
+from fonlinepca.results.fit import Fit
+from fonlinepca.stream.backlog import Backlog
+from fonlinepca.stream.course import Stream
+
+F = TypeVar("F", bound=Fit[Any])
+
+
+@dataclass(slots=True)
+class Moment(Generic[F]):
+    """All that a model holds besides its parameters. It is replaced whole, in one assignment."""
+
+    known: F  # without the backlog
+    settings: dict[str, Any]  # as they were when the stream began
+    notes: Saved
+    backlog: Backlog | None = None
+    unread: int = 0  # calls in a row that have learned, with no reading between
+    caught_up: F | None = None
+
+    @property
+    def fit(self) -> F:
+        """With the backlog."""
+        if self.backlog is not None and self.caught_up is None:
+            self.caught_up = type(self.known)(self.backlog.learned())
+            warn_of_news(self.caught_up.stream, self.known.stream)
+        return self.caught_up or self.known
+
+
+def warn_of_news(stream: Stream[Any], earlier: Stream[Any] | None) -> None:
+    if earlier is None or stream.warnings is not earlier.warnings:
+        for topic, message in stream.warnings.items():
+            if earlier is None or topic not in earlier.warnings:
+                warnings.warn(message, stacklevel=4)

@@ -1,0 +1,83 @@
+"""Single curves that wait to be learned together, while nothing reads the model.
+
+No result depends on the cuts, so this changes none. It spares each curve the cost of a call.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fonlinepca._compile import compiled
+from fonlinepca._types import Array, Label
+from fonlinepca.basis.projection import NATIVE
+from fonlinepca.basis.space import Space
+from fonlinepca.curves.curveset import CurveSet
+from fonlinepca.stream.course import Stream
+from fonlinepca.stream.curves import learn
+from fonlinepca.stream.parts.folds import Folds
+
+VALUES, CURVES = 2**20, 1024  # that wait, at most
+ORDINARY = 10.0  # times the variance. A curve further out may need a warning, so it does not wait.
+
+
+@dataclass(slots=True)
+class Backlog:
+    """Later backlogs share its room and labels, and only add to them."""
+
+    stream: Stream[Space]
+    room: Array
+    labels: list[Label]
+    count: int
+    gate: tuple[Array, Array]  # the mean on the grid, and each channel's weight in a distance
+
+    @classmethod
+    def behind(cls, stream: Stream[Space]) -> "Backlog | None":
+        """None where learning could fail later, as in a pilot or with anyone's engine."""
+        space = stream.space
+        if stream.in_pilot or not stream.plan.exact or space.smoother.grid is None:
+            return None
+        moments, size = stream[Folds].pooled, space.n_channels * len(space.axis.labels)
+        spread = moments.variances + moments.noise + 1e-20 * moments.squared_means + 1e-100
+        gate = space.values_of(moments.mean), 1 / (ORDINARY * size * spread)
+        return cls(stream, np.empty((min(VALUES // size, CURVES), size)), [], 0, gate)
+
+    def with_curve(self, curve: CurveSet) -> "Backlog | None":
+        """None if this one is to be learned at once."""
+        count, labels, values = self.count, self.labels, curve.values
+        if count != len(labels) or count == len(self.room):  # a copy of the model may have added
+            return None
+        if (
+            curve.lazy
+            or curve.expansions is not None
+            or self.stream.space.locate(curve) is not None
+        ):
+            return None
+        label = None if curve.array is None or (own := curve.labels()) is None else own[0]
+        if count and type(label) is not type(labels[0]):
+            return None
+        labels.append(label)  # this takes the place, before another thread's copy can
+        values = values if values.dtype in NATIVE else values.astype(float)
+        if len(labels) != count + 1 or not _admitted(values, *self.gate, self.room, count):
+            return None
+        return Backlog(self.stream, self.room, labels, count + 1, self.gate)
+
+    def learned(self) -> Stream[Space]:
+        stream, labels = self.stream.fork(), self.labels[: self.count]
+        curves = CurveSet(self.room[: self.count], (self.count,), channels=stream.space.channels)
+        curves.known_labels = None if labels[0] is None else np.array(labels)
+        learn(stream, curves)
+        return stream
+
+
+@compiled
+def _admitted(values: NDArray[Any], centre: Array, weights: Array, room: Array, at: int) -> bool:
+    distance, size = 0.0, centre.size // weights.size
+    for c in range(weights.size):
+        squares = 0.0
+        for i in range(np.uint64(c * size), np.uint64((c + 1) * size)):
+            room[at, i] = value = values[0, i]
+            squares += 0.0 if np.isnan(value) else (value - centre[i]) ** 2
+        distance += weights[c] * squares
+    return distance < 1
