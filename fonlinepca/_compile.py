@@ -24,6 +24,13 @@ def compiled(function: Function) -> Function:
         return numba.njit(nogil=True, **options)(function)
 
 
+def lean(function: Function) -> Function:
+    """For a short loop that makes no array. It counts no references, which would outweigh it."""
+    if numba.config.DISABLE_JIT:
+        return function
+    return numba.njit(fastmath={"reassoc", "contract"}, error_model="numpy", _nrt=False)(function)
+
+
 def inlined(function: Function) -> Function:
     """For a few lines of an inner loop: they are compiled into each caller."""
     return numba.njit(inline="always")(function)

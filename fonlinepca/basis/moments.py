@@ -5,12 +5,11 @@ from typing import Protocol
 
 import numpy as np
 
-from fonlinepca._compile import compiled
 from fonlinepca._types import Array, Indices, Mask, Saved
 from fonlinepca.basis import blocks
 from fonlinepca.basis.doubts import Doubts
+from fonlinepca.basis.summing import add, pack, placement, pool
 
-BLOCK = 192  # rows in one matrix product: few enough for BLAS not to start its threads
 CONSTANT = 1e-20  # a variance below this share of the squared mean is rounding
 
 
@@ -123,7 +122,9 @@ class Moments:
     def added(self, rows: Array, noise: Array, n_before: int, rule: Weighting) -> "Moments":
         """With the rows that follow the first ``n_before``."""
         sums = np.empty(self.sums.shape)
-        _add(self.sums, sums, rows, noise, n_before, rule.forgetting, rule.seed)
+        add(
+            self.sums, sums, np.ascontiguousarray(rows), noise, n_before, rule.forgetting, rule.seed
+        )
         return self._like(sums)
 
     def widened(self, gappy: Mask, doubts: Doubts, n_before: int, rule: Weighting) -> "Moments":
@@ -161,7 +162,7 @@ class Moments:
     def pooled(self, folds: Mask | None = None) -> Pooled:
         """The moments of the rows in these folds; in all if None."""
         rank, count = self.rank, self.n_channels
-        whole = _pool(self.sums, rank, self.weights * (1.0 if folds is None else folds))
+        whole = pool(self.sums, rank, self.weights * (1.0 if folds is None else folds))
         noise, square, mean = (
             whole[1 : 1 + count],
             whole[1 + count : 1 + 2 * count],
@@ -176,7 +177,7 @@ class Moments:
 
     def packed(self) -> Array:
         """The pooled moments in a vector, with half of their covariance."""
-        return _pack(_pool(self.sums, self.rank, self.weights.copy()), self.rank)
+        return pack(pool(self.sums, self.rank, self.weights.copy()), self.rank)
 
     def unpacked(self, packed: Array) -> "Moments":
         """One fold, from what moments of this size have packed."""
@@ -190,136 +191,3 @@ class Moments:
 
     def _like(self, sums: Array) -> "Moments":
         return Moments(sums, self.rank, self.n_channels)
-
-
-@compiled
-def _pool(sums: Array, rank: int, weights: Array) -> Array:
-    """The sums of one fold of weight 1, from those whose ``weights`` are not 0."""
-    own, end, scale = np.zeros(sums.shape[1]), sums.shape[1] - rank * rank, 1 / weights.sum()
-    mean, scatter, folds = (
-        own[end - rank : end],
-        own[end:].reshape(rank, rank),
-        np.flatnonzero(weights),
-    )
-    origin, shift, apart = (
-        sums[np.argmax(weights), end - rank : end],
-        np.zeros(rank),
-        np.empty((len(sums), rank)),
-    )
-    for fold in folds:
-        for i in range(end - rank):
-            own[i] += scale * sums[fold, i]
-        for i in range(rank):
-            apart[fold, i] = sums[fold, end - rank + i] - origin[i]
-            shift[i] += scale * weights[fold] * apart[fold, i]
-    for i in range(rank):
-        mean[i] = origin[i] + shift[i]
-        apart[:, i] -= shift[i]
-    for i in range(rank):
-        for fold in folds:
-            weight = weights[fold] * apart[fold, i]
-            for j in range(rank):
-                scatter[i, j] += scale * (
-                    sums[fold, np.uint64(end + i * rank + j)] + weight * apart[fold, j]
-                )
-    return own
-
-
-@compiled
-def _pack(sums: Array, rank: int) -> Array:
-    head = sums.size - rank * rank
-    packed, at = sums[: head + rank * (rank + 1) // 2].copy(), head
-    for i in range(rank):
-        for j in range(i + 1):
-            packed[at + j] = sums[head + i * rank + j]
-        at += i + 1
-    return packed
-
-
-@compiled
-def placement(
-    count: int, n_seen: int, forgetting: float, seed: int, n_folds: int
-) -> tuple[float, Array, Indices]:
-    """What is left of the past after ``count`` more rows, and each row's weight and fold.
-
-    The fold is a hash (SplitMix64) of the row's number, so that no weekly pattern can alias.
-    """
-    weights, folds, past = np.empty(count), np.empty(count, np.int64), 1.0
-    for n in range(count - 1, -1, -1):
-        entry = max(forgetting, 1 / (n_seen + n + 1))
-        weights[n] = entry * past
-        past *= 1 - entry
-        bits = np.uint64(n_seen + n + (seed << 32) + 1) * np.uint64(0x9E3779B97F4A7C15)
-        bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-        bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-        folds[n] = ((bits >> np.uint64(32)) * np.uint64(n_folds)) >> np.uint64(32)
-    return past, weights, folds
-
-
-@compiled
-def _add(
-    before: Array, sums: Array, rows: Array, noise: Array, n_seen: int, forgetting: float, seed: int
-) -> None:
-    past, weights, folds = placement(len(rows), n_seen, forgetting, seed, len(sums))
-    rank, members, n_channels = rows.shape[1], np.empty(BLOCK, np.int64), noise.shape[1]
-    head = 1 + 2 * n_channels
-    for fold in range(len(sums)):
-        own, count = sums[fold], 0
-        mean, flat = own[head : head + rank], own[head + rank :]
-        for i in range(own.size):
-            own[i] = past * before[fold, i]
-        mean[:] = before[fold, head : head + rank]
-        for n in range(len(rows)):
-            members[count] = n
-            count += folds[n] == fold and weights[n] > 0
-            if count == BLOCK or (count > 0 and n == len(rows) - 1):
-                scatter = flat.reshape(rank, rank)
-                own[0] = _add_block(own[0], mean, scatter, rows, weights, members[:count])
-                count = 0
-    for n in range(len(rows)):
-        for c in range(n_channels):
-            sums[folds[n], 1 + c] += weights[n] * noise[n, c]
-            sums[folds[n], 1 + n_channels + c] += weights[n] * noise[n, c] * noise[n, c]
-
-
-@compiled
-def _add_block(
-    total: float, mean: Array, scatter: Array, rows: Array, weights: Array, members: Indices
-) -> float:
-    width, count = mean.size, members.size
-    if total == 0:
-        for i in range(width):
-            mean[i] = rows[members[0], i]
-    if count == 1:
-        return _add_one(total, mean, scatter, rows[members[0]], weights[members[0]])
-    factor, shift, weight = np.empty((count + 1, width)), np.zeros(width), 0.0
-    for k in range(count):
-        n = members[k]
-        weight += weights[n]
-        for i in range(width):
-            factor[k, i] = difference = rows[n, i] - mean[i]
-            shift[i] += weights[n] * difference
-    for i in range(width):
-        shift[i] /= weight
-        factor[count, i] = shift[i] * np.sqrt(total * weight / (total + weight))
-        mean[i] += shift[i] * (weight / (total + weight))
-    for k in range(count):
-        root = np.sqrt(weights[members[k]])
-        for i in range(width):
-            factor[k, i] = (factor[k, i] - shift[i]) * root
-    square = np.dot(factor.T, factor)
-    for i in range(width):
-        for j in range(width):
-            scatter[i, j] += square[i, j]
-    return total + weight
-
-
-@compiled
-def _add_one(total: float, mean: Array, scatter: Array, row: Array, weight: float) -> float:
-    """The same for one row, without the cost of calling BLAS."""
-    shift, share = row - mean, weight / (total + weight)
-    for i in range(mean.size):
-        mean[i] += share * shift[i]
-        for j in range(mean.size):
-            scatter[i, j] += total * share * (shift[i] * shift[j])
-    return total + weight

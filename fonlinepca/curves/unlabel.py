@@ -34,7 +34,11 @@ def unlabel(
     """Flatten curves to a matrix. ``dim`` names their grid, and ``channel`` their channels."""
     channel = channel or (None if known is None else known.channels.dim)
     if type(x) is np.ndarray and x.ndim and not channel:
-        return CurveSet(_matrix(as_numbers(x)), x.shape[:-1])
+        return (
+            CurveSet(as_numbers(x)[None], ())
+            if x.ndim == 1
+            else CurveSet(_matrix(as_numbers(x)), x.shape[:-1])
+        )
     x = x if isinstance(x, xr.DataArray) else as_pandas(x)
     has_labels = isinstance(x, xr.DataArray | xr.Dataset | pd.DataFrame | pd.Series) or is_fdata(x)
     array, channel = _with_channels(x, dim, channel, None if has_labels else known)

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import linalg
 
-from fonlinepca._compile import compiled
+from fonlinepca._compile import compiled, lean
 from fonlinepca._types import Array, Indices
 from fonlinepca.basis.blocks import copies, each
 from fonlinepca.basis.doubts import Doubts
@@ -209,7 +209,7 @@ def _fill(
         )
 
 
-@compiled
+@lean
 def _misfit(row: Array, centre: Array, width: int, seen: Array) -> float:
     """The squared residuals of these coefficients, whose product with B'B is left behind."""
     size, explained = centre.size, 0.0
@@ -225,7 +225,7 @@ def _misfit(row: Array, centre: Array, width: int, seen: Array) -> float:
     return max(row[SQUARES] - explained, 0.0)
 
 
-@compiled
+@lean
 def _missing(rows: Array, whole: Array, noise: Array, own: Indices, local: Array) -> None:
     """Among the touched functions, over the missing points: B'B / v, B'WB and v B'WWB."""
     size, width = whole.shape[1:]

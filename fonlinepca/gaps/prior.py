@@ -9,6 +9,7 @@ from fonlinepca._types import Array, Saved
 from fonlinepca.basis.blocks import copies, times
 from fonlinepca.basis.moments import Pooled
 from fonlinepca.basis.smoother import Smoother
+from fonlinepca.engines.eigenpairs import decompose
 
 SHRINKAGE = 10.0  # the diagonal of a covariance counts as this many more curves
 FLOOR = 1e-10  # of a channel's variance: the least in any direction
@@ -29,10 +30,8 @@ class Prior:
         # Channels are made alike in size, so that their units do not matter.
         units = np.sqrt(np.maximum(moments.variances, 1e-14 * moments.squared_means) + 1e-140)
         scaled = moments.divided(units)
-        values, vectors = np.linalg.eigh(
-            scaled.covariance - copies(smoother.noise_gain, scaled.noise)
-        )
-        signal = (vectors * np.maximum(values, 0.0)) @ vectors.T
+        values, vectors = decompose(scaled.covariance - copies(smoother.noise_gain, scaled.noise))
+        signal = (vectors.T * values) @ vectors
         # The frame is ordered by roughness, so its diagonal is a smooth stationary process. It
         # keeps a few curves from passing for all that can happen.
         share = SHRINKAGE / (SHRINKAGE + count)

@@ -4,7 +4,7 @@ import inspect
 import os
 import threading
 from functools import cache
-from operator import attrgetter, is_
+from operator import attrgetter
 from typing import Any, ClassVar, Generic, Self
 
 import numpy as np
@@ -255,8 +255,11 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
         return moment
 
     def _refuse_new_settings(self, moment: Moment[F]) -> None:
-        if all(map(is_, _reader(type(self))(self), moment.settings.values())):  # type: ignore[arg-type]
-            return
+        try:
+            if _reader(type(self))(self) == tuple(moment.settings.values()):  # type: ignore[arg-type]
+                return
+        except ValueError:  # arrays, which are not the same object
+            pass
         if changed := [
             n for n, old in moment.settings.items() if plain(getattr(self, n)) != plain(old)
         ]:

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 from fonlinepca._compile import compiled
 from fonlinepca._types import Array, Label
-from fonlinepca.basis.projection import NATIVE
 from fonlinepca.basis.space import Space
 from fonlinepca.curves.curveset import CurveSet
 from fonlinepca.stream.course import Stream
@@ -30,7 +29,8 @@ class Backlog:
     room: Array
     labels: list[Label]
     count: int
-    gate: tuple[Array, Array]  # the mean on the grid, and each channel's weight in a distance
+    centre: Array  # the mean on the grid
+    weights: Array  # of the channels, in a curve's distance from it
 
     @classmethod
     def behind(cls, stream: Stream[Space]) -> "Backlog | None":
@@ -41,27 +41,30 @@ class Backlog:
         moments, size = stream[Folds].pooled, space.n_channels * len(space.axis.labels)
         spread = moments.variances + moments.noise + 1e-20 * moments.squared_means + 1e-100
         gate = space.values_of(moments.mean), 1 / (ORDINARY * size * spread)
-        return cls(stream, np.empty((min(VALUES // size, CURVES), size)), [], 0, gate)
+        return cls(stream, np.empty((min(VALUES // size, CURVES), size)), [], 0, *gate)
 
     def with_curve(self, curve: CurveSet) -> "Backlog | None":
         """None if this one is to be learned at once."""
         count, labels, values = self.count, self.labels, curve.values
         if count != len(labels) or count == len(self.room):  # a copy of the model may have added
             return None
-        if (
-            curve.lazy
-            or curve.expansions is not None
-            or self.stream.space.locate(curve) is not None
+        bare = curve.array is None and values.shape[1] == self.room.shape[1]
+        if curve.lazy or not (
+            bare or (curve.expansions is None and self.stream.space.locate(curve) is None)
         ):
             return None
         label = None if curve.array is None or (own := curve.labels()) is None else own[0]
         if count and type(label) is not type(labels[0]):
             return None
         labels.append(label)  # this takes the place, before another thread's copy can
-        values = values if values.dtype in NATIVE else values.astype(float)
-        if len(labels) != count + 1 or not _admitted(values, *self.gate, self.room, count):
+        values = (
+            values if values.dtype.char in "df" and values.dtype.isnative else values.astype(float)
+        )
+        if len(labels) != count + 1 or not _admitted(
+            values, self.centre, self.weights, self.room, count
+        ):
             return None
-        return Backlog(self.stream, self.room, labels, count + 1, self.gate)
+        return Backlog(self.stream, self.room, labels, count + 1, self.centre, self.weights)
 
     def learned(self) -> Stream[Space]:
         stream, labels = self.stream.fork(), self.labels[: self.count]

@@ -31,7 +31,7 @@ def test_the_demo_says_that_it_is_simulated(run):
     assert "Simulated" in run("demo --out here")
     names = {path.name for path in Path("here").iterdir()}
     pictures = {"summary.png", "evolution.png", "control_chart.png"}
-    assert names == {"components.csv", "scores.csv", "monitor.csv", *pictures}
+    assert names == {"components.csv", "bands.csv", "scores.csv", "monitor.csv", *pictures}
 
 
 def test_fit_prints_and_writes_what_the_library_finds(run, table, monkeypatch):

@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from fonlinepca._compile import compiled
-from fonlinepca._types import Array, Saved
+from fonlinepca._types import Array, Indices, Saved
 from fonlinepca.basis import leftovers
+from fonlinepca.basis.blocks import each
 from fonlinepca.basis.contract import MAX_BASIS
 from fonlinepca.basis.moments import Pooled
 from fonlinepca.basis.space import MAX_DIMENSION, Space
@@ -178,8 +179,24 @@ def _stride(count: int, forgetting: float) -> int:
 
 def _residuals(space: Space, values: Array, rows: Array) -> Array:
     """(channels, curves, points), with NaN in gaps."""
-    residuals = (values - space.values_of(rows)).reshape(len(rows), space.n_channels, -1)
-    return residuals.swapaxes(0, 1) * np.sqrt(space.smoother.weights)
+    smoother = space.smoother
+    coefficients = each(rows, smoother.frame.T).reshape(len(rows), space.n_channels, -1)
+    return _left_by(values, coefficients, *smoother.band, np.sqrt(smoother.weights))
+
+
+@compiled
+def _left_by(
+    values: Array, coefficients: Array, first: Indices, band: Array, roots: Array
+) -> Array:
+    residuals = np.empty((coefficients.shape[1], len(values), len(band)))
+    for c in range(len(residuals)):
+        for n in range(len(values)):
+            for i in range(len(band)):
+                left = values[n, np.uint64(c * len(band) + i)]
+                for j in range(band.shape[1]):
+                    left -= band[i, j] * coefficients[n, c, np.uint64(first[i] + j)]
+                residuals[c, n, i] = left * roots[i]
+    return residuals
 
 
 def _sample(directions: Array, residuals: Array, weights: Array, next_count: int) -> Sample:

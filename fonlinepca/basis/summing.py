@@ -1,0 +1,185 @@
+"""The loops behind :class:`~fonlinepca.basis.moments.Moments`, on its array of sums."""
+
+import numpy as np
+
+from fonlinepca._compile import compiled
+from fonlinepca._types import Array, Indices
+from fonlinepca.basis.lanes import LANES, load, load_some, multiply_add, splat, store
+
+BLOCK = 192  # rows in one matrix product: few enough to stay in the nearer caches
+BY_HAND = 128  # the width up to which half a product is quicker than BLAS's whole one
+
+
+@compiled
+def pool(sums: Array, rank: int, weights: Array) -> Array:
+    """The sums of one fold of weight 1, from those whose ``weights`` are not 0."""
+    own, end, scale = np.zeros(sums.shape[1]), sums.shape[1] - rank * rank, 1 / weights.sum()
+    mean, scatter, folds = (
+        own[end - rank : end],
+        own[end:].reshape(rank, rank),
+        np.flatnonzero(weights),
+    )
+    origin, shift, apart = (
+        sums[np.argmax(weights), end - rank : end],
+        np.zeros(rank),
+        np.empty((len(sums), rank)),
+    )
+    for fold in folds:
+        for i in range(end - rank):
+            own[i] += scale * sums[fold, i]
+        for i in range(rank):
+            apart[fold, i] = sums[fold, end - rank + i] - origin[i]
+            shift[i] += scale * weights[fold] * apart[fold, i]
+    for i in range(rank):
+        mean[i] = origin[i] + shift[i]
+        apart[:, i] -= shift[i]
+    for i in range(rank):
+        for fold in folds:
+            weight = weights[fold] * apart[fold, i]
+            for j in range(rank):
+                scatter[i, j] += scale * (
+                    sums[fold, np.uint64(end + i * rank + j)] + weight * apart[fold, j]
+                )
+    return own
+
+
+@compiled
+def pack(sums: Array, rank: int) -> Array:
+    head = sums.size - rank * rank
+    packed, at = sums[: head + rank * (rank + 1) // 2].copy(), head
+    for i in range(rank):
+        for j in range(i + 1):
+            packed[at + j] = sums[head + i * rank + j]
+        at += i + 1
+    return packed
+
+
+@compiled
+def placement(
+    count: int, n_seen: int, forgetting: float, seed: int, n_folds: int
+) -> tuple[float, Array, Indices]:
+    """What is left of the past after ``count`` more rows, and each row's weight and fold.
+
+    The fold is a hash (SplitMix64) of the row's number, so that no weekly pattern can alias.
+    """
+    weights, folds, past = np.empty(count), np.empty(count, np.int64), 1.0
+    for n in range(count - 1, -1, -1):
+        entry = max(forgetting, 1 / (n_seen + n + 1))
+        weights[n] = entry * past
+        past *= 1 - entry
+        bits = np.uint64(n_seen + n + (seed << 32) + 1) * np.uint64(0x9E3779B97F4A7C15)
+        bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+        bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+        folds[n] = ((bits >> np.uint64(32)) * np.uint64(n_folds)) >> np.uint64(32)
+    return past, weights, folds
+
+
+@compiled
+def add(
+    before: Array, sums: Array, rows: Array, noise: Array, n_seen: int, forgetting: float, seed: int
+) -> None:
+    past, weights, folds = placement(len(rows), n_seen, forgetting, seed, len(sums))
+    rank, members, n_channels = rows.shape[1], np.empty(BLOCK, np.int64), noise.shape[1]
+    head = 1 + 2 * n_channels
+    for fold in range(len(sums)):
+        own, count = sums[fold], 0
+        mean, flat = own[head : head + rank], own[head + rank :]
+        for i in range(own.size):
+            own[i] = past * before[fold, i]
+        mean[:] = before[fold, head : head + rank]
+        for n in range(len(rows)):
+            members[count] = n
+            count += folds[n] == fold and weights[n] > 0
+            if count == BLOCK or (count > 0 and n == len(rows) - 1):
+                scatter = flat.reshape(rank, rank)
+                own[0] = _add_block(own[0], mean, scatter, rows, weights, members[:count])
+                count = 0
+    for n in range(len(rows)):
+        for c in range(n_channels):
+            sums[folds[n], 1 + c] += weights[n] * noise[n, c]
+            sums[folds[n], 1 + n_channels + c] += weights[n] * noise[n, c] * noise[n, c]
+
+
+@compiled
+def _add_block(
+    total: float, mean: Array, scatter: Array, rows: Array, weights: Array, members: Indices
+) -> float:
+    width, count = mean.size, members.size
+    if total == 0:
+        for i in range(width):
+            mean[i] = rows[members[0], i]
+    if count == 1:
+        return _add_one(total, mean, scatter, rows[members[0]], weights[members[0]])
+    # Rows are taken about the latest of them, which lies near their mean and weighs most.
+    stride, origin, weight = -(-width // LANES) * LANES, rows[members[-1]], 0.0
+    plain, weighted, shift = np.empty((count, stride)), np.empty((count, stride)), np.zeros(stride)
+    for i in range(0, width, LANES):
+        centre, sums = load_some(origin, i, width - i), splat(0.0)
+        for k in range(count):
+            x = multiply_add(
+                centre, splat(-1.0), load_some(rows, members[k] * width + i, width - i)
+            )
+            heavy = multiply_add(x, splat(weights[members[k]]), splat(0.0))
+            store(plain, k * stride + i, x)
+            store(weighted, k * stride + i, heavy)
+            sums = multiply_add(heavy, splat(1.0), sums)
+        store(shift, i, sums)
+    for k in range(count):
+        weight += weights[members[k]]
+    shift /= weight
+    square, apart = _lower_product(plain, weighted), origin - mean + shift[:width]
+    share = weight / (total + weight)
+    for i in range(width):
+        mean[i] += share * apart[i]
+        for j in range(i + 1):
+            scatter[i, j] += (
+                square[i, j]
+                - weight * (shift[i] * shift[j])
+                + total * share * (apart[i] * apart[j])
+            )
+            scatter[j, i] = scatter[i, j]
+    return total + weight
+
+
+@compiled
+def _lower_product(left: Array, right: Array) -> Array:
+    """``left' right``, whose width is a number of whole lanes, on and below its diagonal."""
+    count, stride = left.shape
+    if stride > BY_HAND:
+        return np.dot(left.T, right)
+    product = np.empty((stride, stride))
+    for i in range(0, stride, 8):
+        for j in range(0, i + 8, LANES):
+            a = b = c = d = e = f = g = h = splat(0.0)
+            for k in range(count):
+                x, row = load(right, k * stride + j), np.uint64(k)
+                a, b = (
+                    multiply_add(x, splat(left[row, i]), a),
+                    multiply_add(x, splat(left[row, i + 1]), b),
+                )
+                c, d = (
+                    multiply_add(x, splat(left[row, i + 2]), c),
+                    multiply_add(x, splat(left[row, i + 3]), d),
+                )
+                e, f = (
+                    multiply_add(x, splat(left[row, i + 4]), e),
+                    multiply_add(x, splat(left[row, i + 5]), f),
+                )
+                g, h = (
+                    multiply_add(x, splat(left[row, i + 6]), g),
+                    multiply_add(x, splat(left[row, i + 7]), h),
+                )
+            for r, sums in enumerate((a, b, c, d, e, f, g, h)):
+                store(product, (i + r) * stride + j, sums)
+    return product
+
+
+@compiled
+def _add_one(total: float, mean: Array, scatter: Array, row: Array, weight: float) -> float:
+    """The same for one row, without the cost of calling BLAS."""
+    shift, share = row - mean, weight / (total + weight)
+    for i in range(mean.size):
+        mean[i] += share * shift[i]
+        for j in range(mean.size):
+            scatter[i, j] += total * share * (shift[i] * shift[j])
+    return total + weight
