@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fonlinepca._types import Array, Saved
-from fonlinepca.basis.blocks import copies, times
+from fonlinepca.basis.blocks import copies
 from fonlinepca.basis.moments import Pooled
 from fonlinepca.basis.smoother import Smoother
 from fonlinepca.engines.eigenpairs import decompose
@@ -36,7 +36,8 @@ class Prior:
         # keeps a few curves from passing for all that can happen.
         share = SHRINKAGE / (SHRINKAGE + count)
         signal = (1 - share) * signal + share * _stationary(smoother, signal)
-        factor = times(np.linalg.cholesky(signal + FLOOR * np.eye(len(signal))).T, units).T
+        factor = np.linalg.cholesky(signal + FLOOR * np.eye(len(signal)))
+        factor = factor * units.repeat(smoother.rank)[:, None]
         return cls(moments.mean, factor, np.maximum(moments.noise, FLOOR * units**2))
 
     @classmethod

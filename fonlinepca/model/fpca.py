@@ -54,7 +54,7 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
         The least weight f with which a curve enters. Results reflect about the last 1/f curves.
         ``"auto"``, with the exact engine, keeps choosing the f that best predicts new curves.
     n_pilot
-        Curves held back for the batch start. After it, no curve is kept.
+        Curves held back for the batch start. They are not kept after it.
     dim
         The grid dimension of a DataArray; the last if None.
     record_every
