@@ -13,16 +13,14 @@ from sklearn import get_config
 from sklearn.base import BaseEstimator, TransformerMixin, clone
 from sklearn.exceptions import NotFittedError
 
-from fonlinepca._checks import count_or_share, real_number, whole_number
 from fonlinepca._types import Saved
 from fonlinepca.engines.borrowed import Borrowed
-from fonlinepca.engines.registry import name_of, resolve, tracked_rank
+from fonlinepca.engines.registry import name_of
 from fonlinepca.model.moment import F, Moment, warn_of_news
 from fonlinepca.model.scaling import plain
 from fonlinepca.storage import pickles1, schema
 from fonlinepca.storage.schema import Contents
 from fonlinepca.stream.course import Kind, Stream
-from fonlinepca.stream.plan import Plan
 
 Differences = dict[str, tuple[Any, Any]]
 """What two models must agree in to be merged: for each thing, the one's and the other's."""
@@ -267,25 +265,6 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
                 f"{', '.join(changed)} changed after the stream began, and cannot take effect in "
                 "it. Restore the setting, or call fit to start afresh."
             )
-
-    def _plan(self, engine: Any, dimension: int, forgetting: Any) -> Plan:
-        """The checked settings that every stream takes."""
-        forgetting = real_number("forgetting", 0.0 if forgetting is None else forgetting, 0, 1)
-        if self.gaps not in ("conditional", "eblup"):
-            raise ValueError(f"gaps must be 'conditional' or 'eblup'; got {self.gaps!r}.")
-        engine, (count, share) = (
-            resolve(engine, dimension, forgetting),
-            count_or_share(self.n_components),
-        )
-        return Plan(
-            n_components=count,
-            share=share,
-            engine=engine,
-            rank=tracked_rank(engine, count, dimension),
-            forgetting=forgetting,
-            n_pilot=whole_number("n_pilot", self.n_pilot),
-            eblup=self.gaps == "eblup",
-        )
 
     def _compared(self, mine: Moment[F], theirs: Moment[F]) -> Differences:
         names = ("n_components", "n_pilot", "gaps")

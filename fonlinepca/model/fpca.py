@@ -1,21 +1,20 @@
 """Online functional PCA."""
 
-from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 import xarray as xr
 
-from fonlinepca._checks import count_or_share, real_number, seed_of, whole_number
+from fonlinepca._checks import real_number
 from fonlinepca._types import Saved
-from fonlinepca.basis.contract import MAX_BASIS, Basis, checked_size
+from fonlinepca.basis.contract import Basis
 from fonlinepca.basis.space import Space
 from fonlinepca.curves.curveset import CurveSet
 from fonlinepca.curves.unlabel import unlabel
 from fonlinepca.engines.registry import name_of
 from fonlinepca.model.estimator import Differences, OnlineEstimator
 from fonlinepca.model.moment import Moment
-from fonlinepca.model.scaling import scales_of, warn_of_unused_channels
+from fonlinepca.model.planning import new_stream
 from fonlinepca.results import labelled, monitoring
 from fonlinepca.results.bands import bands
 from fonlinepca.results.fit import CurveFit
@@ -128,7 +127,8 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
         """Learn one more curve, or many more. If this raises, the model is as it was."""
         with self._turn():
             if (moment := self._moment) is None:
-                return super().partial_fit(X)
+                self._adopt(self._learned(X, None), None)
+                return self
             self._refuse_new_settings(moment)
             curves = self._unlabel(X, moment.known.stream.space)
             if moment.unread >= STREAK and len(curves.values) == 1:
@@ -205,7 +205,7 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
         with self._turn():
             stream = self._fork()
             curves = self._unlabel(X, None if stream is None else stream.space).loaded()
-            stream = stream or self._new_stream(curves)
+            stream = stream or new_stream(self, curves)
             report = watch(stream, curves, level)
             self._adopt(stream, self._moment)
         return report
@@ -317,51 +317,9 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
 
     def _learned(self, X: Any, stream: Stream[Space] | None) -> Stream[Space]:
         curves = self._unlabel(X, None if stream is None else stream.space)
-        stream = stream or self._new_stream(curves)
+        stream = stream or new_stream(self, curves)
         learn(stream, curves)
         return stream
-
-    def _new_stream(self, curves: CurveSet) -> Stream[Space]:
-        n_components, alpha = count_or_share(self.n_components)[0], self.alpha
-        if not isinstance(alpha, str):
-            alpha = real_number("alpha", alpha)
-        elif alpha not in ("auto", "pilot"):
-            raise ValueError(f"alpha must be a number, 'auto' or 'pilot'; got {alpha!r}.")
-        if self.smoothing not in (None, "shapes", "curves"):
-            raise ValueError(
-                f"smoothing must be 'shapes', 'curves' or None; got {self.smoothing!r}."
-            )
-        shapes = alpha == "auto" if self.smoothing is None else self.smoothing == "shapes"
-        basis = "auto" if self.basis is None and shapes else self.basis
-        space, every = Space.of(curves, basis, n_components, self.dim), self.record_every
-        if not space.provisional:
-            space.smoother.require(alpha, n_components, space.n_channels)
-        else:
-            checked_size(n_components, 1)
-        adaptive = isinstance(self.forgetting, str) and self.forgetting == "auto"
-        size = MAX_BASIS if space.provisional else space.dimension
-        plan = self._plan(self.engine, size, None if adaptive else self.forgetting)
-        if adaptive and not plan.exact:
-            raise ValueError(
-                f"forgetting='auto' needs the exact engine; {name_of(plan.engine)} keeps "
-                "only one memory. Use engine='exact', or give forgetting a number."
-            )
-        if not isinstance(self.robust, bool | np.bool_):
-            raise ValueError(f"robust must be True or False; got {self.robust!r}.")
-        alpha = "pilot" if alpha == "auto" and not plan.exact else alpha
-        plan = replace(
-            plan,
-            alpha=alpha,
-            shapes=shapes,
-            robust=bool(self.robust),
-            adaptive=adaptive,
-            scales=scales_of(self.scale, space.channels),
-            loss="shapes" if shapes else "span" if alpha == "auto" else "reconstruction",
-            record_every=None if every is None else whole_number("record_every", every),
-            seed=seed_of(self.random_state),
-        )
-        warn_of_unused_channels(curves)
-        return Stream.new(CURVES, plan, space)
 
     def _unlabel(self, X: Any, space: Space | None) -> CurveSet:
         return unlabel(X, self.dim, self.channel, None if space is None else space.known)

@@ -10,6 +10,7 @@ from fonlinepca._types import Array, Saved
 from fonlinepca.curves.numbers import as_numbers
 from fonlinepca.engines.registry import name_of
 from fonlinepca.model.estimator import Differences, Moment, OnlineEstimator
+from fonlinepca.model.planning import plan_of
 from fonlinepca.results.fit import VectorFit
 from fonlinepca.results.named import in_order
 from fonlinepca.results.vectors import mean_loss, scores
@@ -142,7 +143,7 @@ class OnlinePCA(OnlineEstimator[VectorFit]):
                 "forgetting='auto' is for OnlineFPCA. Give OnlinePCA a number, such as 0.01."
             )
         columns = Columns(dimension, bool(self.center), names)
-        return Stream.new(VECTORS, self._plan(engine, dimension, self.forgetting), columns)
+        return Stream.new(VECTORS, plan_of(self, engine, dimension, self.forgetting), columns)
 
     def _compared(self, mine: Moment[VectorFit], theirs: Moment[VectorFit]) -> Differences:
         ours, others = mine.fit.stream.space, theirs.fit.stream.space
