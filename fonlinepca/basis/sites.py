@@ -7,6 +7,7 @@ import numpy as np
 
 from fonlinepca._compile import compiled, inlined
 from fonlinepca._types import Array, Indices
+from fonlinepca.basis.lanes import LANES
 from fonlinepca.basis.smoother import Smoother
 
 
@@ -17,6 +18,7 @@ class Sites:
     first: Indices  # (1 or n, m)
     band: Array  # (1 or n, m, width): the basis functions from `first` on
     weights: Array  # (1 or n, m): a point's weight in the smoother, which is 0 off its grid
+    size: int  # of the basis
 
     @classmethod
     def at(cls, smoother: Smoother, positions: Array, reach: float = 0.0) -> "Sites":
@@ -35,15 +37,20 @@ class Sites:
             nearest = np.searchsorted((grid[1:] + grid[:-1]) / 2, positions)
             on_grid = np.abs(grid[nearest] - positions) <= 1e-7 * smoother.length
             weights = smoother.weights[nearest] * on_grid
-        return cls(first.reshape(positions.shape), band.reshape(*positions.shape, -1), weights)
+        return cls(
+            first.reshape(positions.shape),
+            band.reshape(*positions.shape, -1),
+            weights,
+            basis.n_basis,
+        )
 
     @cached_property
-    def spans(self) -> tuple[Indices, Array, Array]:
-        """Of shared points: where the runs with one ``first`` begin and end, the band by function,
-        and each run's sums of ``add_point``.
+    def spans(self) -> tuple[Indices, Array, Array, Array]:
+        """Of shared points, for each run with one ``first``: its edges; ones and then its
+        functions, each padded to whole lanes; and its sums of ``add_point``. Last, those of all.
         """
         edges = np.flatnonzero(np.diff(self.first[0], prepend=-1, append=-1))
-        return edges, self.band[0].T.copy(), _span_sums(edges, self.band[0], self.weights[0])
+        return edges, *_of_spans(edges, self.first[0], self.band[0], self.weights[0], self.size)
 
     def evaluate(self, coefficients: Array) -> Array:
         """Functions (1 or n, p, k) at these points: shape (1 or n, m, k)."""
@@ -67,9 +74,17 @@ def add_point(bands: Array, start: int, band: Array, i: int, weight: float) -> N
 
 
 @compiled
-def _span_sums(edges: Indices, band: Array, weights: Array) -> Array:
-    sums = np.zeros((len(edges) - 1, 3, band.shape[1], band.shape[1]))
-    for span in range(len(sums)):
+def _of_spans(
+    edges: Indices, first: Indices, band: Array, weights: Array, size: int
+) -> tuple[Array, Array, Array]:
+    width, lengths = band.shape[1], (np.diff(edges) + LANES - 1) // LANES * LANES
+    padded, at = np.zeros((width + 1) * lengths.sum()), 0
+    sums, complete = np.zeros((len(lengths), 3, width, width)), np.zeros((3, size, width))
+    for span, length in enumerate(lengths):
         for i in range(edges[span], edges[span + 1]):
             add_point(sums[span], 0, band, i, weights[i])
-    return sums.reshape(len(sums), 3, band.shape[1] ** 2)
+            for j in range(width + 1):
+                padded[at + j * length + i - edges[span]] = band[i, j - 1] if j else 1.0
+        at, start = at + (width + 1) * length, first[edges[span]]
+        complete[:, start : start + width] += sums[span]
+    return padded, sums, complete

@@ -1,7 +1,7 @@
 """Filling gaps by conditional expectation, given a Gaussian model of the curves."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import linalg
@@ -13,9 +13,10 @@ from fonlinepca.basis.doubts import Doubts
 from fonlinepca.basis.sites import Sites
 from fonlinepca.basis.smoother import Smoother
 from fonlinepca.gaps.evidence import COUNT, LEVEL, SQUARES
-from fonlinepca.gaps.gathering import gather
 from fonlinepca.gaps.posterior import afresh, band_times, downdated, product
 from fonlinepca.gaps.prior import Prior
+
+_COMPLETE = WeakKeyDictionary[Smoother, Array]()
 
 
 @dataclass(frozen=True)
@@ -93,19 +94,16 @@ def touched_by_gaps(smoother: Smoother, packed: Array) -> Indices:
     return _touched(packed, _complete_bands(smoother))
 
 
-@lru_cache(4)
 def _complete_bands(smoother: Smoother) -> Array:
     """B'B, B'WB and B'WWB, rounded just as a complete curve's evidence would have them."""
-    size, width = smoother.basis.n_basis, smoother.band[1].shape[1]
-    if smoother.grid is not None:
-        packed = gather(
-            smoother, Sites.at(smoother, smoother.grid), np.zeros((1, len(smoother.grid)))
-        )
-        return packed[0, 0, 3 + 2 * size :].reshape(3, size, width)
-    bands = np.zeros((3, size, width))
-    for k in range(width):
-        bands[1, : size - k, k] = smoother.fit.diagonal(k)
-    return bands
+    if smoother not in _COMPLETE and smoother.grid is not None:
+        _COMPLETE[smoother] = Sites.at(smoother, smoother.grid).spans[-1]
+    elif smoother not in _COMPLETE:
+        bands = np.zeros((3, size := smoother.basis.n_basis, smoother.band[1].shape[1]))
+        for k in range(bands.shape[2]):
+            bands[1, : size - k, k] = smoother.fit.diagonal(k)
+        _COMPLETE[smoother] = bands
+    return _COMPLETE[smoother]
 
 
 def _tables(smoother: Smoother, prior: Prior) -> tuple[Array, Array, Array, Array, Array, float]:
@@ -115,7 +113,7 @@ def _tables(smoother: Smoother, prior: Prior) -> tuple[Array, Array, Array, Arra
     if smoother.grid is not None:
         precision = np.concatenate(_complete_bands(smoother)[0] / prior.noise[:, None, None])
         lower = np.linalg.cholesky(factor.T @ band_times(precision, factor) + np.eye(len(factor.T)))
-        root = linalg.solve_triangular(lower, factor.T, lower=True, check_finite=False)
+        root = linalg.blas.dtrsm(1.0, lower, factor.T, lower=1)
         complete, volume = root.T @ root, 2 * np.log(lower.diagonal()).sum()
     return frame, smoother.frame @ smoother.constant, frame @ prior.mean, factor, complete, volume
 

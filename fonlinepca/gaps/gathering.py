@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from fonlinepca._compile import compiled, inlined
 from fonlinepca._types import Array, Indices
-from fonlinepca.basis.lanes import LANES, load_some, multiply_add, splat, total
+from fonlinepca.basis.lanes import LANES, load, multiply_add, splat, total
 from fonlinepca.basis.sites import Sites, add_point
 from fonlinepca.basis.smoother import Smoother
 from fonlinepca.gaps.evidence import COUNT, LEVEL, SQUARES
@@ -58,47 +58,59 @@ def _by_spans(
     edges: Indices,
     by_function: Array,
     whole: Array,
+    complete: Array,
     levelled: bool,
     packed: Array,
 ) -> None:
-    """For shared points. The bands of a span between knots that has no gap are known beforehand."""
-    n_points, width = band.shape
-    x, weighted, lacking = np.empty(n_points), np.empty(n_points), np.empty(n_points)
+    """For shared points. Only the bands of functions that a gap touches are summed anew."""
+    (n_points, width), size = band.shape, complete.shape[1]
+    x, weighted, lacking = (
+        np.zeros(n_points + LANES),
+        np.zeros(n_points + LANES),
+        np.zeros(n_points + LANES),
+    )
+    n_gaps, touched = np.empty(len(whole)), np.empty(size, np.bool_)
     for n in range(len(values)):
         row, curve = packed[n // packed.shape[1], n % packed.shape[1]], values[n]
         pulls, bands = _parts(row, width)
-        level, squares, n_lacking = _level(curve) if levelled else 0.0, 0.0, 0.0
+        level, squares, n_lacking = _level(curve) if levelled else 0.0, 0.0, 0
         for i in range(n_points):
-            lacking[i] = np.isnan(curve[i])
-            x[i] = 0.0 if lacking[i] else curve[i] - level
-            weighted[i] = x[i] * weights[i]
-            squares, n_lacking = squares + x[i] * x[i], n_lacking + lacking[i]
+            gap = np.isnan(curve[i])
+            value = 0.0 if gap else curve[i] - level
+            x[i], weighted[i], lacking[i] = value, value * weights[i], gap
+            squares, n_lacking = squares + value * value, n_lacking + gap
         row[COUNT], row[LEVEL], row[SQUARES] = n_points - n_lacking, level, squares
+        touched[:], at = False, 0
         for span in range(len(whole)):
             low, high, start = edges[span], edges[span + 1], first[edges[span]]
             gaps = splat(0.0)
             for i in range(low, high, LANES):
-                gaps = multiply_add(load_some(lacking, i, high - i), splat(1.0), gaps)
-            n_gaps = total(gaps)
-            if n_gaps == high - low:
-                continue
+                gaps = multiply_add(load(by_function, at), load(lacking, i), gaps)
+                at += LANES
+            n_gaps[span] = total(gaps)
             for j in range(width):
                 a = b = splat(0.0)
                 for i in range(low, high, LANES):
-                    function = load_some(by_function, j * n_points + i, high - i)
-                    a = multiply_add(function, load_some(x, i, high - i), a)
-                    b = multiply_add(function, load_some(weighted, i, high - i), b)
-                pulls[0, start + j] += total(a)
-                pulls[1, start + j] += total(b)
-            if n_gaps:
-                for i in range(low, high):
-                    if not lacking[i]:
-                        add_point(bands, start, band, i, weights[i])
-                continue
-            for power in range(3):
-                at = 3 + pulls.size + (power * pulls.shape[1] + start) * width
-                for k in range(width * width):
-                    row[np.uint64(at + k)] += whole[span, power, k]
+                    a = multiply_add(load(by_function, at), load(x, i), a)
+                    b = multiply_add(load(by_function, at), load(weighted, i), b)
+                    at += LANES
+                function = np.uint64(start + j)
+                pulls[0, function] += total(a)
+                pulls[1, function] += total(b)
+                touched[function] |= n_gaps[span] > 0
+        for power in range(3):
+            for i in range(size):
+                for k in range(width):
+                    bands[power, i, k] = 0.0 if touched[i] else complete[power, i, k]
+        for span in range(len(whole)):
+            start = first[edges[span]]
+            for j in range(0 if n_gaps[span] else width):
+                for power in range(3 if touched[start + j] else 0):
+                    for k in range(width):
+                        bands[power, start + j, k] += whole[span, power, j, k]
+            for i in range(edges[span], edges[span + 1] if n_gaps[span] else 0):
+                if not lacking[i]:
+                    add_point(bands, start, band, i, weights[i])
 
 
 @inlined

@@ -7,7 +7,7 @@ among the functions that gaps touch, and log det (I + A'TA). Bands hold upper di
 
 import numpy as np
 
-from fonlinepca._compile import compiled
+from fonlinepca._compile import compiled, lean
 from fonlinepca._types import Array, Indices
 
 MOST_GAIN = 1e6  # by which gaps may magnify the rounding errors of a downdate
@@ -149,7 +149,7 @@ def band_times(band: Array, matrix: Array) -> Array:
     return out
 
 
-@compiled
+@lean
 def _dot(first: Array, i: int, second: Array, j: int) -> float:
     total = 0.0
     for k in range(first.shape[1]):

@@ -56,4 +56,6 @@ def _stationary(smoother: Smoother, covariance: Array) -> Array:
     """Each block's diagonal, but whole among unpenalised functions, whose frame is arbitrary."""
     free = smoother.stiffness == 0
     kept, count = np.eye(len(free), dtype=bool) | np.outer(free, free), len(covariance) // len(free)
-    return covariance * np.tile(kept, (count, count))
+    return (covariance.reshape(count, len(free), count, -1) * kept[:, None]).reshape(
+        covariance.shape
+    )

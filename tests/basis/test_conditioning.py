@@ -6,7 +6,7 @@ import pytest
 from fonlinepca import BSplineBasis
 from fonlinepca.basis.sites import Sites
 from fonlinepca.basis.smoother import Smoother
-from fonlinepca.gaps.conditioning import fill, surprise
+from fonlinepca.gaps.conditioning import fill, surprise, touched_by_gaps
 from fonlinepca.gaps.gathering import gather
 from fonlinepca.gaps.prior import Prior
 
@@ -66,3 +66,11 @@ def test_shared_points_give_the_evidence_of_a_curves_own():
         gather(smoother, Sites.at(smoother, t), values) for t in (GRID, np.tile(GRID, (20, 1)))
     )
     np.testing.assert_allclose(shared, own, atol=1e-12)
+
+
+def test_one_missing_point_touches_only_the_four_splines_over_it():
+    smoother = Smoother.on(BSplineBasis(n_basis=12), GRID)
+    values = np.where(np.eye(60), np.nan, 1.0)[1:-1]
+    touched = touched_by_gaps(smoother, gather(smoother, Sites.at(smoother, GRID), values))
+    over = np.nonzero(smoother.basis.design(GRID[1:-1]))[1].reshape(58, 4)
+    np.testing.assert_array_equal(touched[:, :5], np.column_stack([np.full(58, 4), over]))
