@@ -169,10 +169,8 @@ def test_pictures_shade_them():
     from matplotlib import pyplot
 
     model = fixed().fit(CURVES)
-    bands, heights = (
-        model.bands(0.8),
-        fp.plot.mean(model, level=0.8).collections[0].get_paths()[0].vertices[:, 1],
-    )
+    bands = model.bands(0.8)
+    heights = fp.plot.mean(model, level=0.8).collections[0].get_paths()[0].vertices[:, 1]
     assert (heights.min(), heights.max()) == (bands["mean_lower"].min(), bands["mean_upper"].max())
     assert len(fp.plot.components(model).collections) == 3
     assert all(

@@ -57,10 +57,8 @@ def test_a_long_table_may_have_channels_at_each_curves_own_positions(tmp_path):
 
 @pytest.mark.parametrize("long", [False, True])
 def test_nightly_files_give_the_one_run_model(long, tmp_path):
-    model, flags = (
-        tmp_path / "model.nc",
-        ["--time", "time", "--alpha", "1e-7", "--scale", "1,100,0.1"],
-    )
+    model = tmp_path / "model.nc"
+    flags = ["--time", "time", "--alpha", "1e-7", "--scale", "1,100,0.1"]
     for at, part in enumerate([slice(0, 500), slice(490, 505), slice(505, None)]):
         table = TABLE[part].melt(var_name="sensor", ignore_index=False) if long else TABLE[part]
         table.to_csv(tmp_path / "night.csv")

@@ -21,10 +21,8 @@ HOLED[400] = np.nan
     "settings", [{}, {"robust": True}, {"forgetting": "auto"}, {"record_every": 37}]
 )
 def test_curves_that_wait_in_a_backlog_are_learned_as_in_one_call(settings):
-    model, whole = (
-        fp.OnlineFPCA(3, **settings).fit(HOLED[:260]),
-        fp.OnlineFPCA(3, **settings).fit(HOLED),
-    )
+    model = fp.OnlineFPCA(3, **settings).fit(HOLED[:260])
+    whole = fp.OnlineFPCA(3, **settings).fit(HOLED)
     for day in HOLED[260:]:
         model.partial_fit(day)
     assert model._moment.backlog.count > 50

@@ -163,11 +163,9 @@ class Moments:
         """The moments of the rows in these folds; in all if None."""
         rank, count = self.rank, self.n_channels
         whole = pool(self.sums, rank, self.weights * (1.0 if folds is None else folds))
-        noise, square, mean = (
-            whole[1 : 1 + count],
-            whole[1 + count : 1 + 2 * count],
-            whole[1 + 2 * count : -rank * rank],
-        )
+        noise = whole[1 : 1 + count]
+        square = whole[1 + count : 1 + 2 * count]
+        mean = whole[1 + 2 * count : -rank * rank]
         return Pooled(
             mean,
             whole[-rank * rank :].reshape(rank, rank),
@@ -181,10 +179,8 @@ class Moments:
 
     def unpacked(self, packed: Array) -> "Moments":
         """One fold, from what moments of this size have packed."""
-        moments, head = (
-            Moments.empty(1, self.rank, self.n_channels),
-            self.sums.shape[1] - self.rank**2,
-        )
+        moments = Moments.empty(1, self.rank, self.n_channels)
+        head = self.sums.shape[1] - self.rank**2
         moments.sums[0, :head], lower = packed[:head], np.tri(self.rank, dtype=bool)
         moments.scatters[0][lower] = moments.scatters[0].T[lower] = packed[head:]
         return moments

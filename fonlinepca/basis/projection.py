@@ -39,11 +39,9 @@ class Projector:
         frame[:, : smoother.rank] = smoother.frame
         noise_scale = 1 / smoother.residual_gain if smoother.residual_gain else 0.0
         weights = np.append(smoother.weights, np.zeros(LANES))
-        self._size, self._rank, self._n_channels = (
-            n_channels * len(first),
-            n_channels * smoother.rank,
-            n_channels,
-        )
+        self._size = n_channels * len(first)
+        self._rank = n_channels * smoother.rank
+        self._n_channels = n_channels
         self._tables = weights, starts, offsets, band, frame, smoother.constant, noise_scale
 
     def __call__(self, values: NDArray[Any]) -> tuple[Array, Array, bool]:

@@ -141,10 +141,8 @@ class Smoother:
 
     def variances(self, covariance: Array, alphas: Array) -> Array:
         """The total variance of each channel's smoothed curves."""
-        shrinks, parts = (
-            self.shrinkage(alphas[:, None]),
-            (blocks.part(c, self.rank) for c in range(len(alphas))),
-        )
+        shrinks = self.shrinkage(alphas[:, None])
+        parts = (blocks.part(c, self.rank) for c in range(len(alphas)))
         return np.array(
             [
                 s @ (self._metric * covariance[own, own]) @ s

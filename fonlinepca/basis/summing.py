@@ -14,16 +14,12 @@ BY_HAND = 128  # the width up to which half a product is quicker than BLAS's who
 def pool(sums: Array, rank: int, weights: Array) -> Array:
     """The sums of one fold of weight 1, from those whose ``weights`` are not 0."""
     own, end, scale = np.zeros(sums.shape[1]), sums.shape[1] - rank * rank, 1 / weights.sum()
-    mean, scatter, folds = (
-        own[end - rank : end],
-        own[end:].reshape(rank, rank),
-        np.flatnonzero(weights),
-    )
-    origin, shift, apart = (
-        sums[np.argmax(weights), end - rank : end],
-        np.zeros(rank),
-        np.empty((len(sums), rank)),
-    )
+    mean = own[end - rank : end]
+    scatter = own[end:].reshape(rank, rank)
+    folds = np.flatnonzero(weights)
+    origin = sums[np.argmax(weights), end - rank : end]
+    shift = np.zeros(rank)
+    apart = np.empty((len(sums), rank))
     for fold in folds:
         for i in range(end - rank):
             own[i] += scale * sums[fold, i]
@@ -153,22 +149,14 @@ def _lower_product(left: Array, right: Array) -> Array:
             a = b = c = d = e = f = g = h = splat(0.0)
             for k in range(count):
                 x, row = load(right, k * stride + j), np.uint64(k)
-                a, b = (
-                    multiply_add(x, splat(left[row, i]), a),
-                    multiply_add(x, splat(left[row, i + 1]), b),
-                )
-                c, d = (
-                    multiply_add(x, splat(left[row, i + 2]), c),
-                    multiply_add(x, splat(left[row, i + 3]), d),
-                )
-                e, f = (
-                    multiply_add(x, splat(left[row, i + 4]), e),
-                    multiply_add(x, splat(left[row, i + 5]), f),
-                )
-                g, h = (
-                    multiply_add(x, splat(left[row, i + 6]), g),
-                    multiply_add(x, splat(left[row, i + 7]), h),
-                )
+                a = multiply_add(x, splat(left[row, i]), a)
+                b = multiply_add(x, splat(left[row, i + 1]), b)
+                c = multiply_add(x, splat(left[row, i + 2]), c)
+                d = multiply_add(x, splat(left[row, i + 3]), d)
+                e = multiply_add(x, splat(left[row, i + 4]), e)
+                f = multiply_add(x, splat(left[row, i + 5]), f)
+                g = multiply_add(x, splat(left[row, i + 6]), g)
+                h = multiply_add(x, splat(left[row, i + 7]), h)
             for r, sums in enumerate((a, b, c, d, e, f, g, h)):
                 store(product, (i + r) * stride + j, sums)
     return product

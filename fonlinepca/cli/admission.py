@@ -32,10 +32,8 @@ class Admitted:
 
 def admit_rows(curves: xr.DataArray, notes: Saved) -> Admitted:
     """Rows that are labelled with times. Where times repeat, another label counts too."""
-    along, ledger = (
-        curves.dims[0],
-        Ledger.restored(notes["dates"]) if "dates" in notes else Ledger(),
-    )
+    along = curves.dims[0]
+    ledger = Ledger.restored(notes["dates"]) if "dates" in notes else Ledger()
     stamps = curves[along].values.astype("M8[us]").astype(np.int64)
     numbers = np.where(stamps % DAY == 0, stamps // DAY, stamps)  # days in a row make one run
     keys = [
@@ -75,10 +73,8 @@ def admit_readings(
     finished |= numbers[:, None] < numbers[-1] - PATIENCE
 
     rows = as_rows(curves, given)
-    meters, periods = (
-        np.tile(fleet.labels.astype(str), len(numbers)),
-        numbers.repeat(len(fleet.labels)),
-    )
+    meters = np.tile(fleet.labels.astype(str), len(numbers))
+    periods = numbers.repeat(len(fleet.labels))
     observed = ~np.isnan(rows.values).reshape(len(rows), -1).all(axis=1)
     known = _enter(ledger, meters, periods, observed & finished.ravel())
     new, pending = ~known & observed & finished.ravel(), ~known & ~finished.ravel()

@@ -93,10 +93,8 @@ class Ledger:
     def changed(self, names: list[str], values: Array) -> Mask:
         """Which of these learned periods have a value that they lacked or that was another."""
         rows = {name: at for at, name in enumerate(self.marked)}
-        places, changed = (
-            np.array([rows.get(name, -1) for name in names], int),
-            np.zeros(len(names), bool),
-        )
+        places = np.array([rows.get(name, -1) for name in names], int)
+        changed = np.zeros(len(names), bool)
         if self.marks is not None and (places >= 0).any():
             marks = _marks(values[places >= 0])
             if marks.shape[1] == self.marks.shape[1]:

@@ -65,10 +65,8 @@ def print_fit(fit: CurveFit, alpha: float | str) -> None:
         ends = zip(
             found["eigenvalues_lower"].values, found["eigenvalues_upper"].values, strict=True
         )
-        intervals, note = (
-            [f"{low:.4g} to {high:.4g}" for low, high in ends],
-            found.attrs.get("note", ""),
-        )
+        intervals = [f"{low:.4g} to {high:.4g}" for low, high in ends]
+        note = found.attrs.get("note", "")
     _print_variances(fit, intervals)
     click.echo(f"Together they rebuild {fit.r2:.2%} of the raw curves' variance (r2)")
     if note:

@@ -24,10 +24,8 @@ def read_table(
 ) -> xr.DataArray | Readings:
     """Curves; or, if ``time`` was asked for, the readings that are yet to be folded."""
     request.refuse("dim", "a table")
-    given, settings = (
-        (request.time, request.value, request.curve, request.position),
-        replace(request, notes=[]),
-    )
+    given = (request.time, request.value, request.curve, request.position)
+    settings = replace(request, notes=[])
     asked = [str(name) for names in given for name in _names(names)]
     asked += [names for names in given if isinstance(names, str) and "," in names]
     table = Table.of(request, rows(request), asked, padded)
@@ -57,10 +55,8 @@ def _names(given: Any, table: Table | None = None) -> list[Any]:
 
 def _points(table: Table) -> xr.DataArray:
     request = table.request
-    curve, position = (
-        table.find(request.curve or "curve"),
-        table.find(request.position or "position"),
-    )
+    curve = table.find(request.curve or "curve")
+    position = table.find(request.position or "position")
     numeric = [position, *table.value_columns("value")]
     values, [column] = table.read(numeric, [curve])
     names = [table.names[at] for at in (curve, *numeric)]

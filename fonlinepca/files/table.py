@@ -100,10 +100,8 @@ class Table:
         """The ``numeric`` columns as a matrix, and the ``textual`` ones."""
         blocks, lines = [], []
         texts: list[list[pd.Series]] = [[] for _ in textual]
-        rows, size = (
-            self.body(max(numeric + textual) + 1),
-            max(1, min(CHUNK_CELLS // len(self.names), CHUNK_ROWS)),
-        )
+        rows = self.body(max(numeric + textual) + 1)
+        size = max(1, min(CHUNK_CELLS // len(self.names), CHUNK_ROWS))
         while chunk := list(islice(rows, size)):
             blocks.append(self.values(chunk, numeric))
             lines.append(np.array([line for line, _ in chunk]))

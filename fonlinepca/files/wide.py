@@ -122,13 +122,9 @@ def _dated(columns: list[Column]) -> dict[str, NDArray[Any]]:
         pieces = days + clocks if len(days) == len(clocks) == 1 else []
     if len(pieces) > 1:
         with suppress(ValueError):
-            stamps, name = (
-                timestamps(pieces),
-                next(
-                    n
-                    for n in ("date", "stamp", "date_and_time")
-                    if n not in [c.name for c in columns]
-                ),
+            stamps = timestamps(pieces)
+            name = next(
+                n for n in ("date", "stamp", "date_and_time") if n not in [c.name for c in columns]
             )
             pieces[0].request.note(f"rows are dated by {listed(c.name for c in pieces)}")
             return {name: stamps}

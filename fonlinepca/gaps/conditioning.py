@@ -121,10 +121,8 @@ def _tables(smoother: Smoother, prior: Prior) -> tuple[Array, Array, Array, Arra
 @compiled
 def _touched(packed: Array, whole: Array) -> Indices:
     size, width = whole.shape[1:]
-    found, marks = (
-        np.zeros((len(packed), 1 + packed.shape[1] * size), np.int64),
-        np.empty(size + width, np.bool_),
-    )
+    found = np.zeros((len(packed), 1 + packed.shape[1] * size), np.int64)
+    marks = np.empty(size + width, np.bool_)
     for n in range(len(packed)):
         for channel in range(packed.shape[1]):
             marks[:] = False
@@ -165,10 +163,8 @@ def _fill(
     squares, room = np.empty(4 * most * most), np.empty(2 * (most + 1) * (most + mean.size))
     for n in range(len(packed)):
         count = touched[n, 0]
-        own, local = (
-            touched[n, 1 : 1 + count],
-            squares[: 4 * count * count].reshape(4, count, count),
-        )
+        own = touched[n, 1 : 1 + count]
+        local = squares[: 4 * count * count].reshape(4, count, count)
         for c in range(n_channels):
             row, start = packed[n, c], coefficients[n, c]
             for i in range(size):

@@ -15,10 +15,8 @@ def fill_by_pseudoinverse(
 ) -> tuple[Array, Array]:
     """Raw coordinates and noise variances. The prior's ``noise`` only weighs the channels."""
     count, shape = len(evidence.count), (len(prior.noise), smoother.rank)
-    levels, weighed = (
-        evidence.level[..., None] * smoother.constant,
-        times(prior.factor.T, 1 / prior.noise),
-    )
+    levels = evidence.level[..., None] * smoother.constant
+    weighed = times(prior.factor.T, 1 / prior.noise)
     start = prior.mean.reshape(shape) - levels
     pull = (evidence.pull - _times(evidence.seen, start)).reshape(count, -1) @ weighed.T
     seen = (evidence.seen @ prior.factor.reshape(*shape, -1)).reshape(count, *prior.factor.shape)

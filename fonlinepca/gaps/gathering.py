@@ -64,11 +64,9 @@ def _by_spans(
 ) -> None:
     """For shared points. Only the bands of functions that a gap touches are summed anew."""
     (n_points, width), size = band.shape, complete.shape[1]
-    x, weighted, lacking = (
-        np.zeros(n_points + LANES),
-        np.zeros(n_points + LANES),
-        np.zeros(n_points + LANES),
-    )
+    x = np.zeros(n_points + LANES)
+    weighted = np.zeros(n_points + LANES)
+    lacking = np.zeros(n_points + LANES)
     n_gaps, touched = np.empty(len(whole)), np.empty(size, np.bool_)
     for n in range(len(values)):
         row, curve = packed[n // packed.shape[1], n % packed.shape[1]], values[n]

@@ -43,10 +43,8 @@ def _passes(smoother: Smoother, complete: Array, noise: Array, packed: Array) ->
     while True:
         yield prior
         filled = fill(smoother, prior, packed)
-        spread, stacked = (
-            filled.doubts.summed(np.ones((1, len(packed))))[0],
-            np.concatenate([complete, filled.rows]),
-        )
+        spread = filled.doubts.summed(np.ones((1, len(packed))))[0]
+        stacked = np.concatenate([complete, filled.rows])
         misfit = spare * noise.sum(axis=0) + filled.misfit.sum(axis=0)
         freedom = spare * len(complete) + np.sum(packed[..., COUNT] - filled.doubt / prior.noise, 0)
         mean = stacked.mean(axis=0)

@@ -106,16 +106,12 @@ def _terms(smoother: Smoother, prior: Prior, evidence: Evidence, size: int) -> t
     seen, noise, count = evidence.seen[:, 0], prior.noise[0], evidence.count[:, 0]
     lower = np.linalg.cholesky(prior.factor.T @ seen @ prior.factor / noise + np.eye(smoother.rank))
     factor = prior.factor @ np.linalg.inv(lower).mT
-    taken, start = (
-        seen @ factor @ factor.mT / noise,
-        prior.mean - evidence.level * smoother.constant,
-    )
+    taken = seen @ factor @ factor.mT / noise
+    start = prior.mean - evidence.level * smoother.constant
     residual = evidence.pull[:, 0] - np.einsum("nij,nj->ni", seen, start)
     centre = start + (factor @ (factor.mT @ residual[..., None]))[..., 0] / noise
-    pull, doubt = (
-        evidence.pull[:, 0] - np.einsum("nij,nj->ni", seen, centre),
-        np.linalg.trace(taken),
-    )
+    pull = evidence.pull[:, 0] - np.einsum("nij,nj->ni", seen, centre)
+    doubt = np.linalg.trace(taken)
     misfit = evidence.squares[:, 0] - np.sum(centre * (evidence.pull[:, 0] + pull), axis=1)
     left = (np.eye(smoother.rank) - taken)[:, :size]
     first, second = left @ seen[..., :size] / noise, left @ seen @ left.mT / noise**2

@@ -21,10 +21,8 @@ def plan_of(model: Any, engine: Any, dimension: int, forgetting: Any) -> Plan:
     forgetting = real_number("forgetting", 0.0 if forgetting is None else forgetting, 0, 1)
     if model.gaps not in ("conditional", "eblup"):
         raise ValueError(f"gaps must be 'conditional' or 'eblup'; got {model.gaps!r}.")
-    engine, (count, share) = (
-        resolve(engine, dimension, forgetting),
-        count_or_share(model.n_components),
-    )
+    engine = resolve(engine, dimension, forgetting)
+    (count, share) = count_or_share(model.n_components)
     return Plan(
         n_components=count,
         share=share,

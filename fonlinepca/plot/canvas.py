@@ -166,10 +166,8 @@ def name_the_largest(ax: Axes, array: xr.DataArray, places: Any, sizes: Any, mos
     others = [c for c in array.coords.values() if c.ndim and c.dtype.kind != "M"]
     if not others or len(np.unique(places)) == len(places):
         return
-    names, values = (
-        others[0].broadcast_like(array).transpose(*array.dims).values.ravel(),
-        array.values.ravel(),
-    )
+    names = others[0].broadcast_like(array).transpose(*array.dims).values.ravel()
+    values = array.values.ravel()
     order = [at for at in np.argsort(-np.nan_to_num(sizes))[: 20 * most] if sizes[at] > 0]
     for at in [at for n, at in enumerate(order) if names[at] not in names[order[:n]]][:most]:
         look: dict[str, Any] = {

@@ -111,10 +111,8 @@ def animate(
     functions = history["eigenfunctions"].sel(component=numbers)
     axes, lines = canvas.for_channels(ax, functions), []
     for panel, shapes in zip(axes, canvas.channels(functions), strict=True):
-        grid, reach = (
-            canvas.along(panel, shapes[shapes.dims[2]]),
-            1.05 * np.abs(shapes.values).max(),
-        )
+        grid = canvas.along(panel, shapes[shapes.dims[2]])
+        reach = 1.05 * np.abs(shapes.values).max()
         for number, shape in zip(numbers, shapes.values[0], strict=True):
             lines += panel.plot(grid, shape, label=str(number), **canvas.style(number))
         panel.set(ylim=(-(reach or 1), reach or 1), ylabel=canvas.shape_caption(shapes))

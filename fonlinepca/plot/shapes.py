@@ -37,15 +37,11 @@ def components(
 ) -> Any:
     """The eigenfunctions with these numbers; all if None."""
     fit = model.present()
-    functions, shares, shading = (
-        labelled.components(fit),
-        fit.spectrum.ratios,
-        Shading.of(fit, level),
-    )
-    numbers, axes = (
-        canvas.chosen(components, len(shares), len(shares)),
-        canvas.for_channels(ax, functions),
-    )
+    functions = labelled.components(fit)
+    shares = fit.spectrum.ratios
+    shading = Shading.of(fit, level)
+    numbers = canvas.chosen(components, len(shares), len(shares))
+    axes = canvas.for_channels(ax, functions)
     for at, (panel, shapes) in enumerate(zip(axes, canvas.channels(functions), strict=True)):
         grid = canvas.along(panel, shapes[shapes.dims[1]])
         for number in numbers:

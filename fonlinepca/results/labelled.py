@@ -143,10 +143,8 @@ def value_attrs(space: Space) -> dict[str, str]:
 
 def _functions(space: Space, axis: Axis, values: Array) -> xr.DataArray:
     functions = _on(space, axis, values, "component", **numbered(len(values)))
-    functions.name, functions.attrs = (
-        "eigenfunction",
-        without_blanks({"integration_unit": axis.unit}),
-    )
+    functions.name = "eigenfunction"
+    functions.attrs = without_blanks({"integration_unit": axis.unit})
     return functions
 
 

@@ -90,10 +90,8 @@ def _parts(old: Saved) -> Saved:
         parts["engine"] = {name: tracker[name] for name in ("mean", "state")}
         parts["engine"]["total_variance"] = tracker["total"]
     if "space" in old:
-        parts["moments"], parts["history"] = (
-            _moments(old["moments"]),
-            _history(old["history"], old["forgetting"]),
-        )
+        parts["moments"] = _moments(old["moments"])
+        parts["history"] = _history(old["history"], old["forgetting"])
         parts["runs"] = {
             "ends": np.empty(0, int),
             "moments_at_ends": (),

@@ -30,11 +30,9 @@ def spectrum_at(stream: Stream[Space], alpha: Array, count: int | None = None) -
 
 def spectra_at(stream: Stream[Space], alpha: Array, *counts: int) -> Iterator[Spectrum]:
     """The same for several counts, from one decomposition."""
-    moments, smoother, forgetting = (
-        stream[Folds].pooled,
-        stream.space.smoother,
-        stream.plan.forgetting,
-    )
+    moments = stream[Folds].pooled
+    smoother = stream.space.smoother
+    forgetting = stream.plan.forgetting
     scales, unbias = stream[Scales].of(stream, moments, alpha), bessel(stream.n_seen, forgetting)
     moments = moments.divided(scales)
     if Tracking in stream:

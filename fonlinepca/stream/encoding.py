@@ -56,10 +56,8 @@ class Encoder:
             low, high = smoother.basis.domain
             inside = not space.elastic or low <= grid[0] <= grid[-1] <= high
             if inside and (theirs := Smoother.on(smoother.basis, grid)).dense:
-                self._projector, self._turn = (
-                    Projector(theirs, space.n_channels),
-                    smoother.to_raw @ theirs.frame,
-                )
+                self._projector = Projector(theirs, space.n_channels)
+                self._turn = smoother.to_raw @ theirs.frame
 
     def sites(self, start: int, stop: int) -> Sites:
         positions = self._positions
@@ -92,10 +90,8 @@ class Encoder:
         kept[gappy], rows[gappy], noise[gappy] = observed, 0.0, 0.0
         batch = Batch(rows[kept], noise[kept], None if labels is None else labels[kept])
         if observed.any():
-            batch.gappy, batch.evidence = (
-                gappy[kept],
-                evidence if observed.all() else evidence[observed],
-            )
+            batch.gappy = gappy[kept]
+            batch.evidence = evidence if observed.all() else evidence[observed]
         return batch, None if kept.all() else kept
 
 

@@ -217,10 +217,8 @@ class Yardstick:
         table, offsets = np.zeros((len(whitened), width := used + -used % LANES)), np.zeros(width)
         table[:, :count], table[:, count:used] = whitened, law.span.T
         offsets[:count] = (law.mean - self.moments.mean) @ whitened
-        gains, factors = (
-            smoother.residual_gain / self.scales**2,
-            (1 / self.scales).repeat(smoother.rank),
-        )
+        gains = smoother.residual_gain / self.scales**2
+        factors = (1 / self.scales).repeat(smoother.rank)
         return factors, law.mean, table, offsets, count, gains, law.total_weight
 
     @cached_property

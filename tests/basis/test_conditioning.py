@@ -31,11 +31,9 @@ def test_every_result(gap, size, noise):
     centre, root, white = frame @ prior.mean, frame @ prior.factor, variances.repeat(60)
     curve = centre + root @ rng.normal(size=rank) + white**0.5 * rng.normal(size=120)
     curve.reshape(2, 60)[GAPS[gap]] = np.nan
-    m, joint, project = (
-        np.isnan(curve),
-        root @ root.T + np.diag(white),
-        frame.T * np.tile(smoother.weights, 2),
-    )
+    m = np.isnan(curve)
+    joint = root @ root.T + np.diag(white)
+    project = frame.T * np.tile(smoother.weights, 2)
     seen = joint[~m][:, ~m]
     gain = np.linalg.solve(seen, (root @ root.T)[~m]).T
     smooth, left = centre + gain @ (curve - centre)[~m], root @ root.T - gain @ (root @ root.T)[~m]

@@ -34,10 +34,8 @@ def smoothing():
     }
     found = {name: [] for name in settings}
     for seed in SEEDS:
-        curves, (rough, truth) = (
-            fp.simulate.brownian(20_000, 200, 0.3, seed),
-            ornstein_uhlenbeck(seed),
-        )
+        curves = fp.simulate.brownian(20_000, 200, 0.3, seed)
+        (rough, truth) = ornstein_uhlenbeck(seed)
         for name, given in settings.items():
             few, many, other = (
                 fp.OnlineFPCA(**given).fit(x) for x in (curves[:100], curves, rough)
@@ -79,10 +77,8 @@ def runs(generator, shape, length):
 def gaps():
     found = {}
     for seed in SEEDS:
-        curves, generator = (
-            fp.simulate.brownian(1000, 200, 0.1, seed),
-            np.random.default_rng(99 + seed),
-        )
+        curves = fp.simulate.brownian(1000, 200, 0.1, seed)
+        generator = np.random.default_rng(99 + seed)
         later, run = np.arange(1000)[:, None] >= 100, runs(generator, curves.shape, 60)
         patterns = {
             "nothing": np.zeros_like(run),

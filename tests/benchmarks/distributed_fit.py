@@ -74,10 +74,8 @@ def with_gaps():
     for kind in ("80% at random", "one run of 30%"):
         found = []
         for seed in range(10):
-            curves, generator = (
-                fp.simulate.brownian(10_000, 200, 0.1, seed),
-                np.random.default_rng(99 + seed),
-            )
+            curves = fp.simulate.brownian(10_000, 200, 0.1, seed)
+            generator = np.random.default_rng(99 + seed)
             into_run = np.arange(200) - generator.integers(0, 141, (10_000, 1))
             scattered = generator.random(curves.shape) < 0.8
             curves = curves.where(

@@ -22,10 +22,8 @@ def missing(kind, generator):
 def test_accuracy(kind, complete, bound):
     truth, errors, fifths = fp.simulate.brownian_eigenfunctions(5, 200), [], []
     for seed in range(30):
-        curves, gaps = (
-            brownian(1000, 200, 0.1, seed).values,
-            missing(kind, np.random.default_rng(99 + seed)),
-        )
+        curves = brownian(1000, 200, 0.1, seed).values
+        gaps = missing(kind, np.random.default_rng(99 + seed))
         gaps[:complete] = False
         both = (curves, np.where(gaps, np.nan, curves))
         whole, model = (fp.OnlineFPCA(5, 28, 1e-7, n_pilot=100).fit(x) for x in both)

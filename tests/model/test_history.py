@@ -10,10 +10,8 @@ from tests.oracles import assert_close, assert_close_up_to_sign, brownian, fed
 
 @pytest.mark.parametrize("engine", ["exact", "ipca", "gha"])
 def test_a_half_turn_is_followed_under_one_sign(engine):
-    curves, truth = (
-        fp.simulate.drifting_sensor(6000, turn=180),
-        fp.simulate.drifting_shape(6000, turn=180),
-    )
+    curves = fp.simulate.drifting_sensor(6000, turn=180)
+    truth = fp.simulate.drifting_shape(6000, turn=180)
     history = (
         fp.OnlineFPCA(3, engine=engine, forgetting=0.01, record_every=100).fit(curves).history_
     )

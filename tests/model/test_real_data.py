@@ -8,10 +8,8 @@ from tests.designs import against_raw_pca, raw_share, real_samples, real_streams
 
 def test_imputing_six_hours_of_beijing_temperature(real_data):
     curves = fp.read_curves(real_data / "beijing_hourly.csv", "year,month,day,hour", "TEMP")
-    model, truth = (
-        fp.OnlineFPCA(basis=12).fit(curves.sel(day=slice("2013"))),
-        curves.sel(day="2014"),
-    )
+    model = fp.OnlineFPCA(basis=12).fit(curves.sel(day=slice("2013")))
+    truth = curves.sel(day="2014")
     into_gap = np.arange(24) - np.random.default_rng(0).integers(0, 19, (365, 1))
     hidden = (into_gap >= 0) & (into_gap < 6)
     filled = model.impute(truth.where(~hidden))

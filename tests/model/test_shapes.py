@@ -26,10 +26,8 @@ def test_shapes_are_the_pca_of_raw_curves_within_the_smooth_span(alpha):
     grid, values = 3 * np.linspace(0, 1, 40) ** 1.3, brownian(noise=0.3).values
     model = fp.OnlineFPCA(4, 12, alpha, n_pilot=50, smoothing="shapes")
     model.fit(curves := fp.as_curves(values, grid))
-    span, root = (
-        batch_fpca(values, grid, 12, alpha, 4)["components"],
-        np.trapezoid(np.eye(40), grid) ** 0.5,
-    )
+    span = batch_fpca(values, grid, 12, alpha, 4)["components"]
+    root = np.trapezoid(np.eye(40), grid) ** 0.5
     scores = np.linalg.lstsq((span * root).T, ((values - values.mean(axis=0)) * root).T)[0].T
     within = PCA().fit(scores)
     assert_close(model.explained_variance_, within.explained_variance_, 1e-8)

@@ -93,11 +93,9 @@ class Leverage(Part):
 
 
 def _judge(stream: Stream[Space], suspect: Suspect) -> None:
-    forgetting, count, moments = (
-        stream.plan.forgetting,
-        stream.n_seen,
-        stream[Folds].pooled,
-    )
+    forgetting = stream.plan.forgetting
+    count = stream.n_seen
+    moments = stream[Folds].pooled
     since = count - max(suspect.n_before + 1, 1 / (forgetting or 1e-18))
     weight = max(forgetting, 1 / count) * (1 - forgetting) ** max(since, 0)
     deviation = suspect.row - moments.mean

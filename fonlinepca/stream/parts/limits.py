@@ -45,11 +45,9 @@ class Limits(Part):
         """The ratios. Those of a pilot are taken as if it had been learned in a few steps."""
         if self.pilot is None:
             return self.ratios
-        counts, alpha, found = (
-            [max(2 * stream.plan.n_components + 4, 16)],
-            stream[Alpha].now(stream),
-            [],
-        )
+        counts = [max(2 * stream.plan.n_components + 4, 16)]
+        alpha = stream[Alpha].now(stream)
+        found = []
         while counts[-1] < stream.n_seen:
             counts.append(counts[-1] + max(counts[-1] // 4, 4))
         for past, stop in zip(

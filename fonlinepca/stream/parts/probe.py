@@ -89,10 +89,8 @@ class Probe(Part):
     def merge(self, stream: Stream[Space], theirs: Stream[Space]) -> "Probe":
         other, count = theirs[Probe].sample, stream.n_seen + theirs.n_seen
         order = stream.space.channels.places_in(theirs.space.channels)
-        sums, weights = (
-            self.sample.sums + other.sums[order],
-            self.sample.weights + other.weights[order],
-        )
+        sums = self.sample.sums + other.sums[order]
+        weights = self.sample.weights + other.weights[order]
         return replace(self, sample=replace(self.sample, sums=sums, weights=weights, next=count))
 
     def moved(self, stream: Stream[Space], space: Space) -> "Probe":
@@ -210,10 +208,8 @@ def _sample(directions: Array, residuals: Array, weights: Array, next_count: int
 def _sums(directions: Array, residuals: Array, weights: Array) -> tuple[Array, Array, Array, Array]:
     n_channels, n_points, width = directions.shape
     sums, seen = np.zeros((n_channels, n_points)), np.zeros((n_channels, n_points))
-    pull, squares = (
-        np.zeros((n_channels, width, n_points)),
-        np.empty((n_channels, len(weights), width + 1)),
-    )
+    pull = np.zeros((n_channels, width, n_points))
+    squares = np.empty((n_channels, len(weights), width + 1))
     for c in range(n_channels):
         own, x = directions[c].T.copy(), np.empty(n_points)
         for n in range(len(weights)):

@@ -31,11 +31,9 @@ class Runs(Part):
 
     def left_out(self, stream: Stream[Space]) -> Iterator[tuple[int, float, Moments]]:
         """For each run: its length, its weight, and the moments of all other curves."""
-        whole, count, forgetting = (
-            Moments.of(stream[Folds].pooled),
-            stream.n_seen,
-            stream.plan.forgetting,
-        )
+        whole = Moments.of(stream[Folds].pooled)
+        count = stream.n_seen
+        forgetting = stream.plan.forgetting
         ends = [end for end in self._kept(count, forgetting).ends if end[0] < count]
         start, before = 0, whole.scaled(0.0)
         covered = not self.since and count <= 2 * FEWEST * self._length(count, forgetting)
@@ -72,15 +70,11 @@ class Runs(Part):
 
     def merge(self, stream: Stream[Space], theirs: Stream[Space]) -> "Runs":
         """Their runs follow ours."""
-        mine, other, moments = (
-            self._noted(stream.n_seen, 0.0, stream[Folds]),
-            theirs[Runs],
-            theirs[Folds].moments,
-        )
-        ours, ends = (
-            Folds(Moments.of(stream[Folds].pooled)),
-            [] if other.since else [*mine.ends],
-        )
+        mine = self._noted(stream.n_seen, 0.0, stream[Folds])
+        other = theirs[Runs]
+        moments = theirs[Folds].moments
+        ours = Folds(Moments.of(stream[Folds].pooled))
+        ends = [] if other.since else [*mine.ends]
         for count, packed in other.ends:
             then = theirs.with_parts(Folds(moments.unpacked(packed)))
             then.n_seen = count
