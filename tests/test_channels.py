@@ -55,6 +55,7 @@ def with_gaps(curves):
     return curves.copy(data=values)
 
 
+@pytest.mark.filterwarnings("ignore:The 12 basis functions")
 @pytest.mark.parametrize("scale", ["sd", None, (2.0, 50.0, 0.1)])
 @pytest.mark.parametrize("cuts", [[], [1, 2, 249, 251, 252, 400]])
 def test_the_exact_engine_is_batch_multivariate_fpca(scale, cuts):

@@ -1,6 +1,7 @@
 """Filling gaps by conditional expectation, given a Gaussian model of the curves."""
 
 from dataclasses import dataclass
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -37,31 +38,16 @@ class Filled:
 
 def fill(smoother: Smoother, prior: Prior, packed: Array, with_doubts: bool = True) -> Filled:
     (count, n_channels), size = packed.shape[:2], smoother.basis.n_basis
-    frame, one, mean, factor, complete, least = prior.memo.get(smoother) or prior.memo.setdefault(
-        smoother, _tables(smoother, prior)
-    )
+    if smoother not in prior.memo:
+        prior.memo[smoother] = _tables(smoother, prior)
+    frame, *tables = prior.memo[smoother]
     whole, touched = _complete_bands(smoother), touched_by_gaps(smoother, packed)
     ends = np.append(0, np.cumsum(touched[:, 0] ** 2 * with_doubts))
     doubts = Doubts(frame, touched, ends[:-1], np.empty(ends[-1]))
     coefficients, pulls = np.empty((2, count, n_channels, size))
     bands, sums = np.zeros((count, n_channels, *whole.shape[1:])), np.empty((3, count, n_channels))
-    _fill(
-        packed,
-        whole,
-        prior.noise,
-        one,
-        mean,
-        factor,
-        complete,
-        least,
-        touched,
-        ends,
-        doubts.blocks,
-        coefficients,
-        pulls,
-        bands,
-        sums,
-    )
+    results = doubts.blocks, coefficients, pulls, bands, sums
+    _fill(packed, touched, ends, whole, prior.noise, tuple(tables), results)
     misfit, doubt, volume = sums[0], sums[1], sums[2, :, 0]
     rows = each(pulls, smoother.frame) + packed[..., LEVEL, None] * smoother.constant
     seen = packed[..., COUNT]
@@ -107,7 +93,7 @@ def _complete_bands(smoother: Smoother) -> Array:
 
 
 def _tables(smoother: Smoother, prior: Prior) -> tuple[Array, Array, Array, Array, Array, float]:
-    """The frame; and in the basis: 1, the prior's mean and factor, and a complete curve's V."""
+    """The frame; in the basis: 1, the prior's mean and factor, a complete curve's V and volume."""
     frame = copies(smoother.frame, np.ones(len(prior.noise)))
     factor, complete, volume = frame @ prior.factor, np.empty((0, 0)), 0.0
     if smoother.grid is not None:
@@ -143,21 +129,15 @@ def _touched(packed: Array, whole: Array) -> Indices:
 @compiled
 def _fill(
     packed: Array,
-    whole: Array,
-    noise: Array,
-    one: Array,
-    mean: Array,
-    factor: Array,
-    complete: Array,
-    volume: float,
     touched: Indices,
     ends: Indices,
-    blocks: Array,
-    coefficients: Array,
-    pulls: Array,
-    bands: Array,
-    sums: Array,
+    whole: Array,
+    noise: Array,
+    tables: Any,
+    results: Any,
 ) -> None:
+    one, mean, factor, complete, volume = tables
+    blocks, coefficients, pulls, bands, sums = results
     n_channels, (size, width), most = noise.size, whole.shape[1:], touched[:, 0].max()
     pull, change, seen = np.empty(mean.size), np.empty(mean.size), np.empty(size)
     squares, room = np.empty(4 * most * most), np.empty(2 * (most + 1) * (most + mean.size))

@@ -4,10 +4,8 @@ No result depends on the cuts, so this changes none. It spares each curve the co
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fonlinepca._compile import compiled
 from fonlinepca._types import Array, Label
@@ -40,6 +38,8 @@ class Backlog:
             return None
         moments, size = stream[Folds].pooled, space.n_channels * len(space.axis.labels)
         spread = moments.variances + moments.noise + 1e-20 * moments.squared_means + 1e-100
+        if spread.max() > 1e110:  # an ordinary curve might be too large to learn
+            return None
         gate = space.values_of(moments.mean), 1 / (ORDINARY * size * spread)
         return cls(stream, np.empty((min(VALUES // size, CURVES), size)), [], 0, *gate)
 
@@ -48,21 +48,18 @@ class Backlog:
         count, labels, values = self.count, self.labels, curve.values
         if count != len(labels) or count == len(self.room):  # a copy of the model may have added
             return None
-        bare = curve.array is None and values.shape[1] == self.room.shape[1]
-        if curve.lazy or not (
-            bare or (curve.expansions is None and self.stream.space.locate(curve) is None)
-        ):
+        if curve.lazy or curve.expansions is not None:
             return None
-        label = None if curve.array is None or (own := curve.labels()) is None else own[0]
+        bare = curve.array is None and values.shape[1] == self.room.shape[1]
+        if not bare and self.stream.space.locate(curve) is not None:
+            return None
+        label = None if bare or (own := curve.labels()) is None else own[0]
         if count and type(label) is not type(labels[0]):
             return None
         labels.append(label)  # this takes the place, before another thread's copy can
-        values = (
-            values if values.dtype.char in "df" and values.dtype.isnative else values.astype(float)
-        )
-        if len(labels) != count + 1 or not _admitted(
-            values, self.centre, self.weights, self.room, count
-        ):
+        if len(labels) != count + 1:
+            return None
+        if not _admitted(np.asarray(values, float), self.centre, self.weights, self.room, count):
             return None
         return Backlog(self.stream, self.room, labels, count + 1, self.centre, self.weights)
 
@@ -75,7 +72,7 @@ class Backlog:
 
 
 @compiled
-def _admitted(values: NDArray[Any], centre: Array, weights: Array, room: Array, at: int) -> bool:
+def _admitted(values: Array, centre: Array, weights: Array, room: Array, at: int) -> bool:
     distance, size = 0.0, centre.size // weights.size
     for c in range(weights.size):
         squares = 0.0
