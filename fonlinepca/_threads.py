@@ -13,6 +13,13 @@ MAX_THREADS = 8  # memory is the limit, and a few threads reach it
 Result = TypeVar("Result")
 
 
+def in_parts(task: Callable[[slice], Result], count: int, least: float) -> list[Result]:
+    """``task`` of equal slices of ``count`` items: one a thread, none shorter than ``least``."""
+    n_parts = max(min(numba.config.NUMBA_NUM_THREADS, MAX_THREADS, int(count / least)), 1)
+    step = max(-(-count // n_parts), 1)
+    return list(in_order(lambda at: task(slice(at, at + step)), range(0, count, step)))
+
+
 def in_order(task: Callable[[int], Result], items: Sequence[int]) -> Iterator[Result]:
     """``map(task, items)``, a bounded way ahead.
 

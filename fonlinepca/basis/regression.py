@@ -97,12 +97,11 @@ def _gram(
             gram[j, k] = whole[j, k] if most_seen else 0.0
     places = np.flatnonzero((w == 0) == most_seen)
     if places.size:
-        columns = np.empty((places.size, len(functions)))
-        for at, i in enumerate(places):
-            root = np.sqrt(weights[i])
-            for j in range(len(functions)):
-                columns[at, j] = root * functions[j, i]
-        square, sign = columns.T @ columns, 1 - 2 * most_seen
+        columns, roots = np.empty((len(functions), places.size)), np.sqrt(weights[places])
+        for j in range(len(functions)):
+            for at in range(places.size):
+                columns[j, at] = roots[at] * functions[j, np.uint64(places[at])]
+        square, sign = columns @ columns.T, 1 - 2 * most_seen
         for j in range(len(gram)):
             for k in range(len(gram)):
                 gram[j, k] += sign * square[j, k]

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import linalg
 
 from fonlinepca._compile import compiled, lean
+from fonlinepca._threads import in_parts
 from fonlinepca._types import Array, Indices
 from fonlinepca.basis.blocks import copies, each
 from fonlinepca.basis.doubts import Doubts
@@ -17,6 +18,7 @@ from fonlinepca.gaps.evidence import COUNT, LEVEL, SQUARES
 from fonlinepca.gaps.posterior import afresh, band_times, downdated, product
 from fonlinepca.gaps.prior import Prior
 
+WORTH_A_THREAD = 2e5  # multiplications. Only learning shares them out: other callers have threads.
 _COMPLETE = WeakKeyDictionary[Smoother, Array]()
 
 
@@ -45,10 +47,26 @@ def fill(smoother: Smoother, prior: Prior, packed: Array, with_doubts: bool = Tr
     ends = np.append(0, np.cumsum(touched[:, 0] ** 2 * with_doubts))
     doubts = Doubts(frame, touched, ends[:-1], np.empty(ends[-1]))
     coefficients, pulls = np.empty((2, count, n_channels, size))
-    bands, sums = np.zeros((count, n_channels, *whole.shape[1:])), np.empty((3, count, n_channels))
-    results = doubts.blocks, coefficients, pulls, bands, sums
-    _fill(packed, touched, ends, whole, prior.noise, tuple(tables), results)
-    misfit, doubt, volume = sums[0], sums[1], sums[2, :, 0]
+    bands, sums = np.zeros((count, n_channels, *whole.shape[1:])), np.empty((count, 3, n_channels))
+
+    def work(some: slice) -> None:
+        results = doubts.blocks, coefficients[some], pulls[some], bands[some], sums[some]
+        _fill(
+            packed[some],
+            touched[some],
+            ends[some.start :],
+            whole,
+            prior.noise,
+            tuple(tables),
+            results,
+        )
+
+    in_parts(
+        work,
+        count,
+        WORTH_A_THREAD / (len(frame) * (len(frame) + touched[0, 0] ** 2)) if with_doubts else count,
+    )
+    misfit, doubt, volume = sums[:, 0], sums[:, 1], sums[:, 2, 0]
     rows = each(pulls, smoother.frame) + packed[..., LEVEL, None] * smoother.constant
     seen = packed[..., COUNT]
     noise = np.where(seen, (misfit + doubt) / np.maximum(seen, 1), prior.noise)
@@ -172,8 +190,8 @@ def _fill(
                         * row[np.uint64(3 + 2 * size + i * width + k)]
                         * bands[n, c, i, k]
                     )
-            sums[0, n, c], sums[1, n, c] = _misfit(row, centre, width, seen), max(doubt, 0.0)
-        sums[2, n, 0] = found
+            sums[n, 0, c], sums[n, 1, c] = _misfit(row, centre, width, seen), max(doubt, 0.0)
+        sums[n, 2, 0] = found
         _unseen(
             local,
             own,

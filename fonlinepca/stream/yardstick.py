@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from fonlinepca._compile import compiled
+from fonlinepca._threads import in_parts
 from fonlinepca._types import Array, Saved
 from fonlinepca.basis.blocks import are_ones, each, part, times
 from fonlinepca.basis.lanes import LANES, load, multiply_add, splat, store
@@ -79,8 +80,15 @@ class Yardstick:
         if origin is None:
             statistics[which] = np.nan
         else:
-            errors, gamma[which] = self.at_points(*origin.read(which))
-            statistics[which, SPE] = errors.sum(axis=1)
+            values, positions = origin.read(which)
+            own = positions is not None and positions.ndim == 2
+
+            def work(some: slice) -> None:
+                places = positions[some] if own and positions is not None else positions
+                errors, gamma[which[some]] = self.at_points(values[some], places)
+                statistics[which[some], SPE] = errors.sum(axis=1)
+
+            in_parts(work, len(which), 64)
         return self._measures(statistics, gamma, spe_limit(gamma, REFERENCE))
 
     def measure_points(self, scores: Array, errors: Array, gamma: Array) -> Measures:

@@ -46,7 +46,7 @@ def bulk(method, values, **settings):
         model = copy(start)
         return getattr(model, method)(values), model.components_
 
-    return run, "reads", lambda: seconds(lambda: BULK @ ones) * len(values) / N_BULK
+    return run, "reads", lambda: seconds(lambda: BULK @ ones, 10) * len(values) / N_BULK
 
 
 def whole_fit(unit, peer, **settings):
@@ -100,7 +100,9 @@ def work():
 
 
 def measured(run, unit, peer):
-    ours, theirs = np.min([[seconds(run, 2), peer()] for _ in range(ROUNDS)], axis=0)
+    ours, theirs = np.min(
+        [[seconds(run, 10 if unit == "reads" else 2), peer()] for _ in range(ROUNDS)], axis=0
+    )
     return [f"{ours * 1e3:,.1f}", f"{ours / theirs:.3g} {unit}"]
 
 
