@@ -31,7 +31,7 @@ def turned_towards(pull: Array) -> Array:
 def energies(residuals: Array, directions: Array) -> Array:
     """Each residual's squares along the directions, and last, in all."""
     return np.concatenate(
-        [(residuals @ directions) ** 2, np.sum(residuals**2, -1, keepdims=True)], -1
+        [(residuals @ directions) ** 2, np.vecdot(residuals, residuals)[..., None]], -1
     )
 
 

@@ -4,10 +4,10 @@ import numpy as np
 
 from fonlinepca._compile import compiled
 from fonlinepca._types import Array, Indices
-from fonlinepca.basis.lanes import LANES, load, load_some, multiply_add, splat, store
+from fonlinepca.basis.lanes import LANES, load, load_some, multiply_add, prefetch, splat, store
 
 BLOCK = 192  # rows in one matrix product: few enough to stay in the nearer caches
-BY_HAND = 128  # the width up to which half a product is quicker than BLAS's whole one
+BY_HAND = 256  # the width up to which half a product is quicker than BLAS's whole one
 
 
 @compiled
@@ -109,6 +109,9 @@ def _add_block(
     # Rows are taken about the latest of them, which lies near their mean and weighs most.
     stride, origin, weight = -(-width // LANES) * LANES, rows[members[-1]], 0.0
     plain, weighted, shift = np.empty((count, stride)), np.empty((count, stride)), np.zeros(stride)
+    for n in members:  # another thread wrote them
+        for i in range(0, width, LANES):
+            prefetch(rows, n * width + i)
     for i in range(0, width, LANES):
         centre, sums = load_some(origin, i, width - i), splat(0.0)
         for k in range(count):

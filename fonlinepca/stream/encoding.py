@@ -21,7 +21,7 @@ from fonlinepca.gaps.evidence import COUNT, LEVEL, SQUARES
 from fonlinepca.gaps.gathering import gather
 from fonlinepca.stream.batch import Batch, Origin
 
-SLAB_VALUES = 2**22  # values that one thread takes at a time
+SLAB_VALUES = 2**21  # values that one thread takes at a time
 COPIED_VALUES = 2**18  # the same, where they must be converted first
 GAPPY_VALUES = 2**20  # the same, where most curves seem to have gaps
 ONE = range(1)

@@ -6,9 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from fonlinepca._compile import compiled
-from fonlinepca._types import Array, Indices, Saved
+from fonlinepca._types import Array, Saved
 from fonlinepca.basis import leftovers
-from fonlinepca.basis.blocks import each
 from fonlinepca.basis.contract import MAX_BASIS
 from fonlinepca.basis.moments import Pooled
 from fonlinepca.basis.space import MAX_DIMENSION, Space
@@ -69,8 +68,11 @@ class Probe(Part):
             at += len(piece)
         if not parts:
             return replace(self, sample=replace(self.sample, next=len(pilot))), pilot
-        residuals = _residuals(stream.space, np.concatenate(parts), pilot.rows[kept])
-        squares, directions = leftovers.cross_fitted(np.nan_to_num(residuals))
+        residuals = _residuals(
+            stream.space, np.concatenate(parts) if parts[1:] else parts[0], pilot.rows[kept]
+        )
+        known = residuals if pilot.gappy is None else np.where(np.isnan(residuals), 0.0, residuals)
+        squares, directions = leftovers.cross_fitted(known)
         sample = _sample(directions, residuals, weights[kept], len(pilot))
         return Probe(replace(sample, squares=squares), directions)._judged(stream), pilot
 
@@ -177,29 +179,20 @@ def _stride(count: int, forgetting: float) -> int:
 
 def _residuals(space: Space, values: Array, rows: Array) -> Array:
     """(channels, curves, points), with NaN in gaps."""
-    smoother = space.smoother
-    coefficients = each(rows, smoother.frame.T).reshape(len(rows), space.n_channels, -1)
-    return _left_by(values, coefficients, *smoother.band, np.sqrt(smoother.weights))
-
-
-@compiled
-def _left_by(
-    values: Array, coefficients: Array, first: Indices, band: Array, roots: Array
-) -> Array:
-    residuals = np.empty((coefficients.shape[1], len(values), len(band)))
-    for c in range(len(residuals)):
-        for n in range(len(values)):
-            for i in range(len(band)):
-                left = values[n, np.uint64(c * len(band) + i)]
-                for j in range(band.shape[1]):
-                    left -= band[i, j] * coefficients[n, c, np.uint64(first[i] + j)]
-                residuals[c, n, i] = left * roots[i]
-    return residuals
+    residuals = np.ascontiguousarray(space.values_of(rows))
+    np.subtract(values, residuals, out=residuals)
+    residuals = residuals.reshape(len(rows), space.n_channels, -1)
+    residuals *= np.sqrt(space.smoother.weights)
+    return residuals.swapaxes(0, 1)
 
 
 def _sample(directions: Array, residuals: Array, weights: Array, next_count: int) -> Sample:
     return Sample(
-        *_sums(np.ascontiguousarray(directions), np.ascontiguousarray(residuals), weights),
+        *_sums(
+            np.ascontiguousarray(directions),
+            np.ascontiguousarray(residuals.swapaxes(0, 1)),
+            weights,
+        ),
         next_count,
     )
 
@@ -215,8 +208,8 @@ def _sums(directions: Array, residuals: Array, weights: Array) -> tuple[Array, A
         for n in range(len(weights)):
             whole = 0.0
             for i in range(n_points):
-                known = not np.isnan(residuals[c, n, i])
-                x[i] = residuals[c, n, i] if known else 0.0
+                known = not np.isnan(residuals[n, c, i])
+                x[i] = residuals[n, c, i] if known else 0.0
                 sums[c, i] += weights[n] * x[i]
                 seen[c, i] += weights[n] * known
                 whole += x[i] * x[i]
