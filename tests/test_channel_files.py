@@ -128,3 +128,9 @@ def test_pictures_have_a_panel_a_channel_in_its_units():
     np.testing.assert_allclose(figures[0].axes[1].lines[0].get_ydata(), model.mean_[1])
     assert "<img" in plot.animate(model).to_jshtml()
     pyplot.close("all")
+
+
+def test_missing_codes_are_counted_for_each_channel(tmp_path):
+    TABLE.mask(np.eye(len(TABLE), 3, dtype=bool), -200).to_csv(tmp_path / "log.csv")
+    said = fp.read_curves(tmp_path / "log.csv", "time", NAMES, na_values=-200).attrs["read_as"]
+    assert all(f"1 values of -200 taken as missing in {name!r}" in said for name in NAMES)

@@ -12,12 +12,14 @@ NINES = (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999)
 SUSPECTS = (-200, -32768, -32767, 32767, 65535, *NINES, *(-code for code in NINES))
 
 
-def without_codes(values: NDArray[Any], request: Request) -> NDArray[Any]:
+def without_codes(values: NDArray[Any], request: Request, channel: str = "") -> NDArray[Any]:
     """With NaN for the user's codes. A usual code that is left gets a warning."""
     for code in request.missing_codes()[0]:
         if count := np.count_nonzero(found := values == code):
             values = np.where(found, np.nan, values)
-        request.note(f"{count:,} values of {code:g} taken as missing")
+        request.note(
+            f"{count:,} values of {code:g} taken as missing{channel and f' in {channel!r}'}"
+        )
     warn_of_codes(values)
     return values
 

@@ -46,7 +46,10 @@ def read_series(
     )
     parts = zip(values.T, names, strict=True)
     array = request.channels(
-        [xr.DataArray(without_codes(x, request), dims=[TIME], name=n) for x, n in parts]
+        [
+            xr.DataArray(without_codes(x, request, n * (len(names) > 1)), dims=[TIME], name=n)
+            for x, n in parts
+        ]
     )
     readings = Readings(array, to_stamps(times), calendar_of(times) or "", _fleet(columns), True)
     if len(table.names) > len(used) and (rows := _repeats(readings)):

@@ -64,6 +64,6 @@ def _points(table: Table) -> xr.DataArray:
     places = {names[0]: pd.Series(labels_of(column)).replace("", None), names[1]: values[:, 0]}
     arrays = []
     for name, own in zip(names[2:], values.T[1:], strict=True):
-        frame = pd.DataFrame(places | {name: without_codes(own, request)})
+        frame = pd.DataFrame(places | {name: without_codes(own, request, name * (len(names) > 3))})
         arrays.append(as_curves(frame, curve=names[0], position=names[1], value=name))
     return request.channels(arrays)
