@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fonlinepca._types import Array
 from fonlinepca.curves.axis import plain_labels
 from fonlinepca.curves.numbers import as_numbers
 
@@ -60,3 +61,8 @@ def positions_name(array: xr.DataArray) -> str | None:
     key, role = ROLE
     variables = array.coords.variables
     return next((str(name) for name in variables if variables[name].attrs.get(key) == role), None)
+
+
+def positions_of(positions: Array | None, which: Any) -> Array | None:
+    """Those of some of the curves. Positions that all curves share, or None, stay as they are."""
+    return positions[which] if positions is not None and positions.ndim == 2 else positions

@@ -1,6 +1,6 @@
 """The Gaussian model of curves from which their gaps are filled."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -39,6 +39,11 @@ class Prior:
         factor = np.linalg.cholesky(signal + FLOOR * np.eye(len(signal)))
         factor = factor * units.repeat(smoother.rank)[:, None]
         return cls(moments.mean, factor, np.maximum(moments.noise, FLOOR * units**2))
+
+    @classmethod
+    def of_stream(cls, smoother: Smoother, moments: Pooled, count: float) -> "Prior":
+        """The same from a stream's moments, whose noise is 0 if the basis leaves no residual."""
+        return cls.estimate(smoother, replace(moments, noise=smoother.noise_of(moments)), count)
 
     @classmethod
     def restored(cls, saved: Saved) -> "Prior":

@@ -45,7 +45,7 @@ class Fit(Generic[S]):
 
     @property
     def n_seen(self) -> int:
-        return (self.started if self.stream.plan.robust else self.stream).n_seen
+        return self._counted.n_seen
 
     @property
     def n_skipped(self) -> int:
@@ -72,6 +72,11 @@ class Fit(Generic[S]):
     def spectrum(self) -> Spectrum:
         with one_thread_if_small(self.space.dimension):
             return self._decomposed()
+
+    @property
+    def _counted(self) -> Stream[S]:
+        """A robust pilot's counts are known only once it has been screened."""
+        return self.started if self.stream.plan.robust else self.stream
 
     def _decomposed(self) -> Spectrum:
         return self.started[Signs].given_to(self.started.spectrum(), self.started)
@@ -114,7 +119,7 @@ class CurveFit(Fit[Space]):
             return Errors.of(self.started, self.spectrum.alpha)
 
     def tally(self, what: str) -> int:
-        return (self.started if self.stream.plan.robust else self.stream).tallies.get(what, 0)
+        return self._counted.tallies.get(what, 0)
 
     @cached_property
     def r2(self) -> float:

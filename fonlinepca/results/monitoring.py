@@ -8,6 +8,7 @@ import xarray as xr
 from fonlinepca._checks import real_number
 from fonlinepca._types import Array
 from fonlinepca.curves.curveset import CurveSet
+from fonlinepca.curves.ragged import positions_of
 from fonlinepca.results.calibration import Verdicts
 from fonlinepca.results.fit import CurveFit
 from fonlinepca.results.pointwise import each_slab, refuse_infinite
@@ -26,8 +27,7 @@ def mean_loss(fit: CurveFit, curves: CurveSet) -> float:
             errors[part] = yardstick.statistics(*space.projector(values)[:2])[:, SPE]
         if (left := np.flatnonzero(np.isnan(errors[part]))).size:
             refuse_infinite(curves, rest := values[left])
-            own = positions[left] if positions is not None and positions.ndim == 2 else positions
-            errors[part][left] = yardstick.errors(rest, own)
+            errors[part][left] = yardstick.errors(rest, positions_of(positions, left))
 
     each_slab(space, curves, measure, checked=False)
     if np.isnan(errors).all():

@@ -13,6 +13,7 @@ from fonlinepca._types import Array
 from fonlinepca.basis.space import Space
 from fonlinepca.curves.curveset import CurveSet
 from fonlinepca.curves.numbers import LARGEST
+from fonlinepca.curves.ragged import positions_of
 
 SLAB_VALUES = 2**19
 
@@ -37,11 +38,7 @@ def each_slab(
             slab = np.array(slab, float, order="C")
         if checked:
             refuse_infinite(curves, slab)
-        work(
-            part,
-            slab,
-            positions[part] if positions is not None and positions.ndim == 2 else positions,
-        )
+        work(part, slab, positions_of(positions, part))
 
     with one_thread_if_small(space.dimension):
         for _ in in_order(task, range(0, len(values), step)):

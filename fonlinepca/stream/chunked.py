@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from fonlinepca._types import Array, Indices, Labels
 from fonlinepca.basis.space import Space
 from fonlinepca.curves.curveset import CurveSet
+from fonlinepca.curves.ragged import positions_of
 from fonlinepca.stream.batch import Batch, Origin
 from fonlinepca.stream.course import Stream
 from fonlinepca.stream.encoding import Encoded, Encoder, NotFinite
@@ -56,8 +57,7 @@ class Reader:
 
     def origin(self, values: Any, batch: Batch, first: int) -> Origin:
         """Of a batch that ``encode`` made. ``values`` begin with curve number ``first``."""
-        own = self.positions is not None and self.positions.ndim == 2
-        positions = self.positions[first:] if self.positions is not None and own else self.positions
+        positions = positions_of(self.positions, slice(first, None))
         return Origin(values, positions, np.asarray(batch.labels, np.int64) - first)
 
 

@@ -125,11 +125,8 @@ def _feed(stream: Stream[Space], curves: CurveSet, start: int, most: int | None,
 
 def present_prior(stream: Stream[Space]) -> Prior:
     """The model of the curves as it is now."""
-    smoother, moments = stream.space.smoother, stream[Folds].pooled
-    moments = replace(moments, noise=smoother.noise_of(moments))
-    return stream[Sparse].corrected(
-        stream, Prior.estimate(smoother, moments, stream.effective_count)
-    )
+    prior = Prior.of_stream(stream.space.smoother, stream[Folds].pooled, stream.effective_count)
+    return stream[Sparse].corrected(stream, prior)
 
 
 def resumed(plan: Plan, space: Space, past: Pooled, count: int, signs: Array) -> Stream[Space]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from fonlinepca._types import Array, Indices, Label, Mask, Saved
 from fonlinepca.basis.space import Space
+from fonlinepca.curves.ragged import positions_of
 from fonlinepca.stream.batch import Batch, Origin
 from fonlinepca.stream.course import Stream
 from fonlinepca.stream.encoding import Encoder
@@ -70,8 +71,7 @@ class Screen:
             values, positions = batch.origin.read(suspects)
             points = wild_points(*yardstick.deviations(values, positions))
             if (some := points.any(axis=1)).any():
-                own = positions is not None and positions.ndim == 2
-                places = positions[some] if positions is not None and own else positions
+                places = positions_of(positions, some)
                 mended = _encoded(yardstick, np.where(points, np.nan, values)[some], places)
                 ratios[suspects[some]] = yardstick.measure(mended).ratios()
                 n_points[suspects], batch = points.sum(axis=1), batch.mended(suspects[some], mended)

@@ -1,7 +1,7 @@
 """A model's mean and components at one count, as a measure of how odd a curve is."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +16,7 @@ from fonlinepca.basis.moments import Moments, Pooled
 from fonlinepca.basis.regression import Regression, any_missing, regress
 from fonlinepca.basis.smoother import trapezoid_weights
 from fonlinepca.basis.space import Space
+from fonlinepca.curves.ragged import positions_of
 from fonlinepca.engines.eigenpairs import decompose, thin_svd
 from fonlinepca.gaps.prior import Prior
 from fonlinepca.stream.batch import Batch
@@ -81,10 +82,9 @@ class Yardstick:
             statistics[which] = np.nan
         else:
             values, positions = origin.read(which)
-            own = positions is not None and positions.ndim == 2
 
             def work(some: slice) -> None:
-                places = positions[some] if own and positions is not None else positions
+                places = positions_of(positions, some)
                 errors, gamma[which[some]] = self.at_points(values[some], places)
                 statistics[which[some], SPE] = errors.sum(axis=1)
 
@@ -138,10 +138,8 @@ class Yardstick:
 
     @cached_property
     def prior(self) -> Prior:
-        smoother, moments = self.space.smoother, self.moments.divided(1 / self.scales)
-        return Prior.estimate(
-            smoother, replace(moments, noise=smoother.noise_of(moments)), self.count
-        )
+        moments = self.moments.divided(1 / self.scales)
+        return Prior.of_stream(self.space.smoother, moments, self.count)
 
     @cached_property
     def _spike_scale(self) -> Array:
