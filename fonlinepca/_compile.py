@@ -5,32 +5,36 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
+from numba.core.cpu import CPUTargetOptions
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def compiled(function: Function) -> Function:
-    """Compile on first call, cache on disk, and release the GIL.
-
-    Sums may be reordered so that they vectorise. Full ``fastmath`` would assume that no value is
-    NaN, and NaN is how gaps are found.
-    """
+    """Compile on first call, cache on disk, and release the GIL."""
     if numba.config.DISABLE_JIT:  # compiled code is silent on NaN and on integers that wrap round
         return np.errstate(all="ignore")(function)
-    options = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
     try:
-        return numba.njit(cache=True, nogil=True, **options)(function)
+        return numba.njit(cache=True, nogil=True, **_options(counting=True))(function)
     except RuntimeError:  # nowhere is writable, as in a read-only container
-        return numba.njit(nogil=True, **options)(function)
+        return numba.njit(nogil=True, **_options(counting=True))(function)
 
 
 def lean(function: Function) -> Function:
-    """For a short loop that makes no array. It counts no references, which would outweigh it."""
-    if numba.config.DISABLE_JIT:
-        return function
-    return numba.njit(fastmath={"reassoc", "contract"}, error_model="numpy", _nrt=False)(function)
+    """For short loops that make no array. They count no references, which would outweigh them."""
+    return numba.njit(**_options(counting=False))(function)
 
 
 def inlined(function: Function) -> Function:
     """For a few lines of an inner loop: they are compiled into each caller."""
     return numba.njit(inline="always")(function)
+
+
+def _options(counting: bool) -> dict[str, Any]:
+    """Sums may be reordered so that they vectorise.
+
+    Full ``fastmath`` would assume that no value is NaN, and NaN is how gaps are found. numba's
+    switch for counting is private: without it, results are the same and come a little later.
+    """
+    switch = {"_nrt": counting} if hasattr(CPUTargetOptions, "_nrt") else {}
+    return {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"} | switch

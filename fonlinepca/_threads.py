@@ -17,7 +17,7 @@ def in_parts(task: Callable[[slice], Result], count: int, least: float) -> list[
     """``task`` of equal slices of ``count`` items: one a thread, none shorter than ``least``."""
     n_parts = max(min(numba.config.NUMBA_NUM_THREADS, MAX_THREADS, int(count / least)), 1)
     step = max(-(-count // n_parts), 1)
-    return list(in_order(lambda at: task(slice(at, at + step)), range(0, count, step)))
+    return list(in_order(lambda at: task(slice(at, min(at + step, count))), range(0, count, step)))
 
 
 def in_order(task: Callable[[int], Result], items: Sequence[int]) -> Iterator[Result]:

@@ -2,17 +2,23 @@
 
 LLVM's own vectoriser spends more on entering and leaving a short loop than in it, and cannot be
 told to prefetch. These few operations are portable: LLVM splits them to suit the processor.
-Indices count elements from the start of a contiguous array, and are not checked.
+Indices count elements from the start of a contiguous array, and are not checked. Lanes add,
+subtract and multiply, with each other or with a number.
 """
 
+import operator
 from collections.abc import Callable
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import config, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+from numba.extending import intrinsic, models, overload, register_jitable, register_model
+
+from fonlinepca._compile import compiled
+from fonlinepca._types import Array
 
 LANES = 8
 VECTOR = ir.VectorType(ir.DoubleType(), LANES)
@@ -33,6 +39,20 @@ class LanesModel(models.PrimitiveModel):
 
 
 lanes = LanesType()
+
+
+@register_jitable
+def whole_lanes(count: Any) -> Any:
+    """Rounded up to whole groups of lanes."""
+    return -(-count // LANES) * LANES
+
+
+@compiled
+def aligned_zeros(size: int) -> Array:
+    """Zeros that start on a cache line, so that no group of lanes straddles two."""
+    room = np.zeros(size + LANES)
+    skip = -(np.int64(room.ctypes.data) // 8) % LANES
+    return room[skip : skip + size]
 
 
 def _operation(plain: Callable[..., Any]) -> Callable[[Any], Any]:
@@ -58,6 +78,11 @@ def _splat(builder: Any, number: Any) -> Any:
     return builder.shuffle_vector(first, first, ir.VectorType(INT32, LANES)(None))
 
 
+def _first(builder: Any, count: Any) -> Any:
+    limits = _splat(builder, count)
+    return builder.icmp_signed("<", limits.type(list(range(LANES))), limits)
+
+
 def _call(builder: Any, name: str, result: Any, *arguments: Any, **flags: Any) -> Any:
     kind = ir.FunctionType(result, [argument.type for argument in arguments])
     return builder.call(
@@ -80,8 +105,7 @@ def load_some(typing: Any, array: Any, at: Any, count: Any) -> Typed:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         pointer = _pointer(context, builder, signature, arguments)
         stored = ir.VectorType(context.get_value_type(array.dtype), LANES)
-        limits = _splat(builder, arguments[2])
-        wanted = builder.icmp_signed("<", limits.type(list(range(LANES))), limits)
+        wanted = _first(builder, arguments[2])
         name = f"llvm.masked.load.v{LANES}f{array.dtype.bitwidth}.p0"
         value = _call(builder, name, stored, pointer, INT32(1), wanted, stored(None))
         return value if stored == VECTOR else builder.fpext(value, VECTOR)
@@ -95,6 +119,21 @@ def store(typing: Any, array: Any, at: Any, value: Any) -> Typed:
         builder.store(arguments[2], _pointer(context, builder, signature, arguments), align=8)
 
     return types.none(array, types.intp, lanes), generate
+
+
+@_operation(lambda array, at, value, count: array.put(range(at, at + min(count, LANES)), value))
+def store_some(typing: Any, array: Any, at: Any, value: Any, count: Any) -> Typed:
+    """The first ``count`` lanes."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        pointer, name = (
+            _pointer(context, builder, signature, arguments),
+            f"llvm.masked.store.v{LANES}f64.p0",
+        )
+        wanted = _first(builder, arguments[3])
+        _call(builder, name, ir.VoidType(), arguments[2], pointer, INT32(1), wanted)
+
+    return types.none(array, types.intp, lanes, types.intp), generate
 
 
 @_operation(lambda array, at: None)
@@ -123,14 +162,37 @@ def splat(typing: Any, number: Any) -> Typed:
     return lanes(types.float64), generate
 
 
-@_operation(lambda a, b, c: a * b + c)
-def multiply_add(typing: Any, a: Any, b: Any, c: Any) -> Typed:
-    """``a * b + c``."""
+@_operation(lambda values, others: np.where(np.isnan(values), 0.0, others))
+def where_known(typing: Any, values: Any, others: Any) -> Typed:
+    """``others``, with zeros where ``values`` are NaN."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _call(builder, f"llvm.fmuladd.v{LANES}f64", VECTOR, *arguments)
+        known = builder.fcmp_ordered("==", arguments[0], arguments[0])
+        return builder.select(known, arguments[1], VECTOR(None))
 
-    return lanes(lanes, lanes, lanes), generate
+    return lanes(lanes, lanes), generate
+
+
+@_operation(lambda array, at, shape: array.reshape(-1)[at : at + np.prod(shape)].reshape(shape))
+def window(typing: Any, array: Any, at: Any, shape: Any) -> Typed:
+    """A view of doubles with this shape, from ``at`` on. It must not outlive ``array``.
+
+    ``reshape`` would call a function, which in an inner loop costs more than the arithmetic.
+    """
+    kind = types.Array(types.float64, len(shape), "C")
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer = _pointer(context, builder, signature, arguments)
+        data = builder.bitcast(pointer, ir.DoubleType().as_pointer())
+        sizes, item = cgutils.unpack_tuple(builder, arguments[2]), cgutils.intp_t(8)
+        strides = [*accumulate(sizes[:0:-1], builder.mul, initial=item)][::-1]
+        view = context.make_array(kind)(context, builder)
+        context.populate_array(
+            view, data=data, shape=sizes, strides=strides, itemsize=item, meminfo=None
+        )
+        return view._getvalue()
+
+    return kind(array, types.intp, types.UniTuple(types.intp, len(shape))), generate
 
 
 @_operation(np.sum)
@@ -142,3 +204,25 @@ def total(typing: Any, value: Any) -> Typed:
         return _call(builder, name, ir.DoubleType(), zero, arguments[0], fastmath=("reassoc",))
 
     return types.float64(lanes), generate
+
+
+def _arithmetic(sign: Callable[[Any, Any], Any], instruction: str) -> None:
+    @intrinsic
+    def apply(typing: Any, left: Any, right: Any) -> Typed:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            sides = (x if x.type == VECTOR else _splat(builder, x) for x in arguments)
+            return getattr(builder, instruction)(*sides, flags=("contract",))
+
+        return lanes(*(lanes if x == lanes else types.float64 for x in (left, right))), generate
+
+    @overload(sign)
+    def of_lanes(left: Any, right: Any) -> Any:
+        def applied(left: Any, right: Any) -> Any:
+            return apply(left, right)
+
+        return applied if lanes in (left, right) else None
+
+
+_arithmetic(operator.add, "fadd")
+_arithmetic(operator.sub, "fsub")
+_arithmetic(operator.mul, "fmul")

@@ -9,13 +9,14 @@ from fonlinepca._compile import compiled, inlined
 from fonlinepca._types import Array, Indices
 from fonlinepca.basis.lanes import (
     LANES,
+    aligned_zeros,
     load,
     load_some,
-    multiply_add,
     prefetch,
     splat,
     store,
     total,
+    whole_lanes,
 )
 from fonlinepca.basis.smoother import Smoother
 
@@ -30,12 +31,12 @@ class Projector:
         functions = np.arange(size)
         # Each function's run of points is widened to whole groups of lanes.
         starts = np.searchsorted(first, functions - values.shape[1], side="right") // LANES * LANES
-        lengths = _whole_lanes(np.searchsorted(first, functions, side="right")) - starts
+        lengths = whole_lanes(np.searchsorted(first, functions, side="right")) - starts
         offsets = np.append(0, np.cumsum(lengths))
         owners, points = first[:, None] + np.arange(values.shape[1]), np.arange(len(first))[:, None]
-        band = _aligned_zeros(offsets[-1])
+        band = aligned_zeros(offsets[-1])
         band[(offsets[:-1] - starts)[owners] + points] = values * smoother.weights[:, None]
-        frame = np.zeros((size, _whole_lanes(smoother.rank)))
+        frame = np.zeros((size, whole_lanes(smoother.rank)))
         frame[:, : smoother.rank] = smoother.frame
         noise_scale = 1 / smoother.residual_gain if smoother.residual_gain else 0.0
         weights = np.append(smoother.weights, np.zeros(LANES))
@@ -57,18 +58,6 @@ class Projector:
             values = _by_rows(values)
         rows, noise = np.empty((len(values), self._rank)), np.empty((len(values), self._n_channels))
         return rows, noise, _project(values, rows, noise, *self._tables)
-
-
-def _whole_lanes(count: Any) -> Any:
-    return -(-count // LANES) * LANES
-
-
-@compiled
-def _aligned_zeros(size: int) -> Array:
-    """Zeros that start on a cache line, so that no group of lanes straddles two."""
-    room = np.zeros(size + LANES)
-    skip = -(np.int64(room.ctypes.data) // 8) % LANES
-    return room[skip : skip + size]
 
 
 @compiled
@@ -112,7 +101,7 @@ def _project(
             span *= 2
     for i in range(0, min(count, 4) * values.shape[1], LANES):
         prefetch(values, i)
-    ring = _aligned_zeros(4 * span)
+    ring = aligned_zeros(4 * span)
     z, u = np.empty((4, len(frame))), np.empty((4, frame.shape[1]))
     levels, holds_constant, finite = np.zeros(4), np.any(constant), True
     for at in range(0, count, 4):
@@ -164,10 +153,10 @@ def _apply_band(
         a = b = c = d = splat(0.0)
         for i in range(offsets[j], offsets[j + 1], LANES):
             weight, place = load(band, i), 4 * (shift + i) & wrap
-            a = multiply_add(weight, load(ring, place), a)
-            b = multiply_add(weight, load(ring, place + LANES), b)
-            c = multiply_add(weight, load(ring, place + 2 * LANES), c)
-            d = multiply_add(weight, load(ring, place + 3 * LANES), d)
+            a = a + weight * load(ring, place)
+            b = b + weight * load(ring, place + LANES)
+            c = c + weight * load(ring, place + 2 * LANES)
+            d = d + weight * load(ring, place + 3 * LANES)
         z[0, j], z[1, j], z[2, j], z[3, j] = total(a), total(b), total(c), total(d)
     return total(sa), total(sb), total(sc), total(sd)
 
@@ -185,10 +174,10 @@ def _admit(
 ) -> Any:
     """Put curve n's points from i on in the ring, and add their weighted squares to ``sums``."""
     size = values.shape[1]
-    x = multiply_add(load_some(values, n * size + i, size - i), splat(1.0), splat(-level))
+    x = load_some(values, n * size + i, size - i) - level
     store(ring, place, x)
     prefetch(values, min(n + 4, len(values) - 1) * size + i)
-    return multiply_add(multiply_add(x, x, splat(0.0)), weight, sums)
+    return sums + x * x * weight
 
 
 @compiled
@@ -198,9 +187,9 @@ def _apply_frame(z: Array, frame: Array, u: Array) -> None:
         a = b = c = d = splat(0.0)
         for j in range(len(frame)):
             entries = load(frame, j * stride + i)
-            a = multiply_add(entries, splat(z[0, j]), a)
-            b = multiply_add(entries, splat(z[1, j]), b)
-            c = multiply_add(entries, splat(z[2, j]), c)
-            d = multiply_add(entries, splat(z[3, j]), d)
+            a = a + entries * z[0, j]
+            b = b + entries * z[1, j]
+            c = c + entries * z[2, j]
+            d = d + entries * z[3, j]
         for r, sums in enumerate((a, b, c, d)):
             store(u, r * stride + i, sums)

@@ -4,8 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fonlinepca._compile import compiled
-from fonlinepca._types import Array
+from fonlinepca._compile import compiled, lean
+from fonlinepca._types import Array, Indices, Mask
+from fonlinepca.basis.lanes import (
+    LANES,
+    aligned_zeros,
+    load,
+    load_some,
+    splat,
+    store,
+    total,
+    whole_lanes,
+)
+from fonlinepca.basis.small import product
 
 PIVOT = 1e-10  # a shape of which the earlier ones leave less than this share adds nothing
 
@@ -55,94 +66,106 @@ def _regress(
 ) -> None:
     size, width = values.shape[1], table.shape[1] - 1
     count, shared, each = width - variances.size, len(table) == 1, size // by_channel.shape[2]
-    x, w, pulls = np.empty(size), np.empty(size), np.empty(count)
-    whole = (table[0, 1:] * weights) @ table[0, 1:].T if shared else np.empty((width, width))
-    gram, kept, as_before = np.empty((width, width)), np.zeros(count, np.bool_), False
+    x, w, pulls = aligned_zeros(whole_lanes(size)), np.empty(size), np.empty(count)
+    places, kept, as_before = np.empty(size + 1, np.int64), np.zeros(count, np.bool_), False
+    whole, gram = _square(width), _square(width)
+    left, square = _square(variances.size), _square(variances.size)
+    if shared:
+        _gram(table[0, 1:], weights, np.arange(size), whole)
     for n in range(len(values)):
-        functions, seen, total, squares = table[0 if shared else n], 0, 0.0, 0.0
+        functions, seen, weight, squares = table[0 if shared else n], 0, 0.0, 0.0
         for i in range(size):
             known = not np.isnan(values[n, i])
             x[i] = values[n, i] - functions[0, i] if known else 0.0
             w[i] = weights[i] if known else 0.0
-            seen, total, squares = seen + known, total + w[i], squares + w[i] * w[i]
+            seen, weight, squares = seen + known, weight + w[i], squares + w[i] * w[i]
         if as_before and seen == size:
-            found[:, n] = found[:, n - 1]
+            for i in range(len(found)):
+                found[i, n] = found[i, n - 1]
         else:
-            _gram(functions[1:], w, weights, whole, shared and 2 * seen > size, gram)
+            by_missing, listed = shared and 2 * seen > size, 0  # whichever points are fewer
+            for i in range(size):
+                places[np.uint64(listed)] = i
+                listed += (w[i] == 0) == by_missing
+            _gram(functions[1:], weights, places[:listed], gram)
+            for i in range(0, gram.size if by_missing else 0, LANES):
+                store(gram, i, load(whole, i) - load(gram, i))
             _sweep(gram, kept)
-            _traces(gram[count:, count:], variances / total, found[:3, n])
-            found[3, n], found[4, n] = total * total / squares, seen - kept.sum()
+            found[0, n], found[1, n], found[2, n] = _traces(gram, variances, weight, left, square)
+            found[3, n], found[4, n] = weight * weight / squares, seen - kept.sum()
         as_before = shared and seen == size
         _subtract_fit(x, w, functions[1 : 1 + count], gram, kept, pulls)
         for c in range(by_channel.shape[2]):
             error = share = 0.0
-            own, own_weights = x[c * each : (c + 1) * each], w[c * each : (c + 1) * each]
-            for i in range(each):
-                error += own_weights[i] * own[i] * own[i]
-                share += own_weights[i]
-            by_channel[0, n, c] = error / total if found[4, n] > 0 or seen == 0 else 0.0
-            by_channel[1, n, c] = share / total
+            for i in range(np.uint64(c * each), np.uint64((c + 1) * each)):
+                error += w[i] * x[i] * x[i]
+                share += w[i]
+            by_channel[0, n, c] = error / weight if found[4, n] > 0 or seen == 0 else 0.0
+            by_channel[1, n, c] = share / weight
         if len(residuals):
             for i in range(size):
                 residuals[n, i] = x[i] if w[i] > 0 else np.nan
 
 
 @compiled
-def _gram(
-    functions: Array, w: Array, weights: Array, whole: Array, most_seen: bool, gram: Array
-) -> None:
-    """Over the observed points: the whole less the missing ones, where those are fewer."""
-    for j in range(len(gram)):
-        for k in range(len(gram)):
-            gram[j, k] = whole[j, k] if most_seen else 0.0
-    places = np.flatnonzero((w == 0) == most_seen)
-    if places.size:
-        columns, roots = np.empty((len(functions), places.size)), np.sqrt(weights[places])
-        for j in range(len(functions)):
-            for at in range(places.size):
-                columns[j, at] = roots[at] * functions[j, np.uint64(places[at])]
-        square, sign = columns @ columns.T, 1 - 2 * most_seen
-        for j in range(len(gram)):
-            for k in range(len(gram)):
-                gram[j, k] += sign * square[j, k]
+def _square(size: int) -> Array:
+    return aligned_zeros(size * whole_lanes(size)).reshape(size, whole_lanes(size))
 
 
 @compiled
-def _sweep(gram: Array, kept: Array) -> None:
+def _gram(functions: Array, weights: Array, places: Indices, gram: Array) -> None:
+    """The functions' weighted products over the points at these places."""
+    plain, weighted = np.empty((len(gram), places.size)), np.zeros((places.size, gram.shape[1]))
+    for j in range(len(gram)):
+        for at in range(places.size):
+            i = np.uint64(places[at])
+            plain[j, at], weighted[at, j] = functions[j, i], weights[i] * functions[j, i]
+    product(plain, weighted, gram)
+
+
+@lean
+def _sweep(gram: Array, kept: Mask) -> None:
     """Gaussian elimination of the shapes, which leaves the rest's Gram matrix of residuals."""
-    largest = 0.0
+    largest, stride = 0.0, gram.shape[1]
     for j in range(kept.size):
         largest = max(largest, gram[j, j])
     for j in range(kept.size):
         kept[j] = gram[j, j] > PIVOT * largest
         for i in range(j + 1, len(gram) if kept[j] else 0):
             factor = gram[j, i] / gram[j, j]
-            for k in range(np.uint64(j + 1), np.uint64(len(gram))):
-                gram[i, k] -= factor * gram[j, k]
+            for k in range(0, stride, LANES):
+                at = i * stride + k
+                store(gram, at, load(gram, at) - factor * load(gram, j * stride + k))
 
 
-@compiled
-def _traces(gram: Array, variances: Array, traces: Array) -> None:
-    traces[:] = 0.0
-    if variances.size:
-        left = np.empty(gram.shape)
-        for j in range(len(left)):
-            for k in range(len(left)):
-                left[j, k] = gram[j, k] * variances[k]
-        square, third = left @ left, 0.0
-        for j in range(len(left)):
-            for k in range(len(left)):
-                third += square[j, k] * left[k, j]
-        traces[0], traces[1], traces[2] = np.trace(left), np.trace(square), third
+@lean
+def _traces(
+    swept: Array, variances: Array, weight: float, left: Array, square: Array
+) -> tuple[float, float, float]:
+    """Of the first three powers of GV: the Gram matrix that is left, times the variances."""
+    (size, stride), skipped = left.shape, len(swept) - len(left)
+    corner, first, second, third = skipped * swept.shape[1] + skipped, 0.0, 0.0, splat(0.0)
+    for j in range(size):
+        for k in range(0, size, LANES):
+            entries = load_some(swept, corner + j * swept.shape[1] + k, size - k)
+            store(left, j * stride + k, entries * load_some(variances, k, size - k) * (1 / weight))
+    product(left, left, square)
+    for j in range(size):
+        first, second = first + left[j, j], second + square[j, j]
+        for k in range(0, size, LANES):  # G is symmetric, so a column of GV lies along its row
+            column = load_some(swept, corner + j * swept.shape[1] + k, size - k) * variances[j]
+            third = third + load(square, j * stride + k) * column
+    return first, second, total(third) / weight
 
 
-@compiled
+@lean
 def _subtract_fit(
-    x: Array, w: Array, shapes: Array, swept: Array, kept: Array, pulls: Array
+    x: Array, w: Array, shapes: Array, swept: Array, kept: Mask, pulls: Array
 ) -> None:
+    size = w.size
     for j in range(kept.size):
         pull = 0.0
-        for i in range(x.size):
+        for i in range(size):
             pull += w[i] * x[i] * shapes[j, i]
         for k in range(j):
             pull -= swept[k, j] * pulls[k]
@@ -150,6 +173,8 @@ def _subtract_fit(
     for j in range(kept.size - 1, -1, -1):
         for k in range(j + 1, kept.size if kept[j] else 0):
             pulls[j] -= swept[j, k] * pulls[k] / swept[j, j]
-        coefficient = pulls[j]
-        for i in range(x.size):
-            x[i] -= coefficient * shapes[j, i]
+    for i in range(0, size, LANES):
+        left = load(x, i)
+        for j in range(kept.size):
+            left = left - pulls[j] * load_some(shapes, j * size + i, size - i)
+        store(x, i, left)

@@ -7,7 +7,7 @@ import numpy as np
 
 from fonlinepca._compile import compiled, inlined
 from fonlinepca._types import Array, Indices
-from fonlinepca.basis.lanes import LANES
+from fonlinepca.basis.lanes import aligned_zeros, whole_lanes
 from fonlinepca.basis.smoother import Smoother
 
 
@@ -77,8 +77,8 @@ def add_point(bands: Array, start: int, band: Array, i: int, weight: float) -> N
 def _of_spans(
     edges: Indices, first: Indices, band: Array, weights: Array, size: int
 ) -> tuple[Array, Array, Array]:
-    width, lengths = band.shape[1], (np.diff(edges) + LANES - 1) // LANES * LANES
-    padded, at = np.zeros((width + 1) * lengths.sum()), 0
+    width, lengths = band.shape[1], whole_lanes(np.diff(edges))
+    padded, at = aligned_zeros((width + 1) * lengths.sum()), 0
     sums, complete = np.zeros((len(lengths), 3, width, width)), np.zeros((3, size, width))
     for span, length in enumerate(lengths):
         for i in range(edges[span], edges[span + 1]):

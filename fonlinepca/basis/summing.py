@@ -4,7 +4,7 @@ import numpy as np
 
 from fonlinepca._compile import compiled
 from fonlinepca._types import Array, Indices
-from fonlinepca.basis.lanes import LANES, load, load_some, multiply_add, prefetch, splat, store
+from fonlinepca.basis.lanes import LANES, load, load_some, prefetch, splat, store, whole_lanes
 
 BLOCK = 192  # rows in one matrix product: few enough to stay in the nearer caches
 BY_HAND = 256  # the width up to which half a product is quicker than BLAS's whole one
@@ -107,7 +107,7 @@ def _add_block(
     if count == 1:
         return _add_one(total, mean, scatter, rows[members[0]], weights[members[0]])
     # Rows are taken about the latest of them, which lies near their mean and weighs most.
-    stride, origin, weight = -(-width // LANES) * LANES, rows[members[-1]], 0.0
+    stride, origin, weight = whole_lanes(width), rows[members[-1]], 0.0
     plain, weighted, shift = np.empty((count, stride)), np.empty((count, stride)), np.zeros(stride)
     for n in members:  # another thread wrote them
         for i in range(0, width, LANES):
@@ -115,13 +115,11 @@ def _add_block(
     for i in range(0, width, LANES):
         centre, sums = load_some(origin, i, width - i), splat(0.0)
         for k in range(count):
-            x = multiply_add(
-                centre, splat(-1.0), load_some(rows, members[k] * width + i, width - i)
-            )
-            heavy = multiply_add(x, splat(weights[members[k]]), splat(0.0))
+            x = load_some(rows, members[k] * width + i, width - i) - centre
+            heavy = x * weights[members[k]]
             store(plain, k * stride + i, x)
             store(weighted, k * stride + i, heavy)
-            sums = multiply_add(heavy, splat(1.0), sums)
+            sums = sums + heavy
         store(shift, i, sums)
     for k in range(count):
         weight += weights[members[k]]
@@ -152,14 +150,14 @@ def _lower_product(left: Array, right: Array) -> Array:
             a = b = c = d = e = f = g = h = splat(0.0)
             for k in range(count):
                 x, row = load(right, k * stride + j), np.uint64(k)
-                a = multiply_add(x, splat(left[row, i]), a)
-                b = multiply_add(x, splat(left[row, i + 1]), b)
-                c = multiply_add(x, splat(left[row, i + 2]), c)
-                d = multiply_add(x, splat(left[row, i + 3]), d)
-                e = multiply_add(x, splat(left[row, i + 4]), e)
-                f = multiply_add(x, splat(left[row, i + 5]), f)
-                g = multiply_add(x, splat(left[row, i + 6]), g)
-                h = multiply_add(x, splat(left[row, i + 7]), h)
+                a = a + x * left[row, i]
+                b = b + x * left[row, i + 1]
+                c = c + x * left[row, i + 2]
+                d = d + x * left[row, i + 3]
+                e = e + x * left[row, i + 4]
+                f = f + x * left[row, i + 5]
+                g = g + x * left[row, i + 6]
+                h = h + x * left[row, i + 7]
             for r, sums in enumerate((a, b, c, d, e, f, g, h)):
                 store(product, (i + r) * stride + j, sums)
     return product

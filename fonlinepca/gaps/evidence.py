@@ -5,12 +5,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fonlinepca._compile import inlined
 from fonlinepca._types import Array
+from fonlinepca.basis.lanes import window
 from fonlinepca.basis.smoother import Smoother
 from fonlinepca.gaps.posterior import band_times
 
 COUNT, LEVEL, SQUARES = range(3)  # the first entries of a packed row
-# Two pulls follow, B'x and B'Wx; then the upper diagonals of B'B, B'WB and B'WWB.
+PULLS = 3  # where B'x begins, which B'Wx follows; then the bands of B'B, B'WB and B'WWB
+
+
+@inlined
+def parts_of(row: Array, width: int) -> tuple[Array, Array]:
+    """A packed row's pulls, (2, functions), and its upper diagonals, (3, functions, width)."""
+    size = (row.size - PULLS) // (2 + 3 * width)
+    return window(row, PULLS, (2, size)), window(row, PULLS + 2 * size, (3, size, width))
 
 
 @dataclass(frozen=True)

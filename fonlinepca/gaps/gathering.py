@@ -5,24 +5,34 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fonlinepca._compile import compiled, inlined
-from fonlinepca._types import Array, Indices
-from fonlinepca.basis.lanes import LANES, load, multiply_add, splat, total
+from fonlinepca._compile import compiled, lean
+from fonlinepca._types import Array, Indices, Mask
+from fonlinepca.basis.lanes import (
+    LANES,
+    aligned_zeros,
+    load,
+    load_some,
+    prefetch,
+    splat,
+    store,
+    store_some,
+    total,
+    where_known,
+    whole_lanes,
+)
 from fonlinepca.basis.sites import Sites, add_point
 from fonlinepca.basis.smoother import Smoother
-from fonlinepca.gaps.evidence import COUNT, LEVEL, SQUARES
+from fonlinepca.gaps.evidence import COUNT, LEVEL, PULLS, SQUARES, parts_of
 
 
 def gather(smoother: Smoother, sites: Sites, values: NDArray[Any]) -> Array:
     """A packed row for each curve and channel: the sums of the evidence, banded, in the basis."""
     size, (n_sets, n_points, width) = smoother.basis.n_basis, sites.band.shape
-    packed = np.zeros((len(values), values.shape[1] // n_points, 3 + size * (2 + 3 * width)))
+    packed = np.empty((len(values), values.shape[1] // n_points, PULLS + size * (2 + 3 * width)))
     values = np.ascontiguousarray(values, dtype=float).reshape(-1, n_points)
     levelled = bool(smoother.constant.any())
     if n_sets == 1:
-        _by_spans(
-            values, sites.first[0], sites.band[0], sites.weights[0], *sites.spans, levelled, packed
-        )
+        _by_spans(values, sites.first[0], sites.weights[0], *sites.spans, levelled, packed)
     else:
         _by_points(values, sites.first, sites.band, sites.weights, levelled, packed)
     return packed
@@ -36,7 +46,8 @@ def _by_points(
     for n in range(len(values)):
         curve, channel = divmod(n, packed.shape[1])
         row = packed[curve, channel]
-        pulls, bands = _parts(row, width)
+        pulls, bands = parts_of(row, width)
+        row[:] = 0.0
         row[LEVEL] = _level(values[n]) if levelled else 0.0
         for i in range(values.shape[1]):
             if not np.isnan(values[n, i]):
@@ -53,7 +64,6 @@ def _by_points(
 def _by_spans(
     values: Array,
     first: Indices,
-    band: Array,
     weights: Array,
     edges: Indices,
     by_function: Array,
@@ -63,58 +73,97 @@ def _by_spans(
     packed: Array,
 ) -> None:
     """For shared points. Only the bands of functions that a gap touches are summed anew."""
-    (n_points, width), size = band.shape, complete.shape[1]
-    x = np.zeros(n_points + LANES)
-    weighted = np.zeros(n_points + LANES)
-    lacking = np.zeros(n_points + LANES)
-    n_gaps, touched = np.empty(len(whole)), np.empty(size, np.bool_)
+    width, longest = whole.shape[2], whole_lanes(np.diff(edges).max())
+    spans, points = (first, edges, by_function, weights), aligned_zeros(2 * longest)
+    n_seen, touched = np.empty(len(whole)), np.empty(complete.shape[1], np.bool_)
     for n in range(len(values)):
-        row, curve = packed[n // packed.shape[1], n % packed.shape[1]], values[n]
-        pulls, bands = _parts(row, width)
-        level, squares, n_lacking = _level(curve) if levelled else 0.0, 0.0, 0
-        for i in range(n_points):
-            gap = np.isnan(curve[i])
-            value = 0.0 if gap else curve[i] - level
-            x[i], weighted[i], lacking[i] = value, value * weights[i], gap
-            squares, n_lacking = squares + value * value, n_lacking + gap
-        row[COUNT], row[LEVEL], row[SQUARES] = n_points - n_lacking, level, squares
-        touched[:], at = False, 0
-        for span in range(len(whole)):
-            low, high, start = edges[span], edges[span + 1], first[edges[span]]
-            gaps = splat(0.0)
-            for i in range(low, high, LANES):
-                gaps = multiply_add(load(by_function, at), load(lacking, i), gaps)
+        row = packed[n // packed.shape[1], n % packed.shape[1]]
+        pulls, bands = parts_of(row, width)
+        row[LEVEL] = _level(values[n]) if levelled else 0.0
+        row[SQUARES] = _pull(values, n, row[LEVEL], spans, width, points, n_seen, pulls)
+        row[COUNT] = n_seen.sum()
+        _band(values, n, spans, whole, complete, n_seen, touched, bands)
+
+
+@lean
+def _pull(
+    values: Array,
+    n: int,
+    level: float,
+    spans: Any,
+    width: int,
+    points: Array,
+    n_seen: Array,
+    pulls: Array,
+) -> float:
+    """Set curve n's two pulls, count each span's observed points, and return their squares."""
+    (first, edges, by_function, weights), size = spans, values.shape[1]
+    squares, at, second = splat(0.0), 0, points.size // 2
+    pulls[:] = 0.0
+    for span in range(n_seen.size):
+        low, length, seen = edges[span], edges[span + 1] - edges[span], splat(0.0)
+        for i in range(0, length, LANES):
+            value = load_some(values, n * size + low + i, length - i)
+            prefetch(values, (n + 1) * size + low + i)
+            known = where_known(value, load(by_function, at))
+            x = where_known(value, value - level) * known
+            store(points, i, x)
+            store(points, second + i, x * load_some(weights, low + i, length - i))
+            seen, squares, at = seen + known, squares + x * x, at + LANES
+        n_seen[span] = total(seen)
+        for j in range(width):
+            plain = weighted = splat(0.0)
+            for i in range(0, length, LANES):
+                plain = plain + load(by_function, at) * load(points, i)
+                weighted = weighted + load(by_function, at) * load(points, second + i)
                 at += LANES
-            n_gaps[span] = total(gaps)
-            for j in range(width):
-                a = b = splat(0.0)
-                for i in range(low, high, LANES):
-                    a = multiply_add(load(by_function, at), load(x, i), a)
-                    b = multiply_add(load(by_function, at), load(weighted, i), b)
-                    at += LANES
-                function = np.uint64(start + j)
-                pulls[0, function] += total(a)
-                pulls[1, function] += total(b)
-                touched[function] |= n_gaps[span] > 0
-        for power in range(3):
-            for i in range(size):
-                for k in range(width):
-                    bands[power, i, k] = 0.0 if touched[i] else complete[power, i, k]
-        for span in range(len(whole)):
+            pulls[0, np.uint64(first[low] + j)] += total(plain)
+            pulls[1, np.uint64(first[low] + j)] += total(weighted)
+    return total(squares)
+
+
+@lean
+def _band(
+    values: Array,
+    n: int,
+    spans: Any,
+    whole: Array,
+    complete: Array,
+    n_seen: Array,
+    touched: Mask,
+    bands: Array,
+) -> None:
+    """Set curve n's bands: a complete curve's, except for the functions over a span with a gap."""
+    (first, edges, by_function, weights), width = spans, whole.shape[2]
+    for i in range(0, bands.size, LANES):
+        store_some(bands, i, load_some(complete, i, bands.size - i), bands.size - i)
+    touched[:], at = False, 0
+    for span in range(n_seen.size):
+        if n_seen[span] < edges[span + 1] - edges[span]:
             start = first[edges[span]]
-            for j in range(0 if n_gaps[span] else width):
-                for power in range(3 if touched[start + j] else 0):
-                    for k in range(width):
-                        bands[power, start + j, k] += whole[span, power, j, k]
-            for i in range(edges[span], edges[span + 1] if n_gaps[span] else 0):
-                if not lacking[i]:
-                    add_point(bands, start, band, i, weights[i])
-
-
-@inlined
-def _parts(row: Array, width: int) -> tuple[Array, Array]:
-    size = (row.size - 3) // (2 + 3 * width)
-    return row[3 : 3 + 2 * size].reshape(2, size), row[3 + 2 * size :].reshape(3, size, width)
+            touched[start : start + width] = True
+            bands[:, start : start + width] = 0.0
+    for span in range(n_seen.size):
+        low, length = edges[span], edges[span + 1] - edges[span]
+        start, stride = first[low], whole_lanes(length)
+        for j in range(width if n_seen[span] else 0):
+            for k in range(width - j if touched[start + j] else 0):
+                a, b, c = whole[span, 0, j, k], whole[span, 1, j, k], whole[span, 2, j, k]
+                if n_seen[span] < length:
+                    once = twice = plain = splat(0.0)
+                    for i in range(0, length, LANES):
+                        value = load_some(values, n * values.shape[1] + low + i, length - i)
+                        weight = load_some(weights, low + i, length - i)
+                        own = at + (j + 1) * stride + i
+                        x = load(by_function, own) * load(by_function, own + k * stride)
+                        x = where_known(value, x)
+                        plain, once = plain + x, once + x * weight
+                        twice = twice + x * weight * weight
+                    a, b, c = total(plain), total(once), total(twice)
+                bands[0, start + j, k] += a
+                bands[1, start + j, k] += b
+                bands[2, start + j, k] += c
+        at += (width + 1) * stride
 
 
 @compiled

@@ -2,16 +2,28 @@
 
 With T the precision that its points give, and the prior's covariance AA', the posterior's is
 V = A (I + A'TA)^-1 A'. Each way gives the change V g that a pull g makes, V's band, its block
-among the functions that gaps touch, and log det (I + A'TA). Bands hold upper diagonals.
+among the functions that gaps touch, and log det (I + A'TA).
+
+Vectors and the rows of matrices are padded with zeros, as :func:`padded` says. Here a band holds
+one upper diagonal in each row.
 """
 
 import numpy as np
 
 from fonlinepca._compile import compiled, lean
 from fonlinepca._types import Array, Indices
+from fonlinepca.basis.lanes import LANES, load, splat, store, total, whole_lanes, window
+from fonlinepca.basis.small import product, solve
 
 MOST_GAIN = 1e6  # by which gaps may magnify the rounding errors of a downdate
-FEW, MANY = 6, 48  # the sizes beyond which products, and systems, are left to BLAS
+
+
+def padded(rows: Array, width: int) -> Array:
+    """With room for lanes that begin up to ``width`` places further on."""
+    size = rows.shape[-1]
+    wider = np.zeros((*rows.shape[:-1], whole_lanes(size) + whole_lanes(width)))
+    wider[..., :size] = rows
+    return wider
 
 
 @compiled
@@ -24,22 +36,28 @@ def afresh(
     band: Array,
     block: Array,
 ) -> float:
-    """By a factorisation, in O(p^3)."""
+    """By a factorisation, in O(p^3). ``precision`` is T's band, with a row for each function."""
+    size = len(factor)
     lower = np.linalg.cholesky(factor.T @ band_times(precision, factor) + np.eye(factor.shape[1]))
     root = factor @ np.linalg.inv(lower).T
-    change[:] = root @ (pull @ root)
-    for i in range(len(root)):
-        for k in range(min(band.shape[1], len(root) - i)):
-            band[i, k] = _dot(root, i, root, i + k)
+    moved = root @ (pull[:size] @ root)
+    for i in range(size):
+        change[i] = moved[i]
+        for k in range(min(len(band), size - i)):
+            band[k, i] = _dot(root, i, root, i + k)
     if touched.size:
         rows = root[touched]
-        block[:] = rows @ rows.T
+        square = rows @ rows.T
+        for i in range(touched.size):
+            for j in range(touched.size):
+                block[i, j] = square[i, j]
     return 2 * np.log(np.diag(lower)).sum()
 
 
-@compiled
+@lean
 def downdated(
     complete: Array,
+    diagonals: Array,
     lost: Array,
     pull: Array,
     touched: Indices,
@@ -50,96 +68,58 @@ def downdated(
 ) -> float:
     """From K, a complete curve's V, by Woodbury's identity: O(p^2 + j^2 p) for j touched functions.
 
-    ``lost``, D, is the (j, j) precision that the gaps take away. Then V = K + K'XK, where
-    X = (I - DK)^-1 D. The log det is less a complete curve's; NaN where too many digits were lost.
+    ``diagonals`` is K's band. ``lost``, D, is the (j, j) precision that the gaps take away. Then
+    V = K + K'XK, where X = (I - DK)^-1 D. The log det is less a complete curve's; NaN where too
+    many digits were lost.
     """
-    size, count = pull.size, touched.size
-    wide = room[: 2 * count * size].reshape(2, count, size)
-    square = room[wide.size : wide.size + 2 * count * count].reshape(2, count, count)
+    (size, stride), count = complete.shape, touched.size
+    wide = window(room, 0, (2, count, stride))
+    square = window(room, wide.size, (2, count, lost.shape[1]))
     rows, moved, inner, mixed = wide[0], wide[1], square[0], square[1]
     for i in range(count):
-        for j in range(size):
-            rows[i, j] = complete[touched[i], j]
+        for j in range(0, stride, LANES):
+            store(rows, i * stride + j, load(complete, touched[i] * stride + j))
         for j in range(count):
-            inner[i, j] = rows[i, touched[j]]
+            inner[i, j] = complete[touched[i], touched[j]]
+    for i in range(0, lost.size, LANES):
+        store(block, i, load(lost, i))
     product(lost, inner, mixed)
     for i in range(count):
         mixed[i, i] -= 1
-    block[:] = lost
-    volume, gain = _solved(mixed, block), 0.0  # now -X
+    volume, gain = solve(mixed, block), 0.0  # which is now -X
     product(block, rows, moved)
     for i in range(count):
         gain += abs(moved[i, touched[i]])
-    if not gain < MOST_GAIN:
-        return np.nan
-    for i in range(size):
-        along = 0.0
-        for j in range(size):
-            along += complete[i, j] * pull[j]
-        change[i] = along
-    for i in range(count):
-        along = 0.0
-        for j in range(size):
-            along += moved[i, j] * pull[j]
-        for j in range(size):
-            change[j] -= along * rows[i, j]
         for j in range(count):
             mixed[i, j] = (i == j) - moved[i, touched[j]]
+    if not gain < MOST_GAIN:
+        return np.nan
     product(inner, mixed, block)
-    for k in range(min(band.shape[1], size)):
-        sums = room[room.size - size :]
-        for j in range(size - k):
-            sums[j] = complete[j, np.uint64(j + k)]
-        for i in range(count):
-            for j in range(size - k):
-                sums[j] -= rows[i, j] * moved[i, np.uint64(j + k)]
-        for j in range(size - k):
-            band[j, k] = sums[j]
+
+    for j in range(0, size, LANES):
+        sums = splat(0.0)
+        for i in range(size):
+            sums = sums + pull[i] * load(complete, i * stride + j)
+        store(change, j, sums)
+    for i in range(count):
+        sums = splat(0.0)
+        for j in range(0, size, LANES):
+            sums = sums + load(moved, i * stride + j) * load(pull, j)
+        along = total(sums)
+        for j in range(0, size, LANES):
+            store(change, j, load(change, j) - along * load(rows, i * stride + j))
+    for k in range(len(band)):
+        for j in range(0, size, LANES):
+            sums = load(diagonals, k * stride + j)
+            for i in range(count):
+                sums = sums - load(rows, i * stride + j) * load(moved, i * stride + j + k)
+            store(band, k * stride + j, sums)
     return volume
 
 
 @compiled
-def product(left: Array, right: Array, out: Array) -> None:
-    if len(left) > FEW:
-        np.dot(left, right, out)
-        return
-    for i in range(len(left)):
-        for j in range(right.shape[1]):
-            out[i, j] = 0.0
-        for k in range(len(right)):
-            for j in range(right.shape[1]):
-                out[i, j] += left[i, k] * right[k, j]
-
-
-@compiled
-def _solved(system: Array, sides: Array) -> float:
-    """Put ``system^-1 sides`` in place of ``sides``, and return the system's log |det|."""
-    count, volume, size = len(system), 0.0, 1.0
-    if count > MANY:
-        sides[:] = np.linalg.inv(system) @ sides
-        return np.linalg.slogdet(system)[1]
-    for i in range(count):  # Gauss and Jordan's elimination
-        best = i
-        for k in range(i + 1, count):
-            best = k if abs(system[k, i]) > abs(system[best, i]) else best
-        scale = 1 / system[best, i]
-        for j in range(count):
-            system[best, j], system[i, j] = system[i, j], system[best, j] * scale
-            sides[best, j], sides[i, j] = sides[i, j], sides[best, j] * scale
-        for k in range(count):
-            factor = system[k, i]
-            for j in range(count if k != i else 0):
-                system[k, j] -= factor * system[i, j]
-                sides[k, j] -= factor * sides[i, j]
-        size /= abs(scale)
-        if not 1e-100 < size < 1e100:
-            volume, size = volume + np.log(size), 1.0
-    return volume + np.log(size)
-
-
-@compiled
 def band_times(band: Array, matrix: Array) -> Array:
-    """A symmetric banded matrix times ``matrix``."""
+    """A symmetric banded matrix, given with a row for each function, times ``matrix``."""
     (size, width), out = band.shape, np.zeros(matrix.shape)
     for j in range(size):
         for k in range(max(0, j - width + 1), min(size, j + width)):
@@ -151,7 +131,7 @@ def band_times(band: Array, matrix: Array) -> Array:
 
 @lean
 def _dot(first: Array, i: int, second: Array, j: int) -> float:
-    total = 0.0
+    found = 0.0
     for k in range(first.shape[1]):
-        total += first[i, k] * second[j, k]
-    return total
+        found += first[i, k] * second[j, k]
+    return found

@@ -55,6 +55,7 @@ def _put(
                 for j in range(functions.size):
                     value += functions[j] * centres[n, c, start + j]
                     for k in range(functions.size - j):
-                        product = functions[j] * functions[j + k] * covariances[n, c, start + j, k]
+                        covariance = covariances[n, k, c * centres.shape[2] + start + j]
+                        product = functions[j] * functions[j + k] * covariance
                         variance += 2 * product if k else product
                 values[n, at], sd[n, at] = value, np.sqrt(max(variance, 0.0) + noise[c])

@@ -11,7 +11,7 @@ from fonlinepca._compile import compiled
 from fonlinepca._threads import in_parts
 from fonlinepca._types import Array, Saved
 from fonlinepca.basis.blocks import are_ones, each, part, times
-from fonlinepca.basis.lanes import LANES, load, multiply_add, splat, store
+from fonlinepca.basis.lanes import LANES, load, store, whole_lanes
 from fonlinepca.basis.moments import Moments, Pooled
 from fonlinepca.basis.regression import Regression, any_missing, regress
 from fonlinepca.basis.smoother import trapezoid_weights
@@ -220,7 +220,7 @@ class Yardstick:
     def _for_complete(self) -> tuple[Array, Array, Array, Array, int, Array, float]:
         smoother, law, whitened = self.space.smoother, self._law, self.loadings @ self._whitening
         count, used = whitened.shape[1], whitened.shape[1] + len(law.span)
-        table, offsets = np.zeros((len(whitened), width := used + -used % LANES)), np.zeros(width)
+        table, offsets = np.zeros((len(whitened), width := whole_lanes(used))), np.zeros(width)
         table[:, :count], table[:, count:used] = whitened, law.span.T
         offsets[:count] = (law.mean - self.moments.mean) @ whitened
         gains = smoother.residual_gain / self.scales**2
@@ -275,7 +275,7 @@ def _statistics(
         for j in range(0, width, LANES):
             sums = load(offsets, j)
             for i in range(x.size):
-                sums = multiply_add(load(table, i * width + j), splat(x[i]), sums)
+                sums = sums + load(table, i * width + j) * x[i]
             store(along, j, sums)
         for j in range(n_scores):
             t2 += along[j] * along[j]

@@ -1,0 +1,70 @@
+"""Products and systems for each curve with gaps. Most are so small that calling BLAS costs more.
+
+Each row of a matrix here is padded to whole lanes. What the padding holds has no effect.
+"""
+
+import numpy as np
+
+from fonlinepca._compile import compiled, lean
+from fonlinepca._types import Array
+from fonlinepca.basis.lanes import LANES, load, splat, store
+
+FEW, MANY = 24, 96  # the sizes beyond which products, and systems, are left to BLAS
+
+
+@lean
+def product(left: Array, right: Array, out: Array) -> None:
+    """Put ``left @ right`` in ``out``.
+
+    The first columns of ``left`` count, one for each row of ``right``.
+    """
+    count, stride = right.shape
+    if count > FEW:
+        _product_by_blas(left, right, out)
+        return
+    for i in range(len(left)):
+        for j in range(0, stride, LANES):
+            sums = splat(0.0)
+            for k in range(count):
+                sums = sums + left[i, k] * load(right, k * stride + j)
+            store(out, i * stride + j, sums)
+
+
+@lean
+def solve(system: Array, sides: Array) -> float:
+    """Put ``system^-1 sides`` in place of ``sides``, and return the system's log |det|."""
+    (count, stride), volume, size = system.shape, 0.0, 1.0
+    if count > MANY:
+        return _solve_by_blas(system, sides)
+    for i in range(count):  # Gauss and Jordan's elimination
+        best = i
+        for k in range(i + 1, count):
+            best = k if abs(system[k, i]) > abs(system[best, i]) else best
+        pivot = system[best, i]
+        for matrix in (sides, system):
+            for j in range(0, stride, LANES):
+                row = load(matrix, best * stride + j) * (1 / pivot)
+                store(matrix, best * stride + j, load(matrix, i * stride + j))
+                store(matrix, i * stride + j, row)
+        for k in range(count):
+            factor = system[k, i]
+            for j in range(0, stride if k != i else 0, LANES):
+                own, theirs = k * stride + j, i * stride + j
+                store(system, own, load(system, own) - factor * load(system, theirs))
+                store(sides, own, load(sides, own) - factor * load(sides, theirs))
+        size *= abs(pivot)
+        if not 1e-100 < size < 1e100:
+            volume, size = volume + np.log(size), 1.0
+    return volume + np.log(size)
+
+
+@compiled
+def _product_by_blas(left: Array, right: Array, out: Array) -> None:
+    np.dot(np.ascontiguousarray(left[:, : len(right)]), right, out)
+
+
+@compiled
+def _solve_by_blas(system: Array, sides: Array) -> float:
+    square = system[:, : len(system)].copy()
+    np.dot(np.linalg.inv(square), sides.copy(), sides)
+    return np.linalg.slogdet(square)[1]
