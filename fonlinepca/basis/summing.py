@@ -2,12 +2,23 @@
 
 import numpy as np
 
-from fonlinepca._compile import compiled
+from fonlinepca._compile import compiled, lean
 from fonlinepca._types import Array, Indices
-from fonlinepca.basis.lanes import LANES, load, load_some, prefetch, splat, store, whole_lanes
+from fonlinepca.basis.lanes import (
+    LANES,
+    aligned_zeros,
+    load,
+    load_some,
+    prefetch,
+    splat,
+    store,
+    store_some,
+    whole_lanes,
+    window,
+)
 
 BLOCK = 192  # rows in one matrix product: few enough to stay in the nearer caches
-BY_HAND = 256  # the width up to which half a product is quicker than BLAS's whole one
+MIRRORED = 32  # rows, beyond which it is quicker to copy half of a product than to compute it
 
 
 @compiled
@@ -106,66 +117,54 @@ def _add_block(
             mean[i] = rows[members[0], i]
     if count == 1:
         return _add_one(total, mean, scatter, rows[members[0]], weights[members[0]])
-    # Rows are taken about the latest of them, which lies near their mean and weighs most.
-    stride, origin, weight = whole_lanes(width), rows[members[-1]], 0.0
-    plain, weighted, shift = np.empty((count, stride)), np.empty((count, stride)), np.zeros(stride)
+    # Rows are first taken about the latest of them, which lies near their mean and weighs most.
+    stride, origin, own = whole_lanes(width), rows[members[-1]], weights[members]
+    weight = own.sum()
+    roots, parts = np.sqrt(own), own / weight
+    share, factor = weight / (total + weight), aligned_zeros((count + 1) * stride)
     for n in members:  # another thread wrote them
         for i in range(0, width, LANES):
             prefetch(rows, n * width + i)
     for i in range(0, width, LANES):
-        centre, sums = load_some(origin, i, width - i), splat(0.0)
+        centre, shift = load_some(origin, i, width - i), splat(0.0)
         for k in range(count):
             x = load_some(rows, members[k] * width + i, width - i) - centre
-            heavy = x * weights[members[k]]
-            store(plain, k * stride + i, x)
-            store(weighted, k * stride + i, heavy)
-            sums = sums + heavy
-        store(shift, i, sums)
-    for k in range(count):
-        weight += weights[members[k]]
-    shift /= weight
-    square, apart = _lower_product(plain, weighted), origin - mean + shift[:width]
-    share = weight / (total + weight)
-    for i in range(width):
-        mean[i] += share * apart[i]
-        for j in range(i + 1):
-            scatter[i, j] += (
-                square[i, j]
-                - weight * (shift[i] * shift[j])
-                + total * share * (apart[i] * apart[j])
-            )
-            scatter[j, i] = scatter[i, j]
+            store(factor, k * stride + i, x)
+            shift = shift + parts[k] * x
+        before = load_some(mean, i, width - i)
+        for k in range(count):
+            store(factor, k * stride + i, (load(factor, k * stride + i) - shift) * roots[k])
+        apart = centre - before + shift
+        store(factor, count * stride + i, apart * np.sqrt(total * share))
+        store_some(mean, i, before + share * apart, width - i)
+    _add_square(factor.reshape(count + 1, stride), scatter)
     return total + weight
 
 
-@compiled
-def _lower_product(left: Array, right: Array) -> Array:
-    """``left' right``, whose width is a number of whole lanes, on and below its diagonal."""
-    count, stride = left.shape
-    if stride > BY_HAND:
-        return np.dot(left.T, right)
-    product = np.empty((stride, stride))
-    for i in range(0, stride, 8):
-        for j in range(0, i + 8, LANES):
+@lean
+def _add_square(factor: Array, scatter: Array) -> None:
+    """Add ``factor' factor``, a tile at a time. The factor's rows are padded to whole lanes."""
+    (count, stride), width = factor.shape, len(scatter)
+    halved = count > MIRRORED
+    for i in range(0, stride, LANES):
+        for j in range(0, i + LANES if halved else stride, LANES):
             a = b = c = d = e = f = g = h = splat(0.0)
             for k in range(count):
-                x, row = load(right, k * stride + j), np.uint64(k)
-                a = a + x * left[row, i]
-                b = b + x * left[row, i + 1]
-                c = c + x * left[row, i + 2]
-                d = d + x * left[row, i + 3]
-                e = e + x * left[row, i + 4]
-                f = f + x * left[row, i + 5]
-                g = g + x * left[row, i + 6]
-                h = h + x * left[row, i + 7]
+                x, row = load(factor, k * stride + j), window(factor, k * stride + i, (LANES,))
+                a, b, c, d = a + x * row[0], b + x * row[1], c + x * row[2], d + x * row[3]
+                e, f, g, h = e + x * row[4], f + x * row[5], g + x * row[6], h + x * row[7]
             for r, sums in enumerate((a, b, c, d, e, f, g, h)):
-                store(product, (i + r) * stride + j, sums)
-    return product
+                if i + r < width:
+                    at = (i + r) * width + j
+                    store_some(scatter, at, load_some(scatter, at, width - j) + sums, width - j)
+        for j in range(i if halved else 0):
+            for k in range(np.uint64(i), np.uint64(min(i + LANES, width))):
+                scatter[j, k] = scatter[k, j]
 
 
 @compiled
 def _add_one(total: float, mean: Array, scatter: Array, row: Array, weight: float) -> float:
-    """The same for one row, without the cost of calling BLAS."""
+    """The same for one row, with less to prepare."""
     shift, share = row - mean, weight / (total + weight)
     for i in range(mean.size):
         mean[i] += share * shift[i]

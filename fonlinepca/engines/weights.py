@@ -41,3 +41,8 @@ def bessel(n_seen: int, forgetting: float) -> float:
     """1 / (1 - sum(w^2)), which makes a variance unbiased. One row has none to correct."""
     count = effective_count(n_seen, forgetting)
     return count / (count - 1) if count > 1 else 1.0
+
+
+def power_of_two(count: float) -> int:
+    """The largest that is no more than ``count``, or 1. Longer periods then hold shorter ones."""
+    return 1 << max(int(count).bit_length() - 1, 0)

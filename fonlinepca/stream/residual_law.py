@@ -43,7 +43,7 @@ class ResidualLaw:
     def when_complete(self, weights: Array) -> Array:
         """The gamma law, (1, 3), of a curve that has every point with these weights."""
         left, count = self._left / self.total_weight, len(self.moments.noise)
-        traces = np.array([[left.trace(), np.vdot(left, left), np.vdot(left @ left, left)]])
+        traces = np.array([[left.trace(), np.vdot(left, left), np.vdot(left @ left.T, left)]])
         counts = np.array([[weights.sum() ** 2 / (weights @ weights)], [len(weights) - self.size]])
         shares = np.full((1, count), 1 / count)
         return self.gamma(Regression(shares, shares, traces, counts[0], counts[1]), np.zeros(count))

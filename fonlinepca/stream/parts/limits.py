@@ -7,6 +7,7 @@ import numpy as np
 
 from fonlinepca._types import Array, Saved
 from fonlinepca.basis.space import Space
+from fonlinepca.engines.weights import power_of_two
 from fonlinepca.stream.batch import Batch
 from fonlinepca.stream.course import Stream
 from fonlinepca.stream.decomposition import pilot_pasts, spectrum_at, standing
@@ -22,7 +23,7 @@ LONGEST_LIFE = 2048  # curves, of a yardstick
 
 def life(count: float, parts: int = 8) -> int:
     """A yardstick is renewed at multiples of this: a power of two, up to ``count / parts``."""
-    return min(1 << max(int(count / parts).bit_length() - 1, 0), LONGEST_LIFE)
+    return min(power_of_two(count / parts), LONGEST_LIFE)
 
 
 def tail(count: int) -> int:

@@ -12,7 +12,7 @@ import numpy as np
 from fonlinepca._types import Array, Saved
 from fonlinepca.basis.moments import Moments
 from fonlinepca.basis.space import Space
-from fonlinepca.engines.weights import left_of
+from fonlinepca.engines.weights import left_of, power_of_two
 from fonlinepca.stream.batch import Batch
 from fonlinepca.stream.course import Stream
 from fonlinepca.stream.part import Part
@@ -108,7 +108,7 @@ class Runs(Part):
     def _length(self, count: int, forgetting: float) -> int:
         """A power of two. With forgetting, the runs span the last 2/f to 4/f curves."""
         remembered = min(count - self.since, 2 / (forgetting or 1e-18))
-        return 1 << max(int(remembered / FEWEST).bit_length() - 1, 0)
+        return power_of_two(remembered / FEWEST)
 
     def _next_end(self, count: int, forgetting: float, horizon: int) -> int:
         """Those that would be dropped before the count ``horizon`` are passed over."""
