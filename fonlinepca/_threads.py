@@ -9,24 +9,30 @@ from typing import TypeVar
 import numba
 
 MAX_THREADS = 8  # memory is the limit, and a few threads reach it
+RESERVE = 5  # results, which keep the helpers busy while the caller is slow over one
 
 Result = TypeVar("Result")
 
 
-def in_parts(task: Callable[[slice], Result], count: int, least: float) -> list[Result]:
+def in_parts(task: Callable[[slice], None], count: int, least: float) -> None:
     """``task`` of equal slices of ``count`` items: one a thread, none shorter than ``least``."""
-    n_parts = max(min(numba.config.NUMBA_NUM_THREADS, MAX_THREADS, int(count / least)), 1)
-    step = max(-(-count // n_parts), 1)
-    return list(in_order(lambda at: task(slice(at, min(at + step, count))), range(0, count, step)))
+    n_parts = _n_threads(int(count / least))
+    if n_parts < 2:
+        task(slice(0, count))
+        return
+    step = -(-count // n_parts)
+    list(in_order(lambda at: task(slice(at, min(at + step, count))), range(0, count, step)))
 
 
-def in_order(task: Callable[[int], Result], items: Sequence[int]) -> Iterator[Result]:
-    """``map(task, items)``, a bounded way ahead.
+def in_order(
+    task: Callable[[int], Result], items: Sequence[int], reserve: int = RESERVE
+) -> Iterator[Result]:
+    """``map(task, items)``, at most two results a helping thread ahead, and ``reserve`` more.
 
     The calling thread is one of the workers: rather than wait, it takes a task not yet begun. So
     there are never more busy threads than cores.
     """
-    n_helpers = min(numba.config.NUMBA_NUM_THREADS, MAX_THREADS, len(items)) - 1
+    n_helpers = _n_threads(len(items)) - 1
     if n_helpers < 1:
         yield from map(task, items)
         return
@@ -34,7 +40,7 @@ def in_order(task: Callable[[int], Result], items: Sequence[int]) -> Iterator[Re
     waiting: deque[int] = deque()
     with ThreadPoolExecutor(n_helpers) as pool:
         while True:
-            for item in islice(coming, 2 * n_helpers + 5 - len(waiting)):
+            for item in islice(coming, 2 * n_helpers + reserve - len(waiting)):
                 futures[item] = pool.submit(task, item)
                 waiting.append(item)
             if not waiting:
@@ -49,3 +55,7 @@ def in_order(task: Callable[[int], Result], items: Sequence[int]) -> Iterator[Re
                     except ValueError as error:  # it is raised in its turn
                         futures[item].set_exception(error)
             yield futures.pop(waiting.popleft()).result()
+
+
+def _n_threads(n_tasks: int) -> int:
+    return min(numba.config.NUMBA_NUM_THREADS, MAX_THREADS, n_tasks)

@@ -8,7 +8,7 @@ import numpy as np
 from fonlinepca._types import Array, Indices, Mask, Saved
 from fonlinepca.basis import blocks
 from fonlinepca.basis.doubts import Doubts
-from fonlinepca.basis.summing import add, pack, placement, pool
+from fonlinepca.basis.summing import add, pack, pool, shares_of
 
 CONSTANT = 1e-20  # a variance below this share of the squared mean is rounding
 
@@ -127,13 +127,10 @@ class Moments:
         )
         return self._like(sums)
 
-    def widened(self, gappy: Mask, doubts: Doubts, n_before: int, rule: Weighting) -> "Moments":
-        """With the conditional covariances of those among the same rows that had gaps."""
-        n_folds, wider = len(self.sums), self._like(self.sums.copy())
-        _, weights, folds = placement(len(gappy), n_before, rule.forgetting, rule.seed, n_folds)
-        shares = (weights * (folds == np.arange(n_folds)[:, None]))[:, gappy]
-        wider.scatters[:] += doubts.summed(shares)
-        return wider
+    def widen(self, gappy: Mask, doubts: Doubts, n_before: int, rule: Weighting) -> None:
+        """Add, in place, the conditional covariances of those rows just added that had gaps."""
+        shares = shares_of(gappy, n_before, rule.forgetting, rule.seed, len(self.sums))
+        self.scatters[:] += doubts.summed(shares)
 
     def scaled(self, factor: float) -> "Moments":
         scaled = self._like(factor * self.sums)

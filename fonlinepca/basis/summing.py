@@ -3,7 +3,7 @@
 import numpy as np
 
 from fonlinepca._compile import compiled, lean
-from fonlinepca._types import Array, Indices
+from fonlinepca._types import Array, Indices, Mask
 from fonlinepca.basis.lanes import (
     LANES,
     aligned_zeros,
@@ -79,6 +79,17 @@ def placement(
         bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
         folds[n] = ((bits >> np.uint64(32)) * np.uint64(n_folds)) >> np.uint64(32)
     return past, weights, folds
+
+
+@compiled
+def shares_of(which: Mask, n_seen: int, forgetting: float, seed: int, n_folds: int) -> Array:
+    """The weights of some of the rows in each fold: shape (folds, those rows)."""
+    _, weights, folds = placement(which.size, n_seen, forgetting, seed, n_folds)
+    shares, at = np.zeros((n_folds, which.sum())), 0
+    for n in range(which.size):
+        if which[n]:
+            shares[folds[n], at], at = weights[n], at + 1
+    return shares
 
 
 @compiled

@@ -59,6 +59,13 @@ def iterated(times: Callable[[Array], Array], size: int, count: int) -> tuple[Ar
     return None
 
 
+def cholesky(matrix: Array) -> Array:
+    lower, failed = lapack.dpotrf(matrix, lower=1)
+    if failed:
+        raise np.linalg.LinAlgError("Matrix is not positive definite")
+    return np.ascontiguousarray(lower)
+
+
 def thin_svd(matrix: Array) -> tuple[Array, Array, Array]:
     left, sizes, right, failed = lapack.dgesdd(matrix, full_matrices=0)
     if failed:

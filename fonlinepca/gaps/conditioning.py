@@ -13,6 +13,7 @@ from fonlinepca.basis.blocks import copies, each
 from fonlinepca.basis.doubts import Doubts
 from fonlinepca.basis.sites import Sites
 from fonlinepca.basis.smoother import Smoother
+from fonlinepca.engines.eigenpairs import cholesky
 from fonlinepca.gaps.evidence import COUNT, LEVEL, parts_of
 from fonlinepca.gaps.posterior import band_times, padded
 from fonlinepca.gaps.posteriors import Found, Tables, condition
@@ -97,7 +98,7 @@ def _tables(smoother: Smoother, prior: Prior) -> tuple[Array, Tables]:
     complete, diagonals, volume = np.empty((0, len(frame))), np.zeros((width, len(frame))), 0.0
     if smoother.grid is not None:
         precision = (whole[0] / prior.noise[:, None, None]).reshape(-1, width)
-        lower = np.linalg.cholesky(factor.T @ band_times(precision, factor) + np.eye(len(factor.T)))
+        lower = cholesky(factor.T @ band_times(precision, factor) + np.eye(len(factor.T)))
         root = linalg.blas.dtrsm(1.0, lower, factor.T, lower=1)
         complete, volume = root.T @ root, 2 * float(np.log(lower.diagonal()).sum())
         for k in range(width):

@@ -80,8 +80,9 @@ def _condition(
         for i in range(size):
             at = np.uint64(c * size + i)
             centre[at] = tables.mean[at] - level * tables.one[i]
-            for k in range(width):
-                seen[k, at] = bands[0, i, k]
+        for k in range(width):
+            for i in range(size):
+                seen[k, np.uint64(c * size + i)] = bands[0, i, k]
     _band_times(seen, centre, tables.mean.size, fitted)
     for c in range(n_channels):
         pulls, precision = parts_of(packed[n, c], width)[0], 1 / tables.noise[c]

@@ -4,12 +4,14 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from scipy.linalg import lapack
 
+from fonlinepca._compile import compiled
 from fonlinepca._types import Array, Saved
 from fonlinepca.basis.blocks import copies
 from fonlinepca.basis.moments import Pooled
 from fonlinepca.basis.smoother import Smoother
-from fonlinepca.engines.eigenpairs import decompose
+from fonlinepca.engines.eigenpairs import cholesky, decompose
 
 SHRINKAGE = 10.0  # the diagonal of a covariance counts as this many more curves
 FLOOR = 1e-10  # of a channel's variance: the least in any direction
@@ -30,14 +32,15 @@ class Prior:
         # Channels are made alike in size, so that their units do not matter.
         units = np.sqrt(np.maximum(moments.variances, 1e-14 * moments.squared_means) + 1e-140)
         scaled = moments.divided(units)
-        values, vectors = decompose(scaled.covariance - copies(smoother.noise_gain, scaled.noise))
-        signal = (vectors.T * values) @ vectors
+        signal = scaled.covariance - copies(smoother.noise_gain, scaled.noise)
+        if lapack.dpotrf(signal, lower=1)[1]:  # it fails where a variance is negative
+            values, vectors = decompose(signal)
+            signal = (vectors.T * values) @ vectors
         # The frame is ordered by roughness, so its diagonal is a smooth stationary process. It
         # keeps a few curves from passing for all that can happen.
         share = SHRINKAGE / (SHRINKAGE + count)
-        signal = (1 - share) * signal + share * _stationary(smoother, signal)
-        factor = np.linalg.cholesky(signal + FLOOR * np.eye(len(signal)))
-        factor = factor * units.repeat(smoother.rank)[:, None]
+        _shrink(signal, smoother.stiffness, share)
+        factor = cholesky(signal) * units.repeat(smoother.rank)[:, None]
         return cls(moments.mean, factor, np.maximum(moments.noise, FLOOR * units**2))
 
     @classmethod
@@ -57,10 +60,16 @@ class Prior:
         return max(4, 2**16 // len(self.mean))
 
 
-def _stationary(smoother: Smoother, covariance: Array) -> Array:
-    """Each block's diagonal, but whole among unpenalised functions, whose frame is arbitrary."""
-    free = smoother.stiffness == 0
-    kept, count = np.eye(len(free), dtype=bool) | np.outer(free, free), len(covariance) // len(free)
-    return (covariance.reshape(count, len(free), count, -1) * kept[:, None]).reshape(
-        covariance.shape
-    )
+@compiled
+def _shrink(covariance: Array, stiffness: Array, share: float) -> None:
+    """Towards each block's diagonal, and up to the floor.
+
+    Covariances among unpenalised functions are kept, since their frame is arbitrary.
+    """
+    rank = stiffness.size
+    for i in range(len(covariance)):
+        for start in range(0, len(covariance), rank):
+            for j in range(rank):
+                if j != i % rank and (stiffness[j] or stiffness[i % rank]):
+                    covariance[i, start + j] *= 1 - share
+        covariance[i, i] += FLOOR

@@ -147,9 +147,9 @@ class Batch:
     def added_to(self, moments: Moments, n_before: int, rule: Weighting) -> Moments:
         """``moments`` with these filled curves."""
         moments = moments.added(self.rows, self.noise, n_before, rule)
-        if self.gappy is None or self.doubts is None:
-            return moments
-        return moments.widened(self.gappy, self.doubts, n_before, rule)
+        if self.gappy is not None and self.doubts is not None:
+            moments.widen(self.gappy, self.doubts, n_before, rule)
+        return moments
 
     def pooled(self, which: Mask) -> Pooled:
         """The unweighted moments of some of these filled curves."""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fonlinepca._threads import in_order
+from fonlinepca._threads import RESERVE, in_order
 from fonlinepca._types import Array, Indices, Labels, Mask
 from fonlinepca.basis.blocks import each
 from fonlinepca.basis.foreign import own
@@ -120,7 +120,7 @@ def encoded(
         yield Batch(rows, np.zeros((len(rows), space.n_channels)), labels).cut(start, stop), None
         return
     positions, values = space.locate(curves), curves.values
-    encoder, step = Encoder(space, positions), slab_size(space, curves)
+    encoder, (step, reserve) = Encoder(space, positions), _pace(space, curves)
 
     def encode(at: int) -> Encoded:
         part = slice(at, min(at + step, stop))
@@ -130,7 +130,7 @@ def encoded(
         return batch, kept
 
     try:
-        yield from in_order(encode, range(start, max(stop, start + 1), step))
+        yield from in_order(encode, range(start, max(stop, start + 1), step), reserve)
     except NotFinite as error:
         raise curves.refusal(_all_refused(values, error.rows, step)) from None
 
@@ -150,13 +150,18 @@ def translated(batch: Batch, source: Space, target: Space) -> Batch:
     return replace(again, origin=Origin(values, positions, range(len(values))))
 
 
-def slab_size(space: Space, curves: CurveSet) -> int:
+def _pace(space: Space, curves: CurveSet) -> tuple[int, int]:
+    """The curves in a slab, and the slabs to encode in reserve.
+
+    Evidence is bulky, so with gaps there is no reserve: a few slabs' memory is used again and
+    again, which is far cheaper than new memory.
+    """
     values = curves.values
     direct = values.flags.c_contiguous and values.dtype in NATIVE
-    limit = SLAB_VALUES if direct and curves.positions is None else COPIED_VALUES
+    limit, reserve = SLAB_VALUES if direct and curves.positions is None else COPIED_VALUES, RESERVE
     if len(values) > 100 and np.isnan(values[-3:]).any(axis=1).all():
-        limit = min(limit, GAPPY_VALUES)
-    return max(4, limit // max(values.shape[1], 16 * space.dimension))
+        limit, reserve = min(limit, GAPPY_VALUES), 0
+    return max(4, limit // max(values.shape[1], 16 * space.dimension)), reserve
 
 
 def _all_refused(values: NDArray[Any], first: Indices, step: int) -> Indices:

@@ -28,6 +28,7 @@ from fonlinepca.stream.residual_law import ResidualLaw
 from fonlinepca.stream.spectrum import Spectrum
 
 TABLE_VALUES = 2**19
+WORTH_A_THREAD = 2**18  # values to be read again
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +89,7 @@ class Yardstick:
                 errors, gamma[which[some]] = self.at_points(values[some], places)
                 statistics[which[some], SPE] = errors.sum(axis=1)
 
-            in_parts(work, len(which), 64)
+            in_parts(work, len(which), WORTH_A_THREAD / values.shape[1])
         return self._measures(statistics, gamma, spe_limit(gamma, REFERENCE))
 
     def measure_points(self, scores: Array, errors: Array, gamma: Array) -> Measures:
