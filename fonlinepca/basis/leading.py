@@ -32,5 +32,5 @@ def leading(times: Callable[[Array], Array], size: int, count: int) -> Array:
 def orthonormal(columns: Array) -> Array:
     """``np.linalg.qr(columns).Q``, at less than half the cost for a few columns."""
     if columns.ndim > 2:
-        return np.array([orthonormal(matrix) for matrix in columns])
+        return np.array([orthonormal(matrix).T for matrix in columns]).mT
     return lapack.dorgqr(*lapack.dgeqrf(columns)[:2], overwrite_a=True)[0]

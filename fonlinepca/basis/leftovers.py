@@ -19,13 +19,14 @@ FEWEST = 8  # curves that it takes to tell structure from noise
 @lru_cache(8)
 def first_directions(n_points: int) -> Array:
     shape = n_points, min(N_DIRECTIONS, n_points)
-    return np.linalg.qr(np.random.default_rng(0).standard_normal(shape)).Q
+    return orthonormal(np.random.default_rng(0).standard_normal(shape))
 
 
 def turned_towards(pull: Array) -> Array:
     """One step of the power method, given ``pull = residuals' residuals directions``."""
-    nudge = 1e-9 * np.abs(pull).max(axis=(-2, -1), keepdims=True)
-    return orthonormal(pull + nudge * first_directions(pull.shape[-2]))
+    rows = np.ascontiguousarray(pull.mT)  # a few long rows are far quicker than many short ones
+    nudge = 1e-9 * np.abs(rows).max(axis=(-2, -1), keepdims=True)
+    return orthonormal((rows + nudge * first_directions(pull.shape[-2]).T).mT)
 
 
 def energies(residuals: Array, directions: Array) -> Array:
@@ -46,8 +47,9 @@ def repeating(squares: Array, n_spare: int, errors: float) -> float:
         return 0.0
     along = squares[:, :count].sum(axis=1)
     excess = along - count * (squares[:, -1] - along) / (n_spare - count)
-    sure = excess.mean() > errors * excess.std(ddof=1) / np.sqrt(len(excess))
-    return float(excess.mean()) if sure else 0.0
+    mean = float(excess.sum()) / len(excess)
+    variance = (excess - mean) @ (excess - mean) / (len(excess) - 1)
+    return mean if mean > errors * (variance / len(excess)) ** 0.5 else 0.0
 
 
 def cross_fitted(residuals: Array) -> tuple[Array, Array]:

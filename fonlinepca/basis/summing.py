@@ -112,10 +112,13 @@ def add(
                 scatter = flat.reshape(rank, rank)
                 own[0] = _add_block(own[0], mean, scatter, rows, weights, members[:count])
                 count = 0
-    for n in range(len(rows)):
         for c in range(n_channels):
-            sums[folds[n], 1 + c] += weights[n] * noise[n, c]
-            sums[folds[n], 1 + n_channels + c] += weights[n] * noise[n, c] * noise[n, c]
+            first = second = 0.0
+            for n in range(len(rows)):
+                share = weights[n] * noise[n, c] if folds[n] == fold else 0.0
+                first, second = first + share, second + share * noise[n, c]
+            own[1 + c] += first
+            own[1 + n_channels + c] += second
 
 
 @compiled

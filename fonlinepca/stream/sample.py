@@ -29,7 +29,7 @@ class Sample:
     @classmethod
     def of(cls, directions: Array, residuals: Array, weights: Array, next_count: int) -> "Sample":
         by_curve = np.ascontiguousarray(residuals.swapaxes(0, 1))
-        return cls(*_sums(np.ascontiguousarray(directions), by_curve, weights), next_count)
+        return cls(*_sums(np.ascontiguousarray(directions.mT), by_curve, weights), next_count)
 
     @classmethod
     def empty(cls, directions: Array, next_count: int) -> "Sample":
@@ -47,7 +47,9 @@ class Sample:
         )
 
     def faded(self, left: float) -> "Sample":
-        return replace(self, sums=left * self.sums, weights=left * self.weights)
+        return (
+            self if left == 1 else replace(self, sums=left * self.sums, weights=left * self.weights)
+        )
 
 
 class Pick(NamedTuple):
@@ -117,12 +119,12 @@ def _stride(count: int, forgetting: float) -> int:
 
 @compiled
 def _sums(directions: Array, residuals: Array, weights: Array) -> tuple[Array, Array, Array, Array]:
-    n_channels, n_points, width = directions.shape
+    n_channels, width, n_points = directions.shape
     sums, seen = np.zeros((n_channels, n_points)), np.zeros((n_channels, n_points))
     pull = np.zeros((n_channels, width, n_points))
     squares = np.empty((n_channels, len(weights), width + 1))
     for c in range(n_channels):
-        own, x = directions[c].T.copy(), np.empty(n_points)
+        own, x = directions[c], np.empty(n_points)
         for n in range(len(weights)):
             whole = 0.0
             for i in range(n_points):

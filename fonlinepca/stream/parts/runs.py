@@ -119,14 +119,14 @@ class Runs(Part):
     def _noted(self, count: int, forgetting: float, folds: Folds) -> "Runs":
         if self.ends and self.ends[-1][0] == count:
             return self
-        return Runs((*self.ends, (count, folds.moments.packed())), self.since)._kept(
-            count, forgetting
-        )
+        longer = Runs((*self.ends, (count, folds.moments.packed())), self.since)
+        return longer._kept(count, forgetting)
 
     def _kept(self, count: int, forgetting: float) -> "Runs":
         """With the first end in each stretch of one length."""
         length, firsts = self._length(count, forgetting), dict[int, tuple[int, Array]]()
+        earliest = max(count - 2 * FEWEST * length, length)
         for end in self.ends:
-            if end[0] >= max(count - 2 * FEWEST * length, length):
+            if end[0] >= earliest:
                 firsts.setdefault(end[0] // length, end)
         return Runs(tuple(firsts.values()), self.since)
