@@ -66,6 +66,8 @@ def _some(array: Any, at: int, count: int) -> Any:
 
 
 def _pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    if signature.args[0].layout != "C":
+        raise TypeError(f"Lanes need an array in C order; got {signature.args[0]}.")
     array = context.make_array(signature.args[0])(context, builder, arguments[0])
     group = ir.VectorType(context.get_value_type(signature.args[0].dtype), LANES)
     return builder.bitcast(builder.gep(array.data, [arguments[1]]), group.as_pointer())

@@ -9,7 +9,7 @@ from fonlinepca._compile import compiled, lean
 from fonlinepca._types import Array
 from fonlinepca.basis.lanes import LANES, load, splat, store
 
-FEW, MANY = 24, 96  # the sizes beyond which products, and systems, are left to BLAS
+FEW, MANY = 32, 256  # the sizes beyond which products, and systems, are left to BLAS
 
 
 @lean

@@ -15,8 +15,8 @@ from fonlinepca.basis.sites import Sites
 from fonlinepca.basis.smoother import Smoother
 from fonlinepca.engines.eigenpairs import cholesky
 from fonlinepca.gaps.evidence import COUNT, LEVEL, parts_of
+from fonlinepca.gaps.filling_loop import Found, Tables, condition
 from fonlinepca.gaps.posterior import band_times, padded
-from fonlinepca.gaps.posteriors import Found, Tables, condition
 from fonlinepca.gaps.prior import Prior
 
 WORTH_A_THREAD = 4e6  # multiplications. Only learning shares them out: other callers have threads.
@@ -43,7 +43,7 @@ def fill(smoother: Smoother, prior: Prior, packed: Array, with_doubts: bool = Tr
     (count, n_channels), size = packed.shape[:2], smoother.basis.n_basis
     if smoother not in prior.memo:
         prior.memo[smoother] = _tables(smoother, prior)
-    frame, tables = prior.memo[smoother]
+    (frame, tables), packed = prior.memo[smoother], np.ascontiguousarray(packed)
     touched, ends = touched_by_gaps(smoother, packed), np.zeros(count + 1, np.int64)
     if with_doubts:
         np.cumsum(touched[:, 0] ** 2, out=ends[1:])
@@ -76,7 +76,7 @@ def surprise(smoother: Smoother, prior: Prior, packed: Array) -> Array:
 
 def touched_by_gaps(smoother: Smoother, packed: Array) -> Indices:
     """For each curve: how many basis functions see other points than a complete curve's; which."""
-    return _touched(packed, _complete_bands(smoother))
+    return _touched(np.ascontiguousarray(packed), _complete_bands(smoother))
 
 
 def _complete_bands(smoother: Smoother) -> Array:
