@@ -21,8 +21,11 @@ def compiled(function: Function) -> Function:
 
 
 def lean(function: Function) -> Function:
-    """For short loops that make no array. They count no references, which would outweigh them."""
-    return numba.njit(**_options(counting=False))(function)
+    """For short loops that make no array.
+
+    They are not called but copied in, and count no references: either would outweigh their work.
+    """
+    return numba.njit(forceinline=True, **_options(counting=False))(function)
 
 
 def inlined(function: Function) -> Function:

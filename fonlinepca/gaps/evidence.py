@@ -15,9 +15,16 @@ COUNT, LEVEL, SQUARES = range(3)  # the first entries of a packed row
 PULLS = 3  # where B'x begins, which B'Wx follows; then the bands of B'B, B'WB and B'WWB
 
 
+def split(packed: Array, size: int) -> tuple[Array, Array]:
+    """Packed rows' pulls, (..., 2, functions), and upper diagonals, (..., 3, functions, width)."""
+    outer, width = packed.shape[:-1], (packed.shape[-1] - PULLS - 2 * size) // (3 * size)
+    pulls, bands = packed[..., PULLS : PULLS + 2 * size], packed[..., PULLS + 2 * size :]
+    return pulls.reshape(*outer, 2, size), bands.reshape(*outer, 3, size, width)
+
+
 @inlined
 def parts_of(row: Array, width: int) -> tuple[Array, Array]:
-    """A packed row's pulls, (2, functions), and its upper diagonals, (3, functions, width)."""
+    """The same of one row, for compiled code."""
     size = (row.size - PULLS) // (2 + 3 * width)
     return window(row, PULLS, (2, size)), window(row, PULLS + 2 * size, (3, size, width))
 
@@ -41,14 +48,12 @@ class Evidence:
     def unpack(cls, smoother: Smoother, packed: Array) -> "Evidence":
         frame, size = smoother.frame, smoother.basis.n_basis
         (count, n_channels), rank = packed.shape[:2], smoother.rank
-        pulls = packed[..., 3 : 3 + 2 * size].reshape(count, n_channels, 2, size) @ frame
-        bands = packed[..., 3 + 2 * size :].reshape(count, n_channels, 3, size, -1)[:, :, :2]
-        products = band_times(
-            bands.reshape(-1, bands.shape[-1]), np.tile(frame, (2 * count * n_channels, 1))
-        )
+        pulls, bands = split(packed, size)
+        pulls, bands = pulls @ frame, bands[:, :, :2].reshape(-1, bands.shape[-1])
+        products = band_times(bands, np.tile(frame, (2 * count * n_channels, 1)))
         matrices = frame.T @ products.reshape(count, n_channels, 2, size, rank)
         return cls(
-            *(x for part in (packed[..., :3], pulls, matrices) for x in np.moveaxis(part, 2, 0))
+            *(x for part in (packed[..., :PULLS], pulls, matrices) for x in np.moveaxis(part, 2, 0))
         )
 
 

@@ -19,7 +19,7 @@ from fonlinepca.basis.lanes import (
 )
 from fonlinepca.basis.small import product
 from fonlinepca.gaps.evidence import COUNT, LEVEL, SQUARES, parts_of
-from fonlinepca.gaps.posterior import afresh, downdated
+from fonlinepca.gaps.posterior import Posterior, afresh, downdated
 
 
 class Tables(NamedTuple):
@@ -49,90 +49,135 @@ class Found(NamedTuple):
     ends: Indices  # of those blocks, after a 0
 
 
+class Room(NamedTuple):
+    """What one curve is worked out in. Vectors are padded, and hold all channels."""
+
+    centre: Array  # the coefficients, less the level: first the prior's, and then the posterior's
+    seen: Array  # the band of B'B, a diagonal in each row
+    fitted: Array  # B'B times the centre
+    pull: Array  # B' times the residuals, over the noise variance
+    change: Array
+    squares: Array  # for matrices among the touched functions
+
+
 @compiled
 def condition(
     packed: Array, touched: Indices, tables: Tables, found: Found, start: int, stop: int
 ) -> None:
     """Set the rows from ``start`` to ``stop`` of what is ``found``."""
     (width, stride), most = tables.diagonals.shape, touched[start:stop, 0].max()
-    vectors = aligned_zeros((4 + width) * stride).reshape(4 + width, stride)
-    room = aligned_zeros(most * (6 * whole_lanes(most) + 2 * stride))
+    rows = aligned_zeros((4 + width) * stride).reshape(4 + width, stride)
+    squares = aligned_zeros(most * (6 * whole_lanes(most) + 2 * stride))
+    room = Room(rows[0], rows[4:], rows[1], rows[2], rows[3], squares)
     for n in range(start, stop):
-        _condition(packed, touched, tables, found, n, vectors, room)
+        _condition(packed[n], touched[n, 1 : 1 + touched[n, 0]], tables, room, found, n)
 
 
 @lean
-def _condition(
-    packed: Array,
-    touched: Indices,
-    tables: Tables,
-    found: Found,
-    n: int,
-    vectors: Array,
-    room: Array,
-) -> None:
-    count, (size, width), n_channels = touched[n, 0], tables.whole.shape[1:], packed.shape[1]
-    own, band, centre = touched[n, 1 : 1 + count], found.bands[n], vectors[0]
-    fitted, pull, change, seen = vectors[1], vectors[2], vectors[3], vectors[4:]
-    local = window(room, 0, (4, count, whole_lanes(count)))
-    for c in range(n_channels):
-        bands, level = parts_of(packed[n, c], width)[1], packed[n, c, LEVEL]
-        for i in range(size):
-            at = np.uint64(c * size + i)
-            centre[at] = tables.mean[at] - level * tables.one[i]
-        for k in range(width):
-            for i in range(size):
-                seen[k, np.uint64(c * size + i)] = bands[0, i, k]
-    _band_times(seen, centre, tables.mean.size, fitted)
-    for c in range(n_channels):
-        pulls, precision = parts_of(packed[n, c], width)[0], 1 / tables.noise[c]
-        for i in range(size):
-            at = np.uint64(c * size + i)
-            pull[at] = (pulls[0, i] - fitted[at]) * precision
-
-    _missing(packed[n], tables, own, local)
-    volume = np.nan
+def _condition(rows: Array, own: Indices, tables: Tables, room: Room, found: Found, n: int) -> None:
+    """Of curve n, whose gaps touch the functions ``own``."""
+    squares = window(room.squares, 0, (4, own.size, whole_lanes(own.size)))
+    lost, block, spare = squares[:3], squares[3], room.squares[squares.size :]
+    posterior, volume = Posterior(room.change, found.bands[n], block), np.nan
+    _from_prior(rows, tables, room)
+    _missing(rows, tables, own, lost)
     if tables.complete.size:
-        volume = tables.volume + downdated(
-            tables.complete,
-            tables.diagonals,
-            local[0],
-            pull,
-            own,
-            change,
-            band,
-            local[3],
-            room[local.size :],
+        volume = downdated(
+            tables.complete, tables.diagonals, lost[0], room.pull, own, posterior, spare
         )
     if np.isnan(volume):
-        volume = _afresh(tables, seen, pull, own, change, band, local[3])
-    found.volume[n] = volume
+        found.volume[n] = afresh(tables.factor, _precision(tables, room), room.pull, own, posterior)
+    else:
+        found.volume[n] = tables.volume + volume
+    for i in range(0, room.centre.size, LANES):
+        store(room.centre, i, load(room.centre, i) + load(room.change, i))
+    _at_observed(rows, tables, room, found, n)
+    doubts = found.blocks[found.ends[n] : found.ends[n + 1]]
+    _at_missing(lost, block, own, room.centre, found.pulls[n], doubts)
 
-    for i in range(0, centre.size, LANES):
-        store(centre, i, load(centre, i) + load(change, i))
-    _band_times(seen, centre, tables.mean.size, fitted)
-    for c in range(n_channels):
-        pulls, explained = parts_of(packed[n, c], width)[0], 0.0
+
+@lean
+def _from_prior(rows: Array, tables: Tables, room: Room) -> None:
+    """Set the centre to the prior's mean, and find how the curve pulls it."""
+    size, width = tables.whole.shape[1:]
+    for c in range(len(rows)):
+        bands = parts_of(rows[c], width)[1]
         for i in range(size):
             at = np.uint64(c * size + i)
-            explained += centre[at] * (2 * pulls[0, i] - fitted[at])
-            found.coefficients[n, c, i], found.pulls[n, c, i] = centre[at], pulls[1, i]
-        misfit = found.misfit[n, c] = max(packed[n, c, SQUARES] - explained, 0.0)
-        doubt = found.doubt[n, c] = max(_trace(seen, band, c * size, (c + 1) * size), 0.0)
-        points = packed[n, c, COUNT]
-        found.noise[n, c] = (misfit + doubt) / points if points else tables.noise[c]
-    _unseen(local, own, centre, found.pulls[n], found.blocks[found.ends[n] : found.ends[n + 1]])
+            room.centre[at] = tables.mean[at] - rows[c, LEVEL] * tables.one[i]
+        for k in range(width):
+            for i in range(size):
+                room.seen[k, np.uint64(c * size + i)] = bands[0, i, k]
+    _band_times(room.seen, room.centre, tables.mean.size, room.fitted)
+    for c in range(len(rows)):
+        pulls, precision = parts_of(rows[c], width)[0], 1 / tables.noise[c]
+        for i in range(size):
+            at = np.uint64(c * size + i)
+            room.pull[at] = (pulls[0, i] - room.fitted[at]) * precision
+
+
+@lean
+def _at_observed(rows: Array, tables: Tables, room: Room, found: Found, n: int) -> None:
+    """What the posterior leaves at the observed points of each channel."""
+    size, width = tables.whole.shape[1:]
+    _band_times(room.seen, room.centre, tables.mean.size, room.fitted)
+    for c in range(len(rows)):
+        pulls, explained = parts_of(rows[c], width)[0], 0.0
+        for i in range(size):
+            at = np.uint64(c * size + i)
+            explained += room.centre[at] * (2 * pulls[0, i] - room.fitted[at])
+            found.coefficients[n, c, i], found.pulls[n, c, i] = room.centre[at], pulls[1, i]
+        misfit, count = max(rows[c, SQUARES] - explained, 0.0), rows[c, COUNT]
+        doubt = max(_trace(room.seen, found.bands[n], c * size, (c + 1) * size), 0.0)
+        found.misfit[n, c], found.doubt[n, c] = misfit, doubt
+        found.noise[n, c] = (misfit + doubt) / count if count else tables.noise[c]
+
+
+@lean
+def _missing(rows: Array, tables: Tables, own: Indices, lost: Array) -> None:
+    """Among the touched functions, over the missing points: B'B / v, B'WB and v B'WWB."""
+    size, width = tables.whole.shape[1:]
+    for i in range(0, lost.size, LANES):
+        store(lost, i, splat(0.0))
+    for a in range(own.size):
+        c, i = divmod(own[a], size)
+        kept, noise = parts_of(rows[c], width)[1], tables.noise[c]
+        for b in range(a, own.size):
+            k = own[b] - own[a]
+            if k >= min(width, size - i):
+                break
+            for power, unit in enumerate((1 / noise, 1.0, noise)):
+                entry = (tables.whole[power, i, k] - kept[power, i, k]) * unit
+                lost[power, a, b] = lost[power, b, a] = entry
+
+
+@lean
+def _at_missing(
+    lost: Array, block: Array, own: Indices, centre: Array, pulls: Array, doubts: Array
+) -> None:
+    """Add what the missing points would have given to B'Wx, and set its covariance, if wanted."""
+    count, spare, weights, of_noise = own.size, lost[0], lost[1], lost[2]
+    for a in range(count):
+        pull = 0.0
+        for b in range(count):
+            pull += weights[a, b] * centre[own[b]]
+        pulls.flat[own[a]] += pull
+    if doubts.size:
+        product(weights, block, spare)
+        product(spare, weights, block)
+        for a in range(count):
+            for b in range(count):
+                doubts[np.uint64(a * count + b)] = block[a, b] + of_noise[a, b]
 
 
 @compiled
-def _afresh(
-    tables: Tables, seen: Array, pull: Array, own: Indices, change: Array, band: Array, block: Array
-) -> float:
-    precision, size = np.empty((tables.mean.size, len(seen))), tables.one.size
+def _precision(tables: Tables, room: Room) -> Array:
+    """The band of B'B / v, with a row for each function."""
+    precision = np.empty((tables.mean.size, len(room.seen)))
     for i in range(len(precision)):
-        for k in range(len(seen)):
-            precision[i, k] = seen[k, i] / tables.noise[i // size]
-    return afresh(tables.factor, precision, pull, own, change, band, block)
+        for k in range(len(room.seen)):
+            precision[i, k] = room.seen[k, i] / tables.noise[i // tables.one.size]
+    return precision
 
 
 @lean
@@ -157,38 +202,3 @@ def _trace(first: Array, second: Array, start: int, stop: int) -> float:
             at, left = k * first.shape[1] + i, stop - k - i
             sums = sums + (2 if k else 1) * load_some(first, at, left) * load_some(second, at, left)
     return total(sums)
-
-
-@lean
-def _missing(rows: Array, tables: Tables, own: Indices, local: Array) -> None:
-    """Among the touched functions, over the missing points: B'B / v, B'WB and v B'WWB."""
-    size, width = tables.whole.shape[1:]
-    for i in range(0, 3 * local[0].size, LANES):
-        store(local, i, splat(0.0))
-    for a in range(own.size):
-        c, i = divmod(own[a], size)
-        kept, noise = parts_of(rows[c], width)[1], tables.noise[c]
-        for b in range(a, own.size):
-            k = own[b] - own[a]
-            if k >= min(width, size - i):
-                break
-            for power, unit in enumerate((1 / noise, 1.0, noise)):
-                lost = (tables.whole[power, i, k] - kept[power, i, k]) * unit
-                local[power, a, b] = local[power, b, a] = lost
-
-
-@lean
-def _unseen(local: Array, own: Indices, centre: Array, pulls: Array, out: Array) -> None:
-    """Add what the missing points would have given to B'Wx. Its covariance goes ``out``."""
-    count, half, weights, block = own.size, local[0], local[1], local[3]
-    for a in range(count):
-        pull = 0.0
-        for b in range(count):
-            pull += weights[a, b] * centre[own[b]]
-        pulls.flat[own[a]] += pull
-    if out.size:
-        product(weights, block, half)
-        product(half, weights, block)
-        for a in range(count):
-            for b in range(count):
-                out[np.uint64(a * count + b)] = block[a, b] + local[2, a, b]

@@ -10,7 +10,7 @@ from fonlinepca.basis.blocks import diagonal, part
 from fonlinepca.basis.moments import Pooled
 from fonlinepca.basis.smoother import Smoother
 from fonlinepca.gaps.conditioning import fill, surprise
-from fonlinepca.gaps.evidence import COUNT, LEVEL, SQUARES
+from fonlinepca.gaps.evidence import COUNT, LEVEL, SQUARES, split
 from fonlinepca.gaps.posterior import band_times
 from fonlinepca.gaps.prior import Prior
 
@@ -69,11 +69,10 @@ def _of_channel(smoother: Smoother, complete: Array, packed: Array) -> Prior:
     origin = packed[0, LEVEL] * smoother.constant if len(packed) else complete[:1].sum(axis=0)
     shifted, one = complete - origin, (frame @ smoother.constant)[:, None]
     typical = packed[:, COUNT].mean() if len(packed) else 1.0  # points, for a complete curve
-    lifts, own = packed[:, LEVEL] - packed[:1, LEVEL], packed[:, 3 : 3 + size]
-    bands = packed[:, 3 + 2 * size :].reshape(len(packed), 3, size, smoother.band[1].shape[1])[:, 0]
-    seen = typical * len(complete) * np.eye(smoother.rank) + frame.T @ band_times(
-        bands.sum(0), frame
-    )
+    lifts = packed[:, LEVEL] - packed[:1, LEVEL]
+    own, bands = (sums[:, 0] for sums in split(packed, size))
+    seen = frame.T @ band_times(bands.sum(0), frame)
+    seen += typical * len(complete) * np.eye(smoother.rank)
     lifted = band_times(np.tensordot(lifts, bands, 1), one)[:, 0]
     pull = typical * shifted.sum(axis=0) + (own.sum(axis=0) + lifted) @ frame
     squares = typical * np.sum(shifted**2) + packed[:, SQUARES].sum()

@@ -1,12 +1,11 @@
 """One curve's posterior in the basis, found in either of two ways.
 
 With T the precision that its points give, and the prior's covariance AA', the posterior's is
-V = A (I + A'TA)^-1 A'. Each way gives the change V g that a pull g makes, V's band, its block
-among the functions that gaps touch, and log det (I + A'TA).
-
-Vectors and the rows of matrices are padded with zeros, as :func:`padded` says. Here a band holds
-one upper diagonal in each row.
+V = A (I + A'TA)^-1 A'. Each way sets a :class:`Posterior`, and returns log det (I + A'TA).
+Vectors and the rows of matrices are :func:`padded` with zeros.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +17,12 @@ from fonlinepca.basis.small import product, solve
 MOST_GAIN = 1e6  # by which gaps may magnify the rounding errors of a downdate
 
 
+class Posterior(NamedTuple):
+    change: Array  # V g, for a pull g
+    band: Array  # of V, an upper diagonal in each row
+    block: Array  # of V, among the functions that gaps touch
+
+
 def padded(rows: Array, width: int) -> Array:
     """With room for lanes that begin up to ``width`` places further on."""
     size = rows.shape[-1]
@@ -27,17 +32,9 @@ def padded(rows: Array, width: int) -> Array:
 
 
 @compiled
-def afresh(
-    factor: Array,
-    precision: Array,
-    pull: Array,
-    touched: Indices,
-    change: Array,
-    band: Array,
-    block: Array,
-) -> float:
+def afresh(factor: Array, precision: Array, pull: Array, touched: Indices, out: Posterior) -> float:
     """By a factorisation, in O(p^3). ``precision`` is T's band, with a row for each function."""
-    size = len(factor)
+    size, (change, band, block) = len(factor), out
     lower = np.linalg.cholesky(factor.T @ band_times(precision, factor) + np.eye(factor.shape[1]))
     root = factor @ np.linalg.inv(lower).T
     moved = root @ (pull[:size] @ root)
@@ -61,9 +58,7 @@ def downdated(
     lost: Array,
     pull: Array,
     touched: Indices,
-    change: Array,
-    band: Array,
-    block: Array,
+    out: Posterior,
     room: Array,
 ) -> float:
     """From K, a complete curve's V, by Woodbury's identity: O(p^2 + j^2 p) for j touched functions.
@@ -72,7 +67,7 @@ def downdated(
     V = K + K'XK, where X = (I - DK)^-1 D. The log det is less a complete curve's; NaN where too
     many digits were lost.
     """
-    (size, stride), count = complete.shape, touched.size
+    (size, stride), count, (change, band, block) = complete.shape, touched.size, out
     wide = window(room, 0, (2, count, stride))
     square = window(room, wide.size, (2, count, lost.shape[1]))
     rows, moved, inner, mixed = wide[0], wide[1], square[0], square[1]
