@@ -180,7 +180,6 @@ def _change_of_mean(
                     along += changes[at, i] * span[j, np.uint64(start + i)]
                 risk -= along * along
             risks[at] = risk
-        change[start : start + rank] = changes[
-            np.argmax(risks <= risks.min() + 1e-11 * whole / count)
-        ]
+        chosen = np.argmax(risks <= risks.min() + 1e-11 * whole / count)
+        change[start : start + rank] = changes[chosen]
     return change

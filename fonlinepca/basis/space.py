@@ -286,9 +286,8 @@ def _refuse_too_large(n_basis: int, n_channels: int) -> None:
     if n_basis * n_channels > MAX_DIMENSION:
         raise ValueError(
             f"{n_channels} channels of {n_basis} basis functions make {n_basis * n_channels:,}, "
-            "and "
-            f"the limit is {MAX_DIMENSION:,}. Use basis={MAX_DIMENSION // n_channels} at most, or "
-            "fewer channels."
+            f"and the limit is {MAX_DIMENSION:,}. Use basis={MAX_DIMENSION // n_channels} at most, "
+            "or fewer channels."
         )
 
 

@@ -54,9 +54,8 @@ class Ledger:
     def holds(self, meter: str, numbers: Indices) -> Mask:
         held = np.zeros(len(numbers), bool)
         for runs in (self.runs[key] for key in (meter, EVERY_METER) if key in self.runs):
-            held |= np.searchsorted(runs[:, 0], numbers, "right") > np.searchsorted(
-                runs[:, 1], numbers
-            )
+            begun = np.searchsorted(runs[:, 0], numbers, "right")
+            held |= begun > np.searchsorted(runs[:, 1], numbers)
         return held
 
     def add(self, meter: str, numbers: Indices) -> None:
@@ -98,9 +97,8 @@ class Ledger:
         if self.marks is not None and (places >= 0).any():
             marks = _marks(values[places >= 0])
             if marks.shape[1] == self.marks.shape[1]:
-                changed[places >= 0] = (
-                    (marks != 0) & (marks != self.marks[places[places >= 0]])
-                ).any(axis=1)
+                before = self.marks[places[places >= 0]]
+                changed[places >= 0] = ((marks != 0) & (marks != before)).any(axis=1)
         return changed
 
 

@@ -103,10 +103,9 @@ def announce(*paths: Path) -> None:
 
 
 def refuse_overwriting(out: Path | None, names: tuple[str, ...], *inputs: Path) -> None:
+    targets = set() if out is None else {(out / name).resolve() for name in ("", *names)}
     for path in inputs:
-        if out is not None and path.resolve() in {
-            (out / name).resolve() for name in ("", *names) if not path.is_dir()
-        }:
+        if path.resolve() in targets and not path.is_dir():
             raise ValueError(f"The results would overwrite {path}. Choose another --out.")
 
 

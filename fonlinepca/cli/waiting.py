@@ -24,17 +24,16 @@ AHEAD, BEHIND = 2, 31  # periods by which a few readings must lie apart to be st
 
 
 def fleet_of(readings: Readings) -> Fleet:
-    return readings.fleet or Fleet(
-        "meter", np.array([""]), np.zeros(len(readings.stamps), np.int32)
-    )
+    if readings.fleet is not None:
+        return readings.fleet
+    return Fleet("meter", np.array([""]), np.zeros(len(readings.stamps), np.int32))
 
 
 def with_waiting(given: Readings, notes: Saved, clock: Clock) -> Readings:
     """These readings, and after them the waiting ones that they do not give again."""
     fresh = _as_fleet(given)
-    if (kept := notes.get("waiting") or _of_format_1(notes, fresh, clock)) is None or not len(
-        kept["stamps"]
-    ):
+    kept = notes.get("waiting") or _of_format_1(notes, fresh, clock)
+    if kept is None or not len(kept["stamps"]):
         return fresh
     names = dict.fromkeys(fresh.array.dims[:-1], kept.get("channels"))
     array = xr.DataArray(kept["values"], names, fresh.array.dims)

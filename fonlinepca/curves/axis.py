@@ -79,9 +79,8 @@ class Axis:
         if labels.dtype.kind not in "fiu" and calendar_of(labels) is None:
             labels, headers = _from_text(labels)
         if labels.dtype.kind not in "fiu":
-            unit = attrs.get("integration_unit") or time_unit(
-                np.timedelta64(labels.max() - labels.min())
-            )
+            span = np.timedelta64(labels.max() - labels.min())
+            unit = attrs.get("integration_unit") or time_unit(span)
         return cls(name, labels, unit, long_name, headers)
 
     @classmethod
@@ -131,11 +130,8 @@ class Axis:
         """As many even points, between two of this grid's numbers."""
         labels: NDArray[Any] = np.linspace(low, high, len(self.labels))
         if self.labels.dtype.kind in "mM":
-            labels = (
-                (labels * (TIME_UNITS[self.unit] / np.timedelta64(1, "ns")))
-                .round()
-                .astype("m8[ns]")
-            )
+            nanoseconds = labels * (TIME_UNITS[self.unit] / np.timedelta64(1, "ns"))
+            labels = nanoseconds.round().astype("m8[ns]")
         if self.labels.dtype.kind == "M":
             labels = labels + self.labels[0]
         return replace(self, labels=labels)
@@ -170,9 +166,8 @@ class Axis:
         attrs = {unit: self.unit, "long_name": self.long_name}
         coords = {self.name: xr.Variable(self.name, self.labels.copy(), without_blanks(attrs))}
         if self.headers is not None:
-            coords[HEADERS if self.name != HEADERS else "header"] = xr.Variable(
-                self.name, self.headers.copy()
-            )
+            name = HEADERS if self.name != HEADERS else "header"
+            coords[name] = xr.Variable(self.name, self.headers.copy())
         return coords
 
 

@@ -60,9 +60,8 @@ def _with_its_mask(x: Any) -> Any:
 
 def _holds_a_mask(items: Any) -> bool:
     kinds = set(map(type, items)) - {float, int, np.ndarray}
-    if kinds & {list, tuple} and any(
-        _holds_a_mask(i) for i in items if isinstance(i, list | tuple)
-    ):
+    inner = (item for item in items if isinstance(item, list | tuple))
+    if kinds & {list, tuple} and any(map(_holds_a_mask, inner)):
         return True
     return any(
         issubclass(k, np.ma.MaskedArray | xr.DataArray) or hasattr(k, "set_auto_mask")

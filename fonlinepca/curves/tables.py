@@ -5,12 +5,12 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+FAMILIAR = (pd.DataFrame, pd.Series, xr.DataArray, xr.Dataset)
+
 
 def as_pandas(x: Any) -> Any:
     """A DataFrame or a Series for such a table or column. Anything else comes back as it is."""
-    if not hasattr(type(x), "__arrow_c_stream__") or isinstance(
-        x, pd.DataFrame | pd.Series | xr.DataArray | xr.Dataset
-    ):
+    if not hasattr(type(x), "__arrow_c_stream__") or isinstance(x, FAMILIAR):
         return x
     import pyarrow as pa
 

@@ -18,9 +18,7 @@ def covariance_of(rows: Array, weights: Array) -> Array:
 
 def decompose(covariance: Array) -> tuple[Array, Array]:
     """All eigenvalues, largest first and none negative, and the eigenvectors as rows."""
-    values, vectors, failed = lapack.dsyevd(
-        covariance, lower=1
-    )  # NumPy's checks outlast a small one
+    values, vectors, failed = lapack.dsyevd(covariance, lower=1)  # NumPy's checks take longer
     if failed:
         raise np.linalg.LinAlgError("Eigenvalues did not converge")
     return np.maximum(values[::-1], 0.0), np.ascontiguousarray(vectors.T[::-1])

@@ -32,10 +32,8 @@ def read_clean(
         table.values(first, numeric)  # this settles the decimal mark
     except ValueError:
         return None
-    kinds = {time: pa.timestamp("us", "UTC" if iso[1] else None)} | dict.fromkeys(
-        numeric, pa.float64()
-    )
-    kinds |= dict.fromkeys(textual, pa.string())
+    kinds = {time: pa.timestamp("us", "UTC" if iso[1] else None)}
+    kinds |= dict.fromkeys(numeric, pa.float64()) | dict.fromkeys(textual, pa.string())
     if table.numbers.decimal is None and request.delimiter != ",":
         return None  # no number has shown the decimal mark yet
     try:

@@ -90,10 +90,9 @@ def timestamps(columns: list[Column]) -> NDArray[Any]:
 
 
 def elapsed(numbers: pd.Series, request: Request) -> pd.Series:
+    name = "D" if request.time_unit == "d" else request.time_unit
     try:
-        unit = pd.Timedelta(
-            1, {"d": "D"}.get(request.time_unit or "", request.time_unit)
-        ).total_seconds()
+        unit = pd.Timedelta(1, name).total_seconds()
     except ValueError:
         unit = 0.0
     if not unit:
@@ -153,9 +152,8 @@ def _from_period_numbers(column: Column, days: NDArray[Any]) -> NDArray[Any] | N
         return None
     first, most = min(numbers.min(), 1), numbers.max()
     counted = 24 < most < 100 and numbers.nunique() > most / 2  # unlike 0, 30, 100, 130
-    if not (
-        PERIOD.fullmatch(column.name) or counted or ((numbers % 100 >= 60).any() and most <= 1440)
-    ):
+    no_clock = (numbers % 100 >= 60).any() and most <= 1440  # no time of day ends in 75
+    if not (PERIOD.fullmatch(column.name) or counted or no_clock):
         return None
     fitting = [
         count for count in PERIODS_A_DAY if 0.9 * count <= most + 1 - first <= count * 25 / 24
@@ -169,9 +167,8 @@ def _from_period_numbers(column: Column, days: NDArray[Any]) -> NDArray[Any] | N
         )
     request.note(f"{column.name!r} numbers {count} periods a day, from {first:g}")
     request.marks, periods = "start", (numbers - first).to_numpy(np.int64)[column.codes]
-    long = np.isin(days, days[periods >= count]) & (
-        periods >= count // 12
-    )  # the clocks went back at 2
+    after_two = periods >= count // 12  # when the clocks went back, on a day with too many
+    long = np.isin(days, days[periods >= count]) & after_two
     return ((periods - long * (count // 24)) * (DAY // count)).astype("m8[us]")
 
 
@@ -248,9 +245,8 @@ def _from_serial(column: Column, numbers: pd.Series) -> pd.Series:
         if low <= numbers.median() <= high:
             column.request.note(f"{column.name!r} as {name}")
             seconds = numbers.where(numbers.between(low, high)) * scale
-            return np.datetime64(epoch, "us") + from_seconds(
-                seconds.round() if scale > 1 else seconds
-            )
+            seconds = seconds.round() if scale > 1 else seconds
+            return np.datetime64(epoch, "us") + from_seconds(seconds)
     return pd.Series(pd.NaT, numbers.index)
 
 
@@ -268,9 +264,8 @@ def _from_parts(named: dict[Any, Column]) -> NDArray[Any]:
         year = whole("year", 9999, 0)
         year = year.where(year >= 100, year + np.where(year < 69, 2000, 1900))
     else:
-        year = _nominal_year(some.request, ((month == 2) & (day == 29)).any()) + (
-            month.diff() == -11
-        ).cumsum() * (month[0] > 1)
+        new_years = (month.diff() == -11).cumsum() * (month[0] > 1)
+        year = _nominal_year(some.request, ((month == 2) & (day == 29)).any()) + new_years
     stamps = _calendar(year, month, day if "month" in named else 0 * day + 1)
     for row in np.flatnonzero(stamps.isna())[:1]:
         date = f"{year[row]:.0f}-{month[row]:.0f}-{day[row]:.0f}"

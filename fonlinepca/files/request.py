@@ -54,9 +54,8 @@ class Request:
         """The arrays that were read for ``value``: as channels, unless it is a single name."""
         if not arrays or len({array.name for array in arrays}) < len(arrays):
             raise self.error(f"{setting('value')} must name each channel once; got {self.value!r}.")
-        if len(arrays) == 1 and (
-            isinstance(self.value, str) or not isinstance(self.value, Iterable)
-        ):
+        several = isinstance(self.value, Iterable) and not isinstance(self.value, str)
+        if len(arrays) == 1 and not several:
             return arrays[0]
         return stacked({array.name: array for array in arrays})
 

@@ -106,9 +106,8 @@ def _counts_rows(table: Table, at: int, cells: list[str], numbered: bool) -> boo
     if numbered or _has_kin(table, at):
         return False
     parts = parts_named(table.names[: at + 1])
-    if table.has_header and (
-        LABEL_WORDS.fullmatch(key(table.names[at])) or (parts[-1] and "year" in parts)
-    ):
+    of_a_date = parts[-1] and "year" in parts
+    if table.has_header and (LABEL_WORDS.fullmatch(key(table.names[at])) or of_a_date):
         return True
     whole = len(cells) > 2 and all(cell.isdecimal() for cell in cells)
     return whole and bool((np.diff([int(cell) for cell in cells]) == 1).all())

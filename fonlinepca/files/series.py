@@ -82,9 +82,8 @@ def _repeats(readings: Readings) -> dict[int, int]:
     if (keys[1:] > keys[:-1]).all():
         return {}
     ordered = np.sort(keys)
-    repeated = np.unique(ordered[1:][ordered[1:] == ordered[:-1]][: 1000 * MOST_COMPARED])[
-        :MOST_COMPARED
-    ]
+    again = ordered[1:][ordered[1:] == ordered[:-1]]
+    repeated = np.unique(again[: 1000 * MOST_COMPARED])[:MOST_COMPARED]
     rows = (
         np.flatnonzero(np.isin(keys, repeated, kind="sort")) if repeated.size else np.empty(0, int)
     )
@@ -109,9 +108,8 @@ def _warn_of_mixing(
         varied = [len(own) for own in sets if len(own) > 1]
         recurring = len(sets) > 2 and len(names) <= sum(varied) / 2.5
         worded = not any(map(is_number, names))
-        if len(varied) >= 0.9 * len(sets) and (
-            recurring or (worded and len(sets) == 1 < len(names) - 1)
-        ):
+        one_roll_call = worded and len(sets) == 1 and len(names) > 2
+        if len(varied) >= 0.9 * len(sets) and (recurring or one_roll_call):
             telling.append((not worded, -sum(varied), table.names[column] or str(column + 1)))
     if telling:
         found = [name for *_, name in sorted(telling)]

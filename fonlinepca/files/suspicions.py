@@ -108,9 +108,8 @@ def look_over(table: Table, data: list[int], values: Array, dates: str | None) -
     names, request = [table.names[at] for at in data], table.request
     stems = {stem(name) for name in names}
     distinct = len(stems) > len(names) / 2 and not all(CALENDAR.match(key(name)) for name in names)
-    if dates is not None and (
-        distinct or all(map(SENSORS.fullmatch, stems)) if table.has_header else len(names) < FEWEST
-    ):
+    like_sensors = distinct or all(map(SENSORS.fullmatch, stems))
+    if dates is not None and (like_sensors if table.has_header else len(names) < FEWEST):
         time = dates if dates in table.names else "1"
         request.warn(
             f"each row of {listed(names, 6)} is read as one curve. If these are sensors and the "
@@ -129,8 +128,8 @@ def look_over(table: Table, data: list[int], values: Array, dates: str | None) -
         span = f"{data[0] + 1 + (0 in ends)}-{data[-1] + 1 - (-1 in ends)}"
         request.warn(
             f"column {' and '.join(str(data[at] + 1) for at in ends)} is read as a point of the "
-            "curves, but "
-            f"looks like a class or a target. If it is, set {setting('columns')} to {span}."
+            "curves, but looks like a class or a target. If it is, set "
+            f"{setting('columns')} to {span}."
         )
 
 
@@ -161,9 +160,10 @@ def _in_order(numbers: Array) -> bool:
 
 
 def _even(numbers: Array) -> bool:
-    return _in_order(numbers) and np.allclose(
-        np.diff(numbers), np.diff(numbers).mean(), rtol=0.05, atol=0
-    )
+    if not _in_order(numbers):
+        return False
+    steps = np.diff(numbers)
+    return np.allclose(steps, steps.mean(), rtol=0.05, atol=0)
 
 
 def _counts(numbers: Array) -> bool:

@@ -258,9 +258,8 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
                 return
         except ValueError:  # arrays, which are not the same object
             pass
-        if changed := [
-            n for n, old in moment.settings.items() if plain(getattr(self, n)) != plain(old)
-        ]:
+        earlier = moment.settings.items()
+        if changed := [name for name, old in earlier if plain(getattr(self, name)) != plain(old)]:
             raise ValueError(
                 f"{', '.join(changed)} changed after the stream began, and cannot take effect in "
                 "it. Restore the setting, or call fit to start afresh."

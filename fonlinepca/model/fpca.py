@@ -21,12 +21,9 @@ from fonlinepca.results.fit import CurveFit
 from fonlinepca.results.imputation import impute
 from fonlinepca.results.scores import scores
 from fonlinepca.results.watching import accepted, watch
-from fonlinepca.stream.backlog import Backlog
 from fonlinepca.stream.course import Stream
 from fonlinepca.stream.curves import CURVES, learn, merged
 from fonlinepca.stream.wild import CURVES_REJECTED, POINTS_REJECTED
-
-STREAK = 4  # calls without a reading, after which single curves join a backlog
 
 
 class OnlineFPCA(OnlineEstimator[CurveFit]):
@@ -131,15 +128,11 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
                 return self
             self._refuse_new_settings(moment)
             curves = self._unlabel(X, moment.known.stream.space)
-            if moment.unread >= STREAK and len(curves.values) == 1:
-                backlog = None if moment.caught_up else moment.backlog
-                backlog = backlog or Backlog.behind(moment.fit.stream)
-                if backlog and (backlog := backlog.with_curve(curves)):
-                    known = moment.caught_up or moment.known
-                    self._moment = Moment(known, moment.settings, moment.notes, backlog, STREAK)
-                    return self
-            learn(stream := moment.fit.stream.fork(), curves)
-            self._adopt(stream, moment)
+            if (later := moment.with_waiting(curves)) is not None:
+                self._moment = later
+            else:
+                learn(stream := moment.fit.stream.fork(), curves)
+                self._adopt(stream, moment)
         return self
 
     def transform(self, X: Any) -> Any:

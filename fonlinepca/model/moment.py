@@ -5,9 +5,12 @@ from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
 from fonlinepca._types import Saved
+from fonlinepca.curves.curveset import CurveSet
 from fonlinepca.results.fit import Fit
 from fonlinepca.stream.backlog import Backlog
 from fonlinepca.stream.course import Stream
+
+STREAK = 4  # calls without a reading, after which single curves join a backlog
 
 F = TypeVar("F", bound=Fit[Any])
 
@@ -30,6 +33,16 @@ class Moment(Generic[F]):
             self.caught_up = type(self.known)(self.backlog.learned())
             warn_of_news(self.caught_up.stream, self.known.stream)
         return self.caught_up or self.known
+
+    def with_waiting(self, curves: CurveSet) -> "Moment[F] | None":
+        """With one more curve in the backlog; None if these curves are to be learned at once."""
+        if self.unread < STREAK or len(curves.values) != 1:
+            return None
+        backlog = None if self.caught_up else self.backlog
+        backlog = backlog or Backlog.behind(self.fit.stream)
+        if backlog is None or (backlog := backlog.with_curve(curves)) is None:
+            return None
+        return Moment(self.caught_up or self.known, self.settings, self.notes, backlog, STREAK)
 
 
 def warn_of_news(stream: Stream[Any], earlier: Stream[Any] | None) -> None:

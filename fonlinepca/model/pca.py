@@ -12,7 +12,7 @@ from fonlinepca.engines.registry import name_of
 from fonlinepca.model.estimator import Differences, Moment, OnlineEstimator
 from fonlinepca.model.planning import plan_of
 from fonlinepca.results.fit import VectorFit
-from fonlinepca.results.named import in_order
+from fonlinepca.results.named import as_scores
 from fonlinepca.results.vectors import mean_loss, scores
 from fonlinepca.stream.columns import Columns, as_matrix, names_of
 from fonlinepca.stream.course import Stream
@@ -80,7 +80,7 @@ class OnlinePCA(OnlineEstimator[VectorFit]):
     def inverse_transform(self, X: Any) -> Array:
         """The vectors (n, d) that have these scores."""
         spectrum = self.present().spectrum
-        return spectrum.mean + in_order(X, len(spectrum.values)) @ spectrum.vectors
+        return spectrum.mean + as_scores(X, len(spectrum.values)) @ spectrum.vectors
 
     def score(self, X: Any, y: Any = None) -> float:
         """Minus the mean squared distance of rows from the components; higher is better.

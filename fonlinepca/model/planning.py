@@ -22,7 +22,7 @@ def plan_of(model: Any, engine: Any, dimension: int, forgetting: Any) -> Plan:
     if model.gaps not in ("conditional", "eblup"):
         raise ValueError(f"gaps must be 'conditional' or 'eblup'; got {model.gaps!r}.")
     engine = resolve(engine, dimension, forgetting)
-    (count, share) = count_or_share(model.n_components)
+    count, share = count_or_share(model.n_components)
     return Plan(
         n_components=count,
         share=share,

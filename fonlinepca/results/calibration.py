@@ -1,5 +1,6 @@
 """Limits and p-values from a curve's rank among the latest ones: conformal prediction."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -42,14 +43,18 @@ class Verdicts:
             limits[which] = np.maximum(limits[which], measures.gaussian_limits(level, which))
         limits[:, SPE] = np.maximum(limits[:, SPE], measures.rounding)
         p_values = np.where(judged, (n_as_large + 1) / (n_known + 1), np.nan)
-        if (
-            which := judged & (n_as_large == 0)
-        ).any():  # beyond them all, the Gaussian tail goes on
-            tails = np.where(
-                ratios[which] > largest[which, None], measures.gaussian_p_values(which), 1
-            )
+        if (which := judged & (n_as_large == 0)).any():  # beyond all, the Gaussian tail goes on
+            beyond = ratios[which] > largest[which, None]
+            tails = np.where(beyond, measures.gaussian_p_values(which), 1)
             p_values[which] = np.minimum(p_values[which], tails.min(axis=1))
         return cls(measures, limits, p_values, short & judged)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Verdicts"]) -> "Verdicts":
+        arrays = zip(
+            *((part.limits, part.p_values, part.provisional) for part in parts), strict=True
+        )
+        return cls(Measures.joined([part.measures for part in parts]), *map(np.concatenate, arrays))
 
     def capped(self, bounds: Array, level: float) -> "Verdicts":
         """So that a wild curve, whose ratios pass ``bounds``, is flagged at any level."""

@@ -15,7 +15,7 @@ from fonlinepca.basis.space import Space
 from fonlinepca.curves.axis import Axis, plain_labels, without_blanks
 from fonlinepca.curves.curveset import CurveSet
 from fonlinepca.results.fit import CurveFit
-from fonlinepca.results.named import in_order
+from fonlinepca.results.named import as_scores
 from fonlinepca.stream.parts.history import Snapshot
 
 
@@ -98,7 +98,7 @@ def reconstruction(fit: CurveFit, scores: Any) -> Any:
             .drop_attrs(deep=False)
             .assign_attrs(value_attrs(space))
         )
-    flat = space.on_grid(spectrum.mean) + in_order(scores, count) @ space.on_grid(spectrum.shapes)
+    flat = space.on_grid(spectrum.mean) + as_scores(scores, count) @ space.on_grid(spectrum.shapes)
     return flat.reshape(*flat.shape[:-1], *space.channels.shape, len(space.axis.labels))
 
 
@@ -126,9 +126,8 @@ def history(fit: CurveFit) -> xr.Dataset:
 
 
 def sizes(space: Space) -> str:
-    channels = f"{space.n_channels} channel{'s' * (space.n_channels > 1)} of " * bool(
-        space.channels.dim
-    )
+    count = space.n_channels
+    channels = f"{count} channel{'s' * (count > 1)} of " if space.channels.dim else ""
     return f"{channels}{space.n_basis} basis functions"
 
 

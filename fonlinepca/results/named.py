@@ -11,7 +11,7 @@ from fonlinepca.curves.numbers import as_numbers
 from fonlinepca.curves.tables import as_pandas
 
 
-def in_order(scores: Any, count: int) -> NDArray[Any]:
+def as_scores(scores: Any, count: int) -> NDArray[Any]:
     """(..., count). A component that a table has no column for gets 0."""
     table = as_pandas(scores)
     values = as_numbers(table)

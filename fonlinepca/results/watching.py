@@ -82,19 +82,13 @@ class _Watcher:
         stream.learn(batch, space)
 
     def report(self) -> Found:
-        found = self._found + (
-            [_found(self._log, self._past, self.level)] if self._log or not self._found else []
-        )
+        found = list(self._found)
+        if self._log or not found:
+            found.append(_found(self._log, self._past, self.level))
         if len(found) == 1:
             return found[0]
         verdicts, rejected = zip(*found, strict=True)
-        parts = (
-            np.concatenate([getattr(v, name) for v in verdicts])
-            for name in ("limits", "p_values", "provisional")
-        )
-        return Verdicts(Measures.joined([v.measures for v in verdicts]), *parts), np.concatenate(
-            rejected
-        )
+        return Verdicts.joined(verdicts), np.concatenate(rejected)
 
     def _by_earlier_fit(self, batch: Batch, space: Space, count: int) -> Found:
         """Check curves of the pilot by the batch fit of its first ``count``."""

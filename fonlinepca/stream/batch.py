@@ -127,9 +127,8 @@ class Batch:
             [b.evidence for b in (self, others) if b.evidence is not None]
         )[sources]
         if (doubts := others.doubts) is not None and (self.doubts is not None or not count):
-            batch.doubts = (doubts if self.doubts is None else self.doubts.followed_by(doubts))[
-                sources
-            ]
+            both = doubts if self.doubts is None else self.doubts.followed_by(doubts)
+            batch.doubts = both[sources]
         if self.origin is not None and others.origin is not None:
             numbers, values = self.origin.listed[which], others.origin.values
             batch.origin = replace(self.origin, values=Mended(self.origin.values, numbers, values))

@@ -110,13 +110,10 @@ def _feed(stream: Stream[Space], curves: CurveSet, start: int, most: int | None,
     with one_thread_if_small(space.dimension):
         for batch, kept in encoded(space, curves, True, start, most):
             stream.n_skipped += 0 if kept is None else len(kept) - len(batch)
-            early = (
-                max(calm - start, 0) if kept is None else int(kept[: max(calm - start, 0)].sum())
-            )
-            for hurried, part in (
-                (True, batch.cut(0, early)),
-                (False, batch.cut(early, len(batch))),
-            ):
+            early = max(calm - start, 0)
+            early = early if kept is None else int(kept[:early].sum())
+            parts = batch.cut(0, early), batch.cut(early, len(batch))
+            for hurried, part in zip((True, False), parts, strict=True):
                 if len(part):
                     stream.hurry(hurried, stream.horizon)
                     stream.learn(part, space)

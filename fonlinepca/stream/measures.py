@@ -96,6 +96,5 @@ class Checked:
 
     def joined_to(self, ratios: Array, most: int) -> Array:
         """The latest ``most`` of those ratios and these."""
-        return np.concatenate([ratios, self.kept if self.wild is None else self.kept[~self.wild]])[
-            -most:
-        ]
+        tame = self.kept if self.wild is None else self.kept[~self.wild]
+        return np.concatenate([ratios, tame])[-most:]

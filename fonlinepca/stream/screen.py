@@ -32,9 +32,7 @@ class Screen:
     bounds: Array = field(default_factory=lambda: np.full(2, WITHOUT_HISTORY))
     recent: Array = field(default_factory=lambda: np.zeros(RECENT))  # how wild; 0 if not
     accepting: bool = False  # whether a lasting change is being learned
-    changes: tuple[
-        tuple[int, Label], ...
-    ] = ()  # the count and the curve at which each was accepted
+    changes: tuple[tuple[int, Label], ...] = ()  # the count and curve at which each was let in
 
     @classmethod
     def restored(cls, saved: Saved) -> "Screen":

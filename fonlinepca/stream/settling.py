@@ -112,14 +112,12 @@ def with_basis(stream: Stream[Space]) -> Stream[Space]:
 
 
 def _too_dear(stream: Stream[Space]) -> bool:
-    if (
-        stream.space.dimension <= MOST_TOUCHED
-        or (evidence := joined(stream.pilot or ()).evidence) is None
-    ):
+    if stream.space.dimension <= MOST_TOUCHED:
         return False
-    return bool(
-        touched_by_gaps(stream.space.smoother, evidence)[:, 0].sum() > MOST_TOUCHED * stream.n_seen
-    )
+    if (evidence := joined(stream.pilot or ()).evidence) is None:
+        return False
+    n_touched = touched_by_gaps(stream.space.smoother, evidence)[:, 0].sum()
+    return bool(n_touched > MOST_TOUCHED * stream.n_seen)
 
 
 def chosen_space(
@@ -202,13 +200,12 @@ def with_count(
     count = min(count_for(share, variances()), most)
     while enough - short > 1:
         short, enough = (short, count) if reached(count) >= share else (count, enough)
-        count = (
-            short + step
-            if enough > most
-            else enough - step
-            if short == 0
-            else (short + enough) // 2
-        )
+        if enough > most:  # until both ends are known, the steps double
+            count = short + step
+        elif short == 0:
+            count = enough - step
+        else:
+            count = (short + enough) // 2
         count, step = min(max(count, short + 1), enough - 1), 2 * step
     settled = trial(min(enough, most))
     settled = settled.with_choices(replace(settled.plan, robust=plan.robust), stream.space)

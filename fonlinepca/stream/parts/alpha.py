@@ -70,9 +70,8 @@ class Alpha(Part):
         plan, count, part = stream.plan, stream.n_seen, self
         if plan.alpha != "auto" or not stream.at_checkpoint:
             return self
-        if plan.shapes and count - self.chosen_at >= min(
-            self.chosen_at / 2, stream.effective_count
-        ):
+        life = min(self.chosen_at / 2, stream.effective_count)
+        if plan.shapes and count - self.chosen_at >= life:
             part = replace(part, choice=Choice.of(stream), chosen_at=count)
         if count >= SEARCH_GROWTH * self.searched_at:
             part = replace(part, value=part.now(stream), searched_at=count)

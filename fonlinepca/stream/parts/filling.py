@@ -29,12 +29,9 @@ class Filling(Part):
         return self, filled_pilot(stream.space.smoother, pilot)
 
     def take(self, stream: Stream[Space], batch: Batch) -> tuple[Self, Batch]:
-        if batch.evidence is None:
+        if batch.evidence is None or batch.gappy is None:
             return self, batch
-        if (
-            len(batch.evidence) * stream.space.dimension**2 > MOST_DOUBTS
-            and batch.gappy is not None
-        ):
+        if len(batch.evidence) * stream.space.dimension**2 > MOST_DOUBTS:
             sizes = np.cumsum(touched_by_gaps(stream.space.smoother, batch.evidence)[:, 0] ** 2)
             if (most := max(int(np.searchsorted(sizes, MOST_DOUBTS)), 1)) < len(sizes):
                 batch = batch.cut(0, np.flatnonzero(batch.gappy)[most])

@@ -91,11 +91,8 @@ class Limits(Part):
     def act(self, stream: Stream[Space]) -> "Limits":
         if self.pilot is not None:
             return Limits(self.screen, self.ratios if stream.hurried else self.known(stream))
-        return (
-            self
-            if stream.n_seen % life(stream.effective_count)
-            else Limits(self.screen, self.ratios)
-        )
+        due = stream.n_seen % life(stream.effective_count) == 0
+        return Limits(self.screen, self.ratios) if due else self
 
     def merge(self, stream: Stream[Space], theirs: Stream[Space]) -> "Limits":
         """Each shard gives its latest, in proportion to its length."""

@@ -37,9 +37,8 @@ class Sparse(Part):
         smoother, gappy, evidence = stream.space.smoother, pilot.gappy, pilot.evidence
         if gappy is None or evidence is None or stream.plan.eblup or gappy.mean() < 0.9:
             return self, pilot
-        if stream.space.n_channels > 1 or not is_sparse(
-            evidence[..., COUNT].mean(), None if smoother.grid is None else len(smoother.grid)
-        ):
+        n_points = None if smoother.grid is None else len(smoother.grid)
+        if stream.space.n_channels > 1 or not is_sparse(evidence[..., COUNT].mean(), n_points):
             return self, pilot
         prior = Prior.estimate(smoother, pilot.pooled(np.ones(len(pilot), bool)), len(pilot))
         weights = _weights(stream, pilot)

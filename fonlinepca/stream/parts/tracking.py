@@ -48,9 +48,7 @@ class Tracking(Part):
         return Tracking(self.tracker.updated(_smoothed(smoothing, batch), weights, spread)), batch
 
     def merge(self, stream: Stream[Space], theirs: Stream[Space]) -> "Tracking":
-        """Engines that saw curves smoothed or scaled differently start again, from the joint
-        moments.
-        """
+        """Engines that saw curves smoothed or scaled differently restart from the joint moments."""
         share, plan = theirs.n_seen / (stream.n_seen + theirs.n_seen), stream.plan
         other = theirs[Tracking].tracker
         if _view(stream) == _view(theirs) and self.tracker.state and other.state:
