@@ -36,7 +36,7 @@ def watch(stream: Stream[Space], curves: CurveSet, level: float) -> xr.Dataset:
         kept.append(np.ones(1, bool))
     else:
         with one_thread_if_small(space.dimension):
-            for batch, observed in encoded(space, curves, labelled=True):
+            for batch, observed in encoded(space, curves, stream.n_seen):
                 watcher.take(batch, space)
                 kept.append(np.ones(len(batch), bool) if observed is None else observed)
     verdicts, rejected = watcher.report()

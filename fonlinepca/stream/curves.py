@@ -71,10 +71,10 @@ def learn(stream: Stream[Space], curves: CurveSet) -> None:
             stream.horizon = stream.n_seen + count - int(np.isnan(curves.values[:, 0]).sum())
         while stream.space.provisional and done < count:  # no more than needed, in this basis
             most = max(stream.plan.n_pilot - stream.n_seen, done)
-            _feed(stream, curves, done, most, calm)
+            _feed(stream, curves, slice(done, done + most), calm)
             done += most
         if done < count or not done:
-            _feed(stream, curves, done, None, calm)
+            _feed(stream, curves, slice(done, None), calm)
     stream.finish()
 
 
@@ -104,19 +104,19 @@ def merged(first: Stream[Space], second: Stream[Space]) -> Stream[Space]:
     return first.merged(second)
 
 
-def _feed(stream: Stream[Space], curves: CurveSet, start: int, most: int | None, calm: int) -> None:
+def _feed(stream: Stream[Space], curves: CurveSet, part: slice, calm: int) -> None:
     """Curves before number ``calm`` are learned in a hurry."""
-    space = stream.space
+    space, start = stream.space, part.start
     with one_thread_if_small(space.dimension):
-        for batch, kept in encoded(space, curves, True, start, most):
+        for batch, kept in encoded(space, curves, stream.n_seen, part):
             stream.n_skipped += 0 if kept is None else len(kept) - len(batch)
             early = max(calm - start, 0)
             early = early if kept is None else int(kept[:early].sum())
-            parts = batch.cut(0, early), batch.cut(early, len(batch))
-            for hurried, part in zip((True, False), parts, strict=True):
-                if len(part):
+            pieces = batch.cut(0, early), batch.cut(early, len(batch))
+            for hurried, piece in zip((True, False), pieces, strict=True):
+                if len(piece):
                     stream.hurry(hurried, stream.horizon)
-                    stream.learn(part, space)
+                    stream.learn(piece, space)
             start += len(batch if kept is None else kept)
 
 

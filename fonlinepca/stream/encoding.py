@@ -17,6 +17,7 @@ from fonlinepca.basis.smoother import Smoother
 from fonlinepca.basis.space import Space
 from fonlinepca.curves.curveset import CurveSet
 from fonlinepca.curves.numbers import LARGEST
+from fonlinepca.engines.weights import power_of_two
 from fonlinepca.gaps.evidence import COUNT, LEVEL, SQUARES
 from fonlinepca.gaps.gathering import gather
 from fonlinepca.stream.batch import Batch, Origin
@@ -107,30 +108,34 @@ def projected_alone(space: Space, curves: CurveSet) -> Batch | None:
 
 
 def encoded(
-    space: Space, curves: CurveSet, labelled: bool = False, start: int = 0, most: int | None = None
+    space: Space, curves: CurveSet, n_before: int | None = None, part: slice = slice(None)
 ) -> Iterator[Encoded]:
     """Batches of bounded size, in order. Threads encode the next while one is being used.
 
-    They begin at curve number ``start``, and are ``most`` curves at most.
+    Curves that are to be learned after ``n_before`` others get their labels. Their batches end at
+    round counts of that stream, where it mostly has to stop anyway.
     """
-    labels, stop = curves.labels() if labelled else None, len(curves.values)
-    stop = stop if most is None else min(stop, start + most)
+    labels = None if n_before is None else curves.labels()
+    start, stop, _ = part.indices(len(curves.values))
     if curves.expansions is not None and not space.provisional:
         rows = np.hstack([_from_coefficients(space.smoother, x) for x in curves.expansions])
         yield Batch(rows, np.zeros((len(rows), space.n_channels)), labels).cut(start, stop), None
         return
     positions, values = space.locate(curves), curves.values
     encoder, (step, reserve) = Encoder(space, positions), _pace(space, curves)
+    early = (n_before or 0) % step if stop - start > step else 0
 
     def encode(at: int) -> Encoded:
-        part = slice(at, min(at + step, stop))
-        batch, kept = encoder(values[part], at, None if labels is None else labels[part])
-        numbers = range(at, at + len(batch)) if kept is None else at + np.flatnonzero(kept)
+        first, last = max(at, start), min(at + step, stop)
+        batch, kept = encoder(
+            values[first:last], first, None if labels is None else labels[first:last]
+        )
+        numbers = range(first, last) if kept is None else first + np.flatnonzero(kept)
         batch.origin = Origin(values, positions, numbers)
         return batch, kept
 
     try:
-        yield from in_order(encode, range(start, max(stop, start + 1), step), reserve)
+        yield from in_order(encode, range(start - early, max(stop, start + 1), step), reserve)
     except NotFinite as error:
         raise curves.refusal(_all_refused(values, error.rows, step)) from None
 
@@ -161,7 +166,7 @@ def _pace(space: Space, curves: CurveSet) -> tuple[int, int]:
     limit, reserve = SLAB_VALUES if direct and curves.positions is None else COPIED_VALUES, RESERVE
     if len(values) > 100 and np.isnan(values[-3:]).any(axis=1).all():
         limit, reserve = min(limit, GAPPY_VALUES), 0
-    return max(4, limit // max(values.shape[1], 16 * space.dimension)), reserve
+    return power_of_two(max(4, limit / max(values.shape[1], 16 * space.dimension))), reserve
 
 
 def _all_refused(values: NDArray[Any], first: Indices, step: int) -> Indices:
