@@ -10,7 +10,8 @@ import pytest
 import xarray as xr
 
 import fonlinepca as fp
-from fonlinepca.stream import decomposition
+from fonlinepca.curves.unlabel import unlabel
+from fonlinepca.stream import decomposition, encoding
 
 DAYS = fp.simulate.drifting_sensor(700, 30)
 HOLED = DAYS.where(np.random.default_rng(0).random(DAYS.shape) > 0.01)
@@ -113,3 +114,20 @@ def test_short_commands_import_only_what_they_use(command, tmp_path):
     loaded = set(run(f"{code}; print(*sys.modules)").split())
     assert not loaded & {"sklearn", "matplotlib", "skfda", "scipy.stats", "filelock"}
     assert ("fonlinepca.files" in loaded) == (command == "transform")
+
+
+@pytest.mark.parametrize("n_before", [300, 512, 700])
+def test_slabs_that_end_at_round_counts_lose_and_repeat_nothing(n_before, monkeypatch):
+    curves = xr.concat([HOLED, HOLED[::-1]], "day").assign_coords(day=np.arange(1400))
+    whole = fp.OnlineFPCA(3).fit(curves)
+    monkeypatch.setattr(encoding, "SLAB_VALUES", 2**16)
+    monkeypatch.setattr(encoding, "COPIED_VALUES", 2**16)
+    model = fp.OnlineFPCA(3).fit(curves[:n_before])
+    space, rest = model.present().space, unlabel(curves[n_before:])
+    sizes = [
+        len(b if kept is None else kept) for b, kept in encoding.encoded(space, rest, n_before)
+    ]
+    assert set((n_before + np.cumsum(sizes[:-1])) % 128) == {0}
+    model.partial_fit(curves[n_before:])
+    assert (model.n_samples_seen_, model.n_samples_skipped_) == (1398, 2)
+    xr.testing.assert_allclose(model.history_, whole.history_, atol=1e-9)
