@@ -279,9 +279,10 @@ PACKERS = {
 
 
 @pytest.mark.parametrize("pack", PACKERS.values(), ids=PACKERS)
-def test_packed_files_and_the_limit_on_their_size(read, pack, monkeypatch):
+def test_packed_files_and_the_limit_on_their_size(read, pack, monkeypatch, tmp_path):
     assert_s(read(packed := pack(SERIES.to_csv(index=False).encode()), "t"))
-    assert_array_equal(read(pack(bytes(fp.as_curves(P).to_netcdf(engine="scipy")))), P)
+    fp.as_curves(P).to_netcdf(classic := tmp_path / "classic.nc", engine="scipy")
+    assert_array_equal(read(pack(classic.read_bytes())), P)
     with pytest.raises(ValueError, match="cannot be unpacked|not a whole"):
         read(packed[: len(packed) // 2], "t")
     monkeypatch.setattr(containers, "ALWAYS_UNPACKED", 2**20)

@@ -78,8 +78,10 @@ def test_r2_is_the_share_that_is_really_rebuilt(settings, count):
     for curves in (brownian(count, 60, 0.4), spectra(count, 150)):
         model = fp.OnlineFPCA(3, **settings).fit(curves)
         truth = raw_share(model, curves)
+        # 60 even splines on 60 points are nearly dependent, which magnifies rounding.
+        rounding = max(1e-9, 1e-17 * np.linalg.cond(model.present().space.smoother.fit))
         assert model.r2_ == pytest.approx(
-            truth, abs=1e-9 if count == 60 else 0.005, rel=0.15 * (truth < 0)
+            truth, abs=rounding if count == 60 else 0.005, rel=0.15 * (truth < 0)
         )
 
 
