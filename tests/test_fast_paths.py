@@ -131,3 +131,13 @@ def test_slabs_that_end_at_round_counts_lose_and_repeat_nothing(n_before, monkey
     model.partial_fit(curves[n_before:])
     assert (model.n_samples_seen_, model.n_samples_skipped_) == (1398, 2)
     xr.testing.assert_allclose(model.history_, whole.history_, atol=1e-9)
+
+
+def test_components_that_were_read_share_nothing_with_later_ones():
+    table = DAYS.to_pandas().rename(columns=lambda hour: f"h{hour:.1f}")
+    model = fp.OnlineFPCA(3).fit(table)
+    expected = model.components_.copy()
+    for _ in range(3):
+        xr.testing.assert_identical(found := model.components_, expected)
+        found[:], found["column"].values[0] = 0.0, "x"
+        found.attrs["note"] = found[found.dims[-1]].attrs["note"] = "mine"

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,9 @@ from fonlinepca.curves.curveset import CurveSet
 from fonlinepca.results.fit import CurveFit
 from fonlinepca.results.named import as_scores
 from fonlinepca.stream.parts.history import Snapshot
+
+# Labelling functions takes longer than finding them, and their labels stay the same.
+_COMPONENTS = WeakKeyDictionary[Space, xr.DataArray]()
 
 
 def numbered(count: int) -> dict[str, Any]:
@@ -42,7 +46,11 @@ def _by_component(values: Array, name: str) -> xr.DataArray:
 
 
 def components(fit: CurveFit) -> xr.DataArray:
-    return _functions(fit.space, fit.space.axis, fit.space.on_grid(fit.spectrum.shapes))
+    space, values = fit.space, fit.space.on_grid(fit.spectrum.shapes)
+    if (like := _COMPONENTS.get(space)) is None or len(like) != len(values):
+        like = _COMPONENTS[space] = _functions(space, space.axis, values)
+        return like.copy()
+    return xr.DataArray(values.reshape(like.shape), like.coords, like.dims, like.name, like.attrs)
 
 
 def mean(fit: CurveFit) -> xr.DataArray:

@@ -67,8 +67,6 @@ def learn(stream: Stream[Space], curves: CurveSet) -> None:
     else:
         done, count = 0, len(curves.values)
         calm = 0 if stream.plan.robust else _start_of_tail(stream, curves)
-        if calm:  # a curve that has a first value is not empty, so it will be learned
-            stream.horizon = stream.n_seen + count - int(np.isnan(curves.values[:, 0]).sum())
         while stream.space.provisional and done < count:  # no more than needed, in this basis
             most = max(stream.plan.n_pilot - stream.n_seen, done)
             _feed(stream, curves, slice(done, done + most), calm)
@@ -109,6 +107,9 @@ def _feed(stream: Stream[Space], curves: CurveSet, part: slice, calm: int) -> No
     space, start = stream.space, part.start
     with one_thread_if_small(space.dimension):
         for batch, kept in encoded(space, curves, stream.n_seen, part):
+            if calm and not stream.horizon:  # only now, while other threads are at work
+                surely_learned = ~np.isnan(curves.values[start:, 0])
+                stream.horizon = stream.n_seen + int(np.count_nonzero(surely_learned))
             stream.n_skipped += 0 if kept is None else len(kept) - len(batch)
             early = max(calm - start, 0)
             early = early if kept is None else int(kept[:early].sum())
