@@ -9,6 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from fonlinepca._compile import compiled, lean
 from fonlinepca._types import Array
 from fonlinepca.basis.leading import orthonormal
 
@@ -23,10 +24,14 @@ def first_directions(n_points: int) -> Array:
 
 
 def turned_towards(pull: Array) -> Array:
-    """One step of the power method, given ``pull = residuals' residuals directions``."""
-    rows = np.ascontiguousarray(pull.mT)  # a few long rows are far quicker than many short ones
-    nudge = 1e-9 * np.abs(rows).max(axis=(-2, -1), keepdims=True)
-    return orthonormal((rows + nudge * first_directions(pull.shape[-2]).T).mT)
+    """One step of the power method, given ``pull = residuals' residuals directions``.
+
+    Each direction leans the way of its pull, so that later pulls add to the earlier.
+    """
+    n_points, count = pull.shape[-2:]
+    rows = pull.mT.copy()  # a few long rows are far quicker than many short ones
+    _orthonormalise(rows.reshape(-1, count, n_points), first_directions(n_points).T)
+    return rows.mT
 
 
 def energies(residuals: Array, directions: Array) -> Array:
@@ -36,6 +41,7 @@ def energies(residuals: Array, directions: Array) -> Array:
     )
 
 
+@compiled
 def repeating(squares: Array, n_spare: int, errors: float) -> float:
     """The mean square that ``energies`` shows beyond white noise in ``n_spare`` dimensions.
 
@@ -45,11 +51,12 @@ def repeating(squares: Array, n_spare: int, errors: float) -> float:
     count = min(squares.shape[1] - 1, n_spare // 2)
     if len(squares) < FEWEST or count == 0:
         return 0.0
-    along = squares[:, :count].sum(axis=1)
-    excess = along - count * (squares[:, -1] - along) / (n_spare - count)
-    mean = float(excess.sum()) / len(excess)
-    variance = (excess - mean) @ (excess - mean) / (len(excess) - 1)
-    return mean if mean > errors * (variance / len(excess)) ** 0.5 else 0.0
+    excess = np.empty(len(squares))
+    for n in range(len(squares)):
+        along = squares[n, :count].sum()
+        excess[n] = along - count * (squares[n, -1] - along) / (n_spare - count)
+    mean = excess.mean()
+    return mean if mean > errors * (excess.var() / (len(excess) - 1)) ** 0.5 else 0.0
 
 
 def cross_fitted(residuals: Array) -> tuple[Array, Array]:
@@ -61,3 +68,33 @@ def cross_fitted(residuals: Array) -> tuple[Array, Array]:
             directions = turned_towards(training.mT @ (training @ directions))
         found.append(energies(held_out, directions))
     return np.concatenate(found, -2), directions
+
+
+@compiled
+def _orthonormalise(stacks: Array, spare: Array) -> None:
+    """Gram-Schmidt, twice, on each stack of rows. A trace of ``spare`` keeps them independent."""
+    for at in range(len(stacks)):
+        rows, size = stacks[at], 1e-300
+        for k in range(len(rows)):
+            for i in range(rows.shape[1]):
+                size += abs(rows[k, i])
+        for k in range(len(rows)):
+            row = rows[k]
+            _blend(row, 1 / size, spare[k], 1e-9)
+            for j in range(2 * k):
+                _blend(row, 1.0, rows[j % k], -_dot(row, rows[j % k]))
+            _blend(row, _dot(row, row) ** -0.5, spare[k], 0.0)
+
+
+@lean
+def _blend(row: Array, own: float, other: Array, theirs: float) -> None:
+    for i in range(row.size):
+        row[i] = own * row[i] + theirs * other[i]
+
+
+@lean
+def _dot(left: Array, right: Array) -> float:
+    total = 0.0
+    for i in range(left.size):
+        total += left[i] * right[i]
+    return total

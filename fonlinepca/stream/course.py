@@ -166,8 +166,9 @@ class Stream(Generic[S]):
             self.tallies = self.tallies | {what: self.tallies.get(what, 0) + more}
 
     def hurry(self, hurried: bool, horizon: int = 0) -> None:
+        changed = (hurried, horizon) != (self.hurried, self.horizon)
         self.hurried, self.horizon = hurried, horizon
-        if self.pilot is None:
+        if changed and self.pilot is None:
             self._find_next_stop()
 
     def __getitem__(self, part: type[P]) -> P:
@@ -355,5 +356,4 @@ class Stream(Generic[S]):
         self._find_next_stop()
 
     def _find_next_stop(self) -> None:
-        dues = (part.due(self) for part in self.parts.values())
-        self.next_stop = min(self.checkpoint, *dues)
+        self.next_stop = min([self.checkpoint] + [part.due(self) for part in self.parts.values()])

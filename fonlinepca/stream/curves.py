@@ -104,19 +104,19 @@ def merged(first: Stream[Space], second: Stream[Space]) -> Stream[Space]:
 
 def _feed(stream: Stream[Space], curves: CurveSet, part: slice, calm: int) -> None:
     """Curves before number ``calm`` are learned in a hurry."""
-    space, start = stream.space, part.start
+    space, start, horizon = stream.space, part.start, stream.horizon
     with one_thread_if_small(space.dimension):
         for batch, kept in encoded(space, curves, stream.n_seen, part):
-            if calm and not stream.horizon:  # only now, while other threads are at work
+            if calm and not horizon:  # only now, while other threads are at work
                 surely_learned = ~np.isnan(curves.values[start:, 0])
-                stream.horizon = stream.n_seen + int(np.count_nonzero(surely_learned))
+                horizon = stream.n_seen + int(np.count_nonzero(surely_learned))
             stream.n_skipped += 0 if kept is None else len(kept) - len(batch)
             early = max(calm - start, 0)
             early = early if kept is None else int(kept[:early].sum())
             pieces = batch.cut(0, early), batch.cut(early, len(batch))
             for hurried, piece in zip((True, False), pieces, strict=True):
                 if len(piece):
-                    stream.hurry(hurried, stream.horizon)
+                    stream.hurry(hurried, horizon)
                     stream.learn(piece, space)
             start += len(batch if kept is None else kept)
 

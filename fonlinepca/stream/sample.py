@@ -1,6 +1,6 @@
 """A thin sample of the curves, as sums over what the basis leaves of them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -27,13 +27,10 @@ class Sample:
     next: int  # the count of curves before the next to be sampled
 
     @classmethod
-    def of(cls, directions: Array, residuals: Array, weights: Array, next_count: int) -> "Sample":
-        by_curve = np.ascontiguousarray(residuals.swapaxes(0, 1))
-        return cls(*_sums(np.ascontiguousarray(directions.mT), by_curve, weights), next_count)
-
-    @classmethod
     def empty(cls, directions: Array, next_count: int) -> "Sample":
-        return cls.of(directions, directions[..., :0].mT, np.empty(0), next_count)
+        n_channels, n_points, width = directions.shape
+        sums, squares = np.zeros((n_channels, n_points)), np.empty((n_channels, 0, width + 1))
+        return cls(sums, sums, np.zeros((n_channels, width, n_points)).mT, squares, next_count)
 
     @cached_property
     def squared_mean(self) -> Array:
@@ -46,10 +43,14 @@ class Sample:
             *sums, np.concatenate([self.squares, other.squares], 1), max(self.next, other.next)
         )
 
-    def faded(self, left: float) -> "Sample":
-        return (
-            self if left == 1 else replace(self, sums=left * self.sums, weights=left * self.weights)
-        )
+    def added(
+        self, directions: Array, residuals: Array, weights: Array, left: float, next_count: int
+    ) -> "Sample":
+        """With these residuals, and what forgetting has ``left`` of the earlier."""
+        sums, seen, pull = left * self.sums, left * self.weights, self.pull.mT.copy()
+        by_curve = np.ascontiguousarray(residuals.swapaxes(0, 1))
+        squares = _add(np.ascontiguousarray(directions.mT), by_curve, weights, sums, seen, pull)
+        return Sample(sums, seen, pull.mT, np.concatenate([self.squares, squares], 1), next_count)
 
 
 class Pick(NamedTuple):
@@ -87,19 +88,17 @@ class Picks:
         picks = map(Pick, strides, left, values, batch.rows[which])
         return cls(stream.space, (*earlier, *picks), count)
 
-    def summed(self, directions: Array) -> tuple[float, Sample]:
-        """What is left of earlier sums after these curves, and their own."""
+    def added_to(self, sample: Sample, directions: Array) -> Sample:
         left, found = 1.0, []
         for pick in reversed(self.picks):
             if pick.values is not None:
                 found.append((pick.values, pick.row, left * pick.stride))
             left *= pick.left
         if not found:
-            return left, Sample.empty(directions, self.next)
+            return sample.added(directions, directions[..., :0].mT, np.empty(0), left, self.next)
         values, rows, weights = map(np.array, zip(*found[::-1], strict=True))
-        return left, Sample.of(
-            directions, residuals_of(self.space, values, rows), weights, self.next
-        )
+        residuals = residuals_of(self.space, values, rows)
+        return sample.added(directions, residuals, weights, left, self.next)
 
 
 def residuals_of(space: Space, values: Array, rows: Array) -> Array:
@@ -118,10 +117,11 @@ def _stride(count: int, forgetting: float) -> int:
 
 
 @compiled
-def _sums(directions: Array, residuals: Array, weights: Array) -> tuple[Array, Array, Array, Array]:
+def _add(
+    directions: Array, residuals: Array, weights: Array, sums: Array, seen: Array, pull: Array
+) -> Array:
+    """Add to the last three in place, and return the residuals' squares."""
     n_channels, width, n_points = directions.shape
-    sums, seen = np.zeros((n_channels, n_points)), np.zeros((n_channels, n_points))
-    pull = np.zeros((n_channels, width, n_points))
     squares = np.empty((n_channels, len(weights), width + 1))
     for c in range(n_channels):
         own, x = directions[c], np.empty(n_points)
@@ -141,4 +141,4 @@ def _sums(directions: Array, residuals: Array, weights: Array) -> tuple[Array, A
                 for i in range(n_points):
                     pull[c, k, i] += along * x[i]
                 squares[c, n, k] = along * along
-    return sums, seen, pull.transpose(0, 2, 1), squares
+    return squares

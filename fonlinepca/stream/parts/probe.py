@@ -33,8 +33,7 @@ class Probe(Part):
     def sample(self) -> Sample:
         if self.waiting is None:
             return self.summed
-        left, new = self.waiting.summed(self.directions)
-        return self.summed.faded(left) + new
+        return self.waiting.added_to(self.summed, self.directions)
 
     @classmethod
     def blank(cls, space: Space) -> "Probe":
@@ -58,7 +57,7 @@ class Probe(Part):
         )
         known = residuals if pilot.gappy is None else np.where(np.isnan(residuals), 0.0, residuals)
         squares, directions = leftovers.cross_fitted(known)
-        sample = Sample.of(directions, residuals, weights[kept], len(pilot))
+        sample = self.sample.added(directions, residuals, weights[kept], 0.0, len(pilot))
         return Probe(replace(sample, squares=squares), directions)._judged(stream), pilot
 
     def take(self, stream: Stream[Space], batch: Batch) -> tuple["Probe", Batch]:
@@ -86,7 +85,8 @@ class Probe(Part):
         return Probe.blank(space)
 
     def summarise(self, stream: Stream[Space], batch: Batch) -> tuple[Sample, Batch]:
-        return Picks.among(stream, batch, self.sample.next).summed(self.directions)[1], batch
+        picks = Picks.among(stream, batch, self.sample.next)
+        return picks.added_to(Sample.empty(self.directions, 0), self.directions), batch
 
     def take_summary(self, stream: Stream[Space], summary: Sample, count: int) -> "Probe":
         return Probe(self.sample + summary, self.directions)
@@ -113,23 +113,28 @@ class Probe(Part):
         return np.maximum(outside - of_mean, 0.0), np.minimum(of_mean, outside)
 
     def _judged(self, stream: Stream[Space]) -> "Probe":
-        space, sample, moments = stream.space, self.sample, stream[Folds].pooled
-        n_points, errors = len(space.smoother.weights), 3 + 12 / (sample.squares.shape[1] or 1)
-        variances = moments.variances + self.beyond(space, moments)[0]
-        for at, (squares, variance) in enumerate(zip(sample.squares, variances, strict=True)):
-            lost = leftovers.repeating(squares, n_points - space.smoother.rank, errors)
-            if lost > MOST_LOST * variance > 1e-20 * moments.squared_means[at]:
-                finer = min(n_points, MAX_BASIS, MAX_DIMENSION // space.n_channels)
-                stream.warn(
-                    "basis",
-                    f"The {space.n_basis} basis functions are too coarse for these curves. They "
-                    "lose structure that repeats from curve to curve, as large as "
-                    f"{lost / variance:.1%} of the variance"
-                    f"{space.channels.of_one(at)}. Fit again with basis='auto' on curves "
-                    f"that show it, or with more functions, up to basis={finer} (--basis).",
-                )
-        fresh = replace(sample, pull=sample.pull / 2, squares=sample.squares[:, -WINDOW:])
+        sample, smoother = self.sample, stream.space.smoother
+        n_spare = len(smoother.weights) - smoother.rank
+        for at, squares in enumerate(np.ascontiguousarray(sample.squares)):
+            if lost := leftovers.repeating(squares, n_spare, 3 + 12 / (len(squares) or 1)):
+                self._warn_if_large(stream, at, lost)
+        latest = sample.squares[:, -WINDOW:]
+        fresh = Sample(sample.sums, sample.weights, sample.pull / 2, latest, sample.next)
         return Probe(fresh, leftovers.turned_towards(sample.pull))
+
+    def _warn_if_large(self, stream: Stream[Space], channel: int, lost: float) -> None:
+        space, moments = stream.space, stream[Folds].pooled
+        variance = (moments.variances + self.beyond(space, moments)[0])[channel]
+        if lost > MOST_LOST * variance > 1e-20 * moments.squared_means[channel]:
+            finer = min(len(space.smoother.weights), MAX_BASIS, MAX_DIMENSION // space.n_channels)
+            stream.warn(
+                "basis",
+                f"The {space.n_basis} basis functions are too coarse for these curves. They "
+                "lose structure that repeats from curve to curve, as large as "
+                f"{lost / variance:.1%} of the variance"
+                f"{space.channels.of_one(channel)}. Fit again with basis='auto' on curves "
+                f"that show it, or with more functions, up to basis={finer} (--basis).",
+            )
 
 
 def beyond_basis(
