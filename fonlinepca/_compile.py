@@ -6,8 +6,10 @@ from typing import Any, TypeVar
 import numba
 import numpy as np
 from numba.core.cpu import CPUTargetOptions
+from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Typed = tuple[Any, Callable[..., Any]]  # an intrinsic's signature, and what generates its code
 
 
 def compiled(function: Function) -> Function:
@@ -31,6 +33,11 @@ def lean(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """For a few lines of an inner loop: they are compiled into each caller."""
     return numba.njit(inline="always")(function)
+
+
+def operation(plain: Callable[..., Any]) -> Callable[[Any], Any]:
+    """An intrinsic, which does what ``plain`` does. That stands in where compiling is disabled."""
+    return lambda function: plain if numba.config.DISABLE_JIT else intrinsic(function)
 
 
 def _options(counting: bool) -> dict[str, Any]:

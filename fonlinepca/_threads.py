@@ -16,7 +16,7 @@ Result = TypeVar("Result")
 
 def in_parts(task: Callable[[slice], None], count: int, least: float) -> None:
     """``task`` of equal slices of ``count`` items: one a thread, none shorter than ``least``."""
-    n_parts = _n_threads(int(count / least))
+    n_parts = n_threads(int(count / least))
     if n_parts < 2:
         task(slice(0, count))
         return
@@ -32,7 +32,7 @@ def in_order(
     The calling thread is one of the workers: rather than wait, it takes a task not yet begun. So
     there are never more busy threads than cores.
     """
-    n_helpers = _n_threads(len(items)) - 1
+    n_helpers = n_threads(len(items)) - 1
     if n_helpers < 1:
         yield from map(task, items)
         return
@@ -57,5 +57,5 @@ def in_order(
             yield futures.pop(waiting.popleft()).result()
 
 
-def _n_threads(n_tasks: int) -> int:
+def n_threads(n_tasks: int) -> int:
     return min(numba.config.NUMBA_NUM_THREADS, MAX_THREADS, n_tasks)

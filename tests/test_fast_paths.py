@@ -90,6 +90,9 @@ def test_without_compiling_the_answers_are_the_same():
     code = """if True:
         import numpy as np, fonlinepca as fp
         x = fp.simulate.brownian(60, 21, 0.1).values
+        from fonlinepca.stream import encoding
+        encoding.SLAB_VALUES = 2**11
+        print(*fp.OnlineFPCA(2, 8, 1e-6).fit(x).explained_variance_.values)
         x[::9, 3:6] = np.nan
         for engine in ["exact", "ipca", "secular", "gha"]:
             model = fp.OnlineFPCA(2, 8, engine=engine, n_pilot=30, robust=engine == "exact")

@@ -13,18 +13,16 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import config, types
+from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_jitable, register_model
 
-from fonlinepca._compile import compiled
+from fonlinepca._compile import Typed, compiled, operation
 from fonlinepca._types import Array
 
 LANES = 8
 VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 INT32 = ir.IntType(32)
-
-Typed = tuple[Any, Callable[..., Any]]  # an intrinsic's signature, and what generates its code
 
 
 class LanesType(types.Type):
@@ -53,11 +51,6 @@ def aligned_zeros(size: int) -> Array:
     room = np.zeros(size + LANES)
     skip = -(np.int64(room.ctypes.data) // 8) % LANES
     return room[skip : skip + size]
-
-
-def _operation(plain: Callable[..., Any]) -> Callable[[Any], Any]:
-    """An intrinsic, which does what ``plain`` does. That stands in where compiling is disabled."""
-    return lambda function: plain if config.DISABLE_JIT else intrinsic(function)
 
 
 def _some(array: Any, at: int, count: int) -> Any:
@@ -92,7 +85,7 @@ def _call(builder: Any, name: str, result: Any, *arguments: Any, **flags: Any) -
     )
 
 
-@_operation(lambda array, at: array.reshape(-1)[at : at + LANES].copy())
+@operation(lambda array, at: array.reshape(-1)[at : at + LANES].copy())
 def load(typing: Any, array: Any, at: Any) -> Typed:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_pointer(context, builder, signature, arguments), align=8)
@@ -100,7 +93,7 @@ def load(typing: Any, array: Any, at: Any) -> Typed:
     return lanes(array, types.intp), generate
 
 
-@_operation(_some)
+@operation(_some)
 def load_some(typing: Any, array: Any, at: Any, count: Any) -> Typed:
     """From float64 or float32. Lanes from ``count`` on are zero, and their memory is not read."""
 
@@ -115,7 +108,7 @@ def load_some(typing: Any, array: Any, at: Any, count: Any) -> Typed:
     return lanes(array, types.intp, types.intp), generate
 
 
-@_operation(lambda array, at, value: array.put(range(at, at + LANES), value))
+@operation(lambda array, at, value: array.put(range(at, at + LANES), value))
 def store(typing: Any, array: Any, at: Any, value: Any) -> Typed:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         builder.store(arguments[2], _pointer(context, builder, signature, arguments), align=8)
@@ -123,7 +116,7 @@ def store(typing: Any, array: Any, at: Any, value: Any) -> Typed:
     return types.none(array, types.intp, lanes), generate
 
 
-@_operation(lambda array, at, value, count: array.put(range(at, at + min(count, LANES)), value))
+@operation(lambda array, at, value, count: array.put(range(at, at + min(count, LANES)), value))
 def store_some(typing: Any, array: Any, at: Any, value: Any, count: Any) -> Typed:
     """The first ``count`` lanes."""
 
@@ -138,7 +131,7 @@ def store_some(typing: Any, array: Any, at: Any, value: Any, count: Any) -> Type
     return types.none(array, types.intp, lanes, types.intp), generate
 
 
-@_operation(lambda array, at: None)
+@operation(lambda array, at: None)
 def prefetch(typing: Any, array: Any, at: Any) -> Typed:
     """Ask for a cache line to be brought near. Past the array's end, this is harmless."""
 
@@ -154,7 +147,7 @@ def prefetch(typing: Any, array: Any, at: Any) -> Typed:
     return types.none(array, types.intp), generate
 
 
-@_operation(lambda number: np.full(LANES, number))
+@operation(lambda number: np.full(LANES, number))
 def splat(typing: Any, number: Any) -> Typed:
     """The number in every lane."""
 
@@ -164,7 +157,7 @@ def splat(typing: Any, number: Any) -> Typed:
     return lanes(types.float64), generate
 
 
-@_operation(lambda values, others: np.where(np.isnan(values), 0.0, others))
+@operation(lambda values, others: np.where(np.isnan(values), 0.0, others))
 def where_known(typing: Any, values: Any, others: Any) -> Typed:
     """``others``, with zeros where ``values`` are NaN."""
 
@@ -175,7 +168,7 @@ def where_known(typing: Any, values: Any, others: Any) -> Typed:
     return lanes(lanes, lanes), generate
 
 
-@_operation(lambda array, at, shape: array.reshape(-1)[at : at + np.prod(shape)].reshape(shape))
+@operation(lambda array, at, shape: array.reshape(-1)[at : at + np.prod(shape)].reshape(shape))
 def window(typing: Any, array: Any, at: Any, shape: Any) -> Typed:
     """A view of doubles with this shape, from ``at`` on. It must not outlive ``array``.
 
@@ -197,7 +190,7 @@ def window(typing: Any, array: Any, at: Any, shape: Any) -> Typed:
     return kind(array, types.intp, types.UniTuple(types.intp, len(shape))), generate
 
 
-@_operation(np.sum)
+@operation(np.sum)
 def total(typing: Any, value: Any) -> Typed:
     """The sum of the lanes."""
 

@@ -41,23 +41,26 @@ class Projector:
         noise_scale = 1 / smoother.residual_gain if smoother.residual_gain else 0.0
         weights = np.append(smoother.weights, np.zeros(LANES))
         self._size = n_channels * len(first)
-        self._rank = n_channels * smoother.rank
+        self.rank = n_channels * smoother.rank
         self._n_channels = n_channels
-        self._tables = weights, starts, offsets, band, frame, smoother.constant, noise_scale
+        self.tables = weights, starts, offsets, band, frame, smoother.constant, noise_scale
 
     def __call__(self, values: NDArray[Any]) -> tuple[Array, Array, bool]:
         """Each curve's raw coordinates and noise variance, and whether all are finite.
 
         There is a noise variance for each channel, which is NaN if any of its values is not finite.
         """
-        if values.shape[1] != self._size:
-            raise ValueError(f"Expected {self._size} points; got {values.shape[1]}.")
+        rows, noise = self.room_for(values)
         if values.dtype not in NATIVE:
             values = values.astype(np.float64)
         if not values.flags.c_contiguous:
             values = _by_rows(values)
-        rows, noise = np.empty((len(values), self._rank)), np.empty((len(values), self._n_channels))
-        return rows, noise, _project(values, rows, noise, *self._tables)
+        return rows, noise, project(values, rows, noise, *self.tables)
+
+    def room_for(self, values: NDArray[Any]) -> tuple[Array, Array]:
+        if values.shape[1] != self._size:
+            raise ValueError(f"Expected {self._size} points; got {values.shape[1]}.")
+        return np.empty((len(values), self.rank)), np.empty((len(values), self._n_channels))
 
 
 @compiled
@@ -76,7 +79,7 @@ def _by_rows(values: NDArray[Any]) -> NDArray[Any]:
 
 
 @compiled
-def _project(
+def project(
     curves: NDArray[Any],
     joint_rows: Array,
     joint_noise: Array,

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,7 @@ from fonlinepca._types import Array, Indices, Labels, Mask
 from fonlinepca.basis.blocks import each
 from fonlinepca.basis.foreign import own
 from fonlinepca.basis.projection import NATIVE, Projector
+from fonlinepca.basis.relay import relayed
 from fonlinepca.basis.sites import Sites
 from fonlinepca.basis.smoother import Smoother
 from fonlinepca.basis.space import Space
@@ -29,6 +30,12 @@ ONE = range(1)
 
 Encoded = tuple[Batch, Mask | None]
 """The curves that have an observed point, and which they are: None if all."""
+
+
+class Pace(NamedTuple):
+    step: int  # curves in a slab
+    reserve: int  # slabs to encode ahead
+    relay: bool  # whether the values seem complete, and can be read where they lie
 
 
 class NotFinite(ValueError):
@@ -122,22 +129,30 @@ def encoded(
         yield Batch(rows, np.zeros((len(rows), space.n_channels)), labels).cut(start, stop), None
         return
     positions, values = space.locate(curves), curves.values
-    encoder, (step, reserve) = Encoder(space, positions), _pace(space, curves)
-    early = (n_before or 0) % step if stop - start > step else 0
+    encoder, pace = Encoder(space, positions), _pace(space, curves)
+    early = (n_before or 0) % pace.step if stop - start > pace.step else 0
+    firsts = range(start - early, max(stop, start + 1), pace.step)
+    slabs = [slice(max(at, start), min(at + pace.step, stop)) for at in firsts]
 
-    def encode(at: int) -> Encoded:
-        first, last = max(at, start), min(at + step, stop)
-        batch, kept = encoder(
-            values[first:last], first, None if labels is None else labels[first:last]
+    def encode(at: int, ready: tuple[Array, Array] | None = None) -> Encoded:
+        slab = slabs[at]
+        own = None if labels is None else labels[slab]
+        batch, kept = (
+            (Batch(*ready, own), None) if ready else encoder(values[slab], slab.start, own)
         )
-        numbers = range(first, last) if kept is None else first + np.flatnonzero(kept)
+        numbers = range(len(values))[slab] if kept is None else slab.start + np.flatnonzero(kept)
         batch.origin = Origin(values, positions, numbers)
         return batch, kept
 
+    done = 0
+    if pace.relay and positions is None and space.smoother.grid is not None:
+        for ready in relayed(space.projector, values, slabs):
+            yield encode(done, ready)
+            done += 1
     try:
-        yield from in_order(encode, range(start - early, max(stop, start + 1), step), reserve)
+        yield from in_order(encode, range(done, len(slabs)), pace.reserve)
     except NotFinite as error:
-        raise curves.refusal(_all_refused(values, error.rows, step)) from None
+        raise curves.refusal(_all_refused(values, error.rows, pace.step)) from None
 
 
 def translated(batch: Batch, source: Space, target: Space) -> Batch:
@@ -155,18 +170,18 @@ def translated(batch: Batch, source: Space, target: Space) -> Batch:
     return replace(again, origin=Origin(values, positions, range(len(values))))
 
 
-def _pace(space: Space, curves: CurveSet) -> tuple[int, int]:
-    """The curves in a slab, and the slabs to encode in reserve.
+def _pace(space: Space, curves: CurveSet) -> Pace:
+    """Evidence is bulky, so with gaps there is no reserve.
 
-    Evidence is bulky, so with gaps there is no reserve: a few slabs' memory is used again and
-    again, which is far cheaper than new memory.
+    A few slabs' memory is then used again and again, which is far cheaper than new memory.
     """
     values = curves.values
-    direct = values.flags.c_contiguous and values.dtype in NATIVE
-    limit, reserve = SLAB_VALUES if direct and curves.positions is None else COPIED_VALUES, RESERVE
-    if len(values) > 100 and np.isnan(values[-3:]).any(axis=1).all():
-        limit, reserve = min(limit, GAPPY_VALUES), 0
-    return power_of_two(max(4, limit / max(values.shape[1], 16 * space.dimension))), reserve
+    direct = values.flags.c_contiguous and values.dtype in NATIVE and curves.positions is None
+    limit = SLAB_VALUES if direct else COPIED_VALUES
+    gappy = len(values) > 100 and bool(np.isnan(values[-3:]).any(axis=1).all())
+    limit = min(limit, GAPPY_VALUES) if gappy else limit
+    step = power_of_two(max(4, limit / max(values.shape[1], 16 * space.dimension)))
+    return Pace(step, 0 if gappy else RESERVE, direct and not gappy)
 
 
 def _all_refused(values: NDArray[Any], first: Indices, step: int) -> Indices:
