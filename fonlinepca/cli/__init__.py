@@ -11,8 +11,19 @@ from fonlinepca import __version__
 from fonlinepca.cli import options
 
 
+class Command(click.Command):
+    def invoke(self, ctx: click.Context) -> Any:
+        if sys.stderr.isatty():
+            from fonlinepca.cli import compiling
+
+            compiling.announce(ctx)
+        return super().invoke(ctx)
+
+
 class Friendly(click.Group):
     """Errors and warnings in one line each, with no traceback."""
+
+    command_class = Command
 
     def invoke(self, ctx: click.Context) -> Any:
         if hasattr(sys.stdout, "reconfigure"):
