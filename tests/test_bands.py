@@ -198,3 +198,9 @@ def test_the_command_prints_and_writes_them(tmp_path):
         bands["eigenfunctions_upper"][1],
         atol=1e-7,
     )
+
+
+@pytest.mark.parametrize("picture", ["mean", "components", "scree"])
+def test_a_picture_refuses_a_level_of_zero(picture):
+    with pytest.raises(ValueError, match="level"):
+        getattr(fp.plot, picture)(fixed().fit(CURVES[:99]), level=0)

@@ -91,7 +91,7 @@ def scree(model: Any, ax: Axes | None = None, *, level: float | None = 0.95) -> 
     shares, ax = np.asarray(model.explained_variance_ratio_), canvas.one_axes(ax)
     numbers = np.arange(1, len(shares) + 1)
     ax.bar(numbers, shares, color=BLUE, label="share")
-    if isinstance(model, OnlineFPCA) and level and Shading.of(model.present(), level).bands:
+    if isinstance(model, OnlineFPCA) and Shading.of(model.present(), level).bands and level:
         low, high = share_intervals(model.present(), level)
         ax.vlines(numbers, low, high, "black", lw=5, alpha=0.4, label=f"{100 * level:g}% interval")
     ax.plot(numbers, np.cumsum(shares), "o-", color=GREY, markersize=4, label="cumulative")
