@@ -9,7 +9,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from fonlinepca._compile import compiled, lean
+from fonlinepca._compile import compiled
+from fonlinepca._rows import add, assign, gram_schmidt
 from fonlinepca._types import Array
 from fonlinepca.basis.leading import orthonormal
 
@@ -72,29 +73,14 @@ def cross_fitted(residuals: Array) -> tuple[Array, Array]:
 
 @compiled
 def _orthonormalise(stacks: Array, spare: Array) -> None:
-    """Gram-Schmidt, twice, on each stack of rows. A trace of ``spare`` keeps them independent."""
+    """Each stack of rows, in place. A trace of ``spare`` keeps them independent."""
     for at in range(len(stacks)):
         rows, size = stacks[at], 1e-300
         for k in range(len(rows)):
             for i in range(rows.shape[1]):
                 size += abs(rows[k, i])
         for k in range(len(rows)):
-            row = rows[k]
-            _blend(row, 1 / size, spare[k], 1e-9)
-            for j in range(2 * k):
-                _blend(row, 1.0, rows[j % k], -_dot(row, rows[j % k]))
-            _blend(row, _dot(row, row) ** -0.5, spare[k], 0.0)
-
-
-@lean
-def _blend(row: Array, own: float, other: Array, theirs: float) -> None:
-    for i in range(row.size):
-        row[i] = own * row[i] + theirs * other[i]
-
-
-@lean
-def _dot(left: Array, right: Array) -> float:
-    total = 0.0
-    for i in range(left.size):
-        total += left[i] * right[i]
-    return total
+            assign(rows[k], 1 / size, rows[k])
+            add(rows[k], 1e-9, spare[k])
+        gram_schmidt(rows)
+        gram_schmidt(rows)  # once is too little for rows that are nearly dependent

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fonlinepca._compile import compiled
+from fonlinepca._rows import dot
 from fonlinepca._types import Array
-from fonlinepca.engines.rows import dot
 
 EPSILON = float(np.finfo(np.float64).eps)
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from fonlinepca._compile import compiled
+from fonlinepca._rows import dot
 from fonlinepca._types import Array
 from fonlinepca.engines.contract import Engine, State
 from fonlinepca.engines.eigenpairs import covariance_of, decompose
 from fonlinepca.engines.rank_one import rank_one_update
-from fonlinepca.engines.rows import dot
 
 
 @dataclass(frozen=True)

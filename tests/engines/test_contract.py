@@ -109,7 +109,7 @@ def test_only_the_chosen_engine_is_compiled_and_only_once(tmp_path):
     assert {path.name.split(".")[0] for path in listings[0]} == {
         "gha",
         "gradient",
-        "rows",
+        "_rows",
         "tracker",
     }
     assert listings[1] == listings[0]
