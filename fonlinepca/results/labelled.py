@@ -48,9 +48,8 @@ def _by_component(values: Array, name: str) -> xr.DataArray:
 def components(fit: CurveFit) -> xr.DataArray:
     space, values = fit.space, fit.space.on_grid(fit.spectrum.shapes)
     if (like := _COMPONENTS.get(space)) is None or len(like) != len(values):
-        like = _COMPONENTS[space] = _functions(space, space.axis, values)
-        return like.copy()
-    return xr.DataArray(values.reshape(like.shape), like.coords, like.dims, like.name, like.attrs)
+        like = _COMPONENTS[space] = _functions(space, space.axis, values.copy())
+    return like.copy(data=values.reshape(like.shape))
 
 
 def mean(fit: CurveFit) -> xr.DataArray:
