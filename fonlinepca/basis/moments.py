@@ -1,6 +1,7 @@
 """The weighted mean and covariance of curves' raw coordinates, kept apart in a few folds."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -22,7 +23,7 @@ class Pooled:
     noise: Array  # for each channel, the mean of the curves' noise variances
     noise_spread: Array | float = 0.0  # the variance of these
 
-    @property
+    @cached_property
     def variances(self) -> Array:
         """Each channel's, in all."""
         return blocks.totals(self.covariance.diagonal(), len(self.noise))

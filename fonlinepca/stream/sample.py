@@ -1,8 +1,8 @@
 """A thin sample of the curves, as sums over what the basis leaves of them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -53,52 +53,44 @@ class Sample:
         return Sample(sums, seen, pull.mT, np.concatenate([self.squares, squares], 1), next_count)
 
 
-class Pick(NamedTuple):
-    stride: int  # the number of curves that it stands for
-    left: float  # by forgetting, of earlier ones
-    values: Array | None  # None for a curve that is not on the model's grid
-    row: Array
-
-
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Picks:
     """Sampled curves that wait to be summed, since a dozen cost little more than one."""
 
     space: Space
-    picks: tuple[Pick, ...]
-    next: int  # as for a sample
+    next: int  # as for a sample; 0 for the next curve that comes
+    left: float = 1.0  # by forgetting, of the curves before these
+    weights: Sequence[float] = ()  # the number of curves that each stands for, after forgetting
+    found: tuple[tuple[Array, Array], ...] = ()  # values and rows, from each batch
 
-    @classmethod
-    def among(
-        cls, stream: Stream[Space], batch: Batch, count: int, earlier: tuple[Pick, ...] = ()
-    ) -> "Picks":
-        """``count`` curves come before the first to be picked; 0 for the batch's first."""
-        forgetting, count, origin = stream.plan.forgetting, count or stream.n_seen, batch.origin
-        which, strides = [], []
-        while count < stream.n_seen + len(batch):
+    def with_those_in(self, stream: Stream[Space], batch: Batch) -> "Picks":
+        """Curves that are not on the model's grid are passed over."""
+        forgetting, first, origin = stream.plan.forgetting, stream.n_seen, batch.origin
+        count, left, weights, found = self.next or first, self.left, list(self.weights), self.found
+        origin = origin if origin is not None and origin.positions is None else None
+        which, stop = [], first + len(batch)
+        while count < stop:
             stride = _stride(count, forgetting)
-            if count >= stream.n_seen:
-                which.append(count - stream.n_seen)
-                strides.append(stride)
+            if count >= first and forgetting:
+                fading = (1 - forgetting) ** stride
+                left, weights = left * fading, [fading * weight for weight in weights]
+            if count >= first and origin is not None:
+                which.append(count - first)
+                weights.append(stride)
             count += stride
-        values: Any = [None] * len(which)
-        if which and origin is not None and origin.positions is None:
-            values = origin.read(np.array(which))[0]
-        left = ((1 - forgetting) ** stride for stride in strides)
-        picks = map(Pick, strides, left, values, batch.rows[which])
-        return cls(stream.space, (*earlier, *picks), count)
+        if which and origin is not None:
+            numbers = np.array(which)
+            found += ((origin.read(numbers)[0], batch.rows.take(numbers, axis=0)),)
+        return Picks(self.space, count, left, weights, found)
 
     def added_to(self, sample: Sample, directions: Array) -> Sample:
-        left, found = 1.0, []
-        for pick in reversed(self.picks):
-            if pick.values is not None:
-                found.append((pick.values, pick.row, left * pick.stride))
-            left *= pick.left
-        if not found:
-            return sample.added(directions, directions[..., :0].mT, np.empty(0), left, self.next)
-        values, rows, weights = map(np.array, zip(*found[::-1], strict=True))
-        residuals = residuals_of(self.space, values, rows)
-        return sample.added(directions, residuals, weights, left, self.next)
+        residuals = directions[..., :0].mT
+        if self.found:
+            residuals = residuals_of(
+                self.space, *map(np.concatenate, zip(*self.found, strict=True))
+            )
+        weights = np.array(self.weights, float)
+        return sample.added(directions, residuals, weights, self.left, self.next)
 
 
 def residuals_of(space: Space, values: Array, rows: Array) -> Array:

@@ -64,7 +64,7 @@ class Probe(Part):
         due = (self.waiting or self.summed).next
         if stream.n_seen + len(batch.rows) <= due:
             return self, batch
-        waiting = Picks.among(stream, batch, due, self.waiting.picks if self.waiting else ())
+        waiting = (self.waiting or Picks(stream.space, due)).with_those_in(stream, batch)
         return Probe(self.summed, self.directions, waiting), batch
 
     def act(self, stream: Stream[Space]) -> "Probe":
@@ -85,7 +85,7 @@ class Probe(Part):
         return Probe.blank(space)
 
     def summarise(self, stream: Stream[Space], batch: Batch) -> tuple[Sample, Batch]:
-        picks = Picks.among(stream, batch, self.sample.next)
+        picks = Picks(stream.space, self.sample.next).with_those_in(stream, batch)
         return picks.added_to(Sample.empty(self.directions, 0), self.directions), batch
 
     def take_summary(self, stream: Stream[Space], summary: Sample, count: int) -> "Probe":
@@ -116,7 +116,8 @@ class Probe(Part):
         sample, smoother = self.sample, stream.space.smoother
         n_spare = len(smoother.weights) - smoother.rank
         for at, squares in enumerate(np.ascontiguousarray(sample.squares)):
-            if lost := leftovers.repeating(squares, n_spare, 3 + 12 / (len(squares) or 1)):
+            lost = leftovers.repeating(squares, n_spare, 3 + 12 / (len(squares) or 1))
+            if lost > MOST_LOST * stream[Folds].pooled.variances[at]:  # the whole is larger
                 self._warn_if_large(stream, at, lost)
         latest = sample.squares[:, -WINDOW:]
         fresh = Sample(sample.sums, sample.weights, sample.pull / 2, latest, sample.next)
