@@ -69,7 +69,12 @@ def learn(model: OnlineFPCA, curves: xr.DataArray, level: float) -> xr.Dataset:
 
     report = blockwise(watch, alarms.apart(curves), "Fitting")
     if partial and positions_name(curves) is None:
-        click.echo(f"{partial:,} curves have gaps; all their observed points count")
+        some = (
+            "1 curve has gaps; all its"
+            if partial == 1
+            else f"{partial:,} curves have gaps; all their"
+        )
+        click.echo(f"{some} observed points count")
     return report
 
 
