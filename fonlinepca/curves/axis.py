@@ -78,9 +78,8 @@ class Axis:
         unit, long_name = str(attrs.get("units", "")), str(attrs.get("long_name", ""))
         if labels.dtype.kind not in "fiu" and calendar_of(labels) is None:
             labels, headers = _from_text(labels)
-        if labels.dtype.kind not in "fiu":
-            span = np.timedelta64(labels.max() - labels.min())
-            unit = attrs.get("integration_unit") or time_unit(span)
+        if labels.dtype.kind not in "fiu" and not (unit := attrs.get("integration_unit", "")):
+            unit = time_unit(np.timedelta64(labels.max() - labels.min()))
         return cls(name, labels, unit, long_name, headers)
 
     @classmethod

@@ -48,7 +48,7 @@ def _by_component(values: Array, name: str) -> xr.DataArray:
 def components(fit: CurveFit) -> xr.DataArray:
     space, values = fit.space, fit.space.on_grid(fit.spectrum.shapes)
     if (like := _COMPONENTS.get(space)) is None or len(like) != len(values):
-        like = _COMPONENTS[space] = _functions(space, space.axis, values.copy())
+        like = _COMPONENTS[space] = _functions(space, space.axis, values)
     return like.copy(data=values.reshape(like.shape))
 
 

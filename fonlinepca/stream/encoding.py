@@ -133,22 +133,24 @@ def encoded(
     early = (n_before or 0) % pace.step if stop - start > pace.step else 0
     firsts = range(start - early, max(stop, start + 1), pace.step)
     slabs = [slice(max(at, start), min(at + pace.step, stop)) for at in firsts]
+    every = range(len(values))
 
-    def encode(at: int, ready: tuple[Array, Array] | None = None) -> Encoded:
+    def labels_of(slab: slice) -> Labels | None:
+        return None if labels is None else labels[slab]
+
+    def encode(at: int) -> Encoded:
         slab = slabs[at]
-        own = None if labels is None else labels[slab]
-        batch, kept = (
-            (Batch(*ready, own), None) if ready else encoder(values[slab], slab.start, own)
-        )
-        numbers = range(len(values))[slab] if kept is None else slab.start + np.flatnonzero(kept)
+        batch, kept = encoder(values[slab], slab.start, labels_of(slab))
+        numbers = every[slab] if kept is None else slab.start + np.flatnonzero(kept)
         batch.origin = Origin(values, positions, numbers)
         return batch, kept
 
     done = 0
     if pace.relay and positions is None and space.smoother.grid is not None:
-        for ready in relayed(space.projector, values, slabs):
-            yield encode(done, ready)
-            done += 1
+        for rows, noise in relayed(space.projector, values, slabs):
+            slab, done = slabs[done], done + 1
+            origin = Origin(values, None, every[slab])
+            yield Batch(rows, noise, labels_of(slab), origin=origin), None
     try:
         yield from in_order(encode, range(done, len(slabs)), pace.reserve)
     except NotFinite as error:

@@ -53,7 +53,7 @@ class Sample:
         return Sample(sums, seen, pull.mT, np.concatenate([self.squares, squares], 1), next_count)
 
 
-@dataclass(slots=True)
+@dataclass(frozen=True)
 class Picks:
     """Sampled curves that wait to be summed, since a dozen cost little more than one."""
 

@@ -119,8 +119,7 @@ class Probe(Part):
             lost = leftovers.repeating(squares, n_spare, 3 + 12 / (len(squares) or 1))
             if lost > MOST_LOST * stream[Folds].pooled.variances[at]:  # the whole is larger
                 self._warn_if_large(stream, at, lost)
-        latest = sample.squares[:, -WINDOW:]
-        fresh = Sample(sample.sums, sample.weights, sample.pull / 2, latest, sample.next)
+        fresh = replace(sample, pull=sample.pull / 2, squares=sample.squares[:, -WINDOW:])
         return Probe(fresh, leftovers.turned_towards(sample.pull))
 
     def _warn_if_large(self, stream: Stream[Space], channel: int, lost: float) -> None:
