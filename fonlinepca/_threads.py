@@ -36,7 +36,8 @@ def in_order(
     if n_helpers < 1:
         yield from map(task, items)
         return
-    coming, futures = iter(items), dict[int, Future[Result]]()
+    coming = iter(items)
+    futures = dict[int, Future[Result]]()
     waiting: deque[int] = deque()
     with ThreadPoolExecutor(n_helpers) as pool:
         while True:

@@ -64,7 +64,8 @@ def drifting_sensor(
     Two more eigenfunctions stay as they are. The three variances are 144, 25 and 6.25.
     """
     shape = drifting_shape(n_curves, n_points, turn)
-    hours, generator = shape["hour"].values, np.random.default_rng(random_state)
+    hours = shape["hour"].values
+    generator = np.random.default_rng(random_state)
     scores = generator.normal(0, [12, 5, 2.5], (n_curves, 3))
     values = 20 - 6 * np.cos(hours * np.pi / 12) + scores[:, :1] * shape.values
     values += scores[:, 1:] @ np.array([_wave(hours, 3), _wave(hours, 4)])

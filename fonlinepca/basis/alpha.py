@@ -31,7 +31,8 @@ def shapes_loss(smoother: Smoother, splits: Splits, alpha: float, count: int) ->
         min(DIRECT, len(shrink)),
         min(count, len(shrink)),
     )
-    shrink, training = shrink[:size], splits.training[:, :size, :size]
+    shrink = shrink[:size]
+    training = splits.training[:, :size, :size]
     span = np.zeros((len(training), smoother.rank, min(count, size)))
     span[:, :size] = leading(lambda x: shrink * (training @ (shrink * x)), size, count)
     shift = (splits.held_out_mean - splits.training_mean)[..., None]
@@ -62,7 +63,8 @@ def reconstruction_loss(smoother: Smoother, splits: Splits, alpha: float, count:
     vectors = leading(
         lambda x: smoothing @ (splits.training @ (smoothing.T @ x)), len(smoothing), count
     )
-    loadings, shapes = smoothing.T @ vectors, smoother.unsmoothing @ vectors
+    loadings = smoothing.T @ vectors
+    shapes = smoother.unsmoothing @ vectors
     shift = (splits.held_out_mean - splits.training_mean)[..., None]
     bias = splits.held_out_mean - splits.training_mean * smoother.shrinkage(alpha)
     left = np.sum((bias[..., None] - shapes @ (loadings.mT @ shift)) ** 2, axis=(1, 2))
@@ -99,7 +101,8 @@ def search(
     loss: Loss, space: Space, splits: Splits | None, count: int, exhaustive: bool = False
 ) -> Array:
     """For each channel, the alpha that is best for it alone. The least, without splits."""
-    smoother, channels = space.smoother, range(space.n_channels)
+    smoother = space.smoother
+    channels = range(space.n_channels)
     if splits is None:
         return np.full(len(channels), smoother.ladder[0])
     count = min(count, space.n_basis)
@@ -113,7 +116,8 @@ def _best_rung(
 ) -> float:
     """Found by decades, and then by halving."""
     alphas = smoother.ladder
-    found, at = np.full((len(splits.outside), len(alphas)), np.inf), 0
+    found = np.full((len(splits.outside), len(alphas)), np.inf)
+    at = 0
     steps = [2 * RUNGS] * (smoother.rank > HUGE) + [RUNGS, RUNGS // 2, RUNGS // 4]
     for done, step in enumerate([1] if exhaustive else steps):
         near = (at - step, at + step) if done else range(0, len(alphas), step)
@@ -159,10 +163,14 @@ def _change_of_mean(
     count: float,
 ) -> Array:
     """Each channel has an alpha of its own, of which the first choice is none."""
-    rank, change, variances = stiffness.size, np.zeros(mean.size), np.empty(stiffness.size)
-    risks, changes = np.zeros(alphas.size + 1), np.zeros((alphas.size + 1, rank))
+    rank = stiffness.size
+    change = np.zeros(mean.size)
+    variances = np.empty(stiffness.size)
+    risks = np.zeros(alphas.size + 1)
+    changes = np.zeros((alphas.size + 1, rank))
     for start in range(0, mean.size, rank):
-        own, whole = mean[start : start + rank], 0.0
+        own = mean[start : start + rank]
+        whole = 0.0
         for i in range(rank):
             variances[i] = covariance[start + i, start + i]
             whole += variances[i]

@@ -61,7 +61,8 @@ def choose_basis(
 
 def completed(curves: Sequence[Points], grid: Array) -> Array:
     """The curves on the grid. In gaps: the mean, plus the deviation from it drawn straight."""
-    values, seen = np.empty((len(curves), len(grid))), np.ones((len(curves), len(grid)), bool)
+    values = np.empty((len(curves), len(grid)))
+    seen = np.ones((len(curves), len(grid)), bool)
     for row, known, (positions, x) in zip(values, seen, curves, strict=True):
         row[:] = x if np.array_equal(positions, grid) else np.interp(grid, positions, x)
         if len(positions) < len(grid) and (on_grid := np.isin(grid, positions)).sum() == len(x):
@@ -84,7 +85,8 @@ class _Projection:
         gram = design.T @ design
         bands = np.array([np.pad(gram.diagonal(-k), (0, k)) for k in range(4)])
         bands[0] += 1e-13 * bands[0] + 1e-16 * bands[0].max()  # a hole's splines are never seen
-        self._design, self._lower = design, linalg.cholesky_banded(bands, lower=True)
+        self._design = design
+        self._lower = linalg.cholesky_banded(bands, lower=True)
 
     def coordinates(self, scaled: Array) -> Array:
         return linalg.lapack.dtbtrs(self._lower, self._design.T @ scaled.T, "L")[0].T
@@ -99,7 +101,8 @@ def _for_dense(scaled: Array, grid: Array, bases: list[BSplineBasis], count: int
     centred = np.asfortranarray(scaled - mean)
     variance = np.sum(centred**2) / len(centred)
     negligible = NEGLIGIBLE * variance + 1e-22 * np.sum(mean**2)
-    raw, losses = _held_out_loss(centred, count), list[float]()
+    raw = _held_out_loss(centred, count)
+    losses = list[float]()
     for basis in bases:
         if basis.n_basis > USUAL and losses and min(losses) <= (1 + NEAR) * raw + negligible:
             break
@@ -137,14 +140,16 @@ def _for_sparse(curves: Sequence[Points], bases: Iterable[BSplineBasis]) -> BSpl
     """A few points a curve show only broad shapes. A finer basis must pay off in the mean."""
     positions, values = (np.concatenate(part) for part in zip(*curves, strict=True))
     folds = np.repeat(np.arange(len(curves)) % N_FOLDS, [len(x) for _, x in curves])
-    least, values = 7 if len(values) < 500 else 11, values - values.mean()
+    least = 7 if len(values) < 500 else 11
+    values = values - values.mean()
     every = list(bases)
     tried = [b for b in every if least <= b.n_basis <= 70] or [
         min(every, key=lambda b: abs(b.n_basis - least))
     ]
     losses = []
     for basis in tried:
-        design, loss = basis.design(positions), 0.0
+        design = basis.design(positions)
+        loss = 0.0
         for held in (folds == fold for fold in range(N_FOLDS)):
             gram = design[~held].T @ design[~held] + 0.01 * np.eye(basis.n_basis)
             fitted = design[held] @ np.linalg.solve(gram, design[~held].T @ values[~held])

@@ -43,16 +43,19 @@ def _summed(
 ) -> Array:
     found = np.zeros((len(weights), frame.shape[1], frame.shape[1]))
     for at in range(len(weights)):
-        curves, used = np.flatnonzero(weights[at]), np.zeros(len(frame), np.bool_)
+        curves = np.flatnonzero(weights[at])
+        used = np.zeros(len(frame), np.bool_)
         for n in curves:
             for i in range(touched[n, 0]):
                 used[touched[n, 1 + i]] = True
-        places, rows = np.cumsum(used) - 1, frame[used]
+        places = np.cumsum(used) - 1
+        rows = frame[used]
         sums = np.zeros((len(rows), len(rows)))
         for n in curves:
             size = touched[n, 0]
             for i in range(size):
-                row, block = sums[places[touched[n, 1 + i]]], blocks[starts[n] + i * size :]
+                row = sums[places[touched[n, 1 + i]]]
+                block = blocks[starts[n] + i * size :]
                 for j in range(size):
                     row[places[touched[n, 1 + j]]] += weights[at, n] * block[j]
         if len(rows):

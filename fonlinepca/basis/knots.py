@@ -34,7 +34,8 @@ def bases_on(grid: Array, domain: tuple[float, float]) -> Iterator[BSplineBasis]
     points = np.concatenate([domain[:1], inner, domain[1:]])
     ranks = np.searchsorted(grid, points) / len(grid)
     blend = ranks + (points - domain[0]) / (domain[1] - domain[0])
-    chosen, n_spans = np.array([0, len(points) - 1]), 1
+    chosen = np.array([0, len(points) - 1])
+    n_spans = 1
     while True:
         knots = _with_holes(points[chosen], grid)
         if len(knots) + 2 <= MAX_BASIS:

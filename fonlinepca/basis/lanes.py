@@ -121,10 +121,8 @@ def store_some(typing: Any, array: Any, at: Any, value: Any, count: Any) -> Type
     """The first ``count`` lanes."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        pointer, name = (
-            _pointer(context, builder, signature, arguments),
-            f"llvm.masked.store.v{LANES}f64.p0",
-        )
+        pointer = _pointer(context, builder, signature, arguments)
+        name = f"llvm.masked.store.v{LANES}f64.p0"
         wanted = _first(builder, arguments[3])
         _call(builder, name, ir.VoidType(), arguments[2], pointer, INT32(1), wanted)
 
@@ -139,7 +137,9 @@ def prefetch(typing: Any, array: Any, at: Any) -> Typed:
         pointer = builder.bitcast(
             _pointer(context, builder, signature, arguments), cgutils.voidptr_t
         )
-        for_reading, into_level_2, of_data = INT32(0), INT32(2), INT32(1)
+        for_reading = INT32(0)
+        into_level_2 = INT32(2)
+        of_data = INT32(1)
         _call(
             builder, "llvm.prefetch.p0", ir.VoidType(), pointer, for_reading, into_level_2, of_data
         )
@@ -179,7 +179,8 @@ def window(typing: Any, array: Any, at: Any, shape: Any) -> Typed:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         pointer = _pointer(context, builder, signature, arguments)
         data = builder.bitcast(pointer, ir.DoubleType().as_pointer())
-        sizes, item = cgutils.unpack_tuple(builder, arguments[2]), cgutils.intp_t(8)
+        sizes = cgutils.unpack_tuple(builder, arguments[2])
+        item = cgutils.intp_t(8)
         strides = [*accumulate(sizes[:0:-1], builder.mul, initial=item)][::-1]
         view = context.make_array(kind)(context, builder)
         context.populate_array(
@@ -195,7 +196,8 @@ def total(typing: Any, value: Any) -> Typed:
     """The sum of the lanes."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        name, zero = f"llvm.vector.reduce.fadd.v{LANES}f64", ir.DoubleType()(-0.0)
+        name = f"llvm.vector.reduce.fadd.v{LANES}f64"
+        zero = ir.DoubleType()(-0.0)
         return _call(builder, name, ir.DoubleType(), zero, arguments[0], fastmath=("reassoc",))
 
     return types.float64(lanes), generate

@@ -62,7 +62,8 @@ def repeating(squares: Array, n_spare: int, errors: float) -> float:
 
 def cross_fitted(residuals: Array) -> tuple[Array, Array]:
     """The ``energies`` of each half of the residuals in the other's directions; and directions."""
-    halves, found = (residuals[..., ::2, :], residuals[..., 1::2, :]), []
+    halves = (residuals[..., ::2, :], residuals[..., 1::2, :])
+    found = []
     for training, held_out in (halves[::-1], halves):
         directions = first_directions(residuals.shape[-1])
         for _ in range(3):
@@ -75,7 +76,8 @@ def cross_fitted(residuals: Array) -> tuple[Array, Array]:
 def _orthonormalise(stacks: Array, spare: Array) -> None:
     """Each stack of rows, in place. A trace of ``spare`` keeps them independent."""
     for at in range(len(stacks)):
-        rows, size = stacks[at], 1e-300
+        rows = stacks[at]
+        size = 1e-300
         for k in range(len(rows)):
             for i in range(rows.shape[1]):
                 size += abs(rows[k, i])

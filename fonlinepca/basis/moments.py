@@ -41,7 +41,8 @@ class Pooled:
         """Those of the curves with each channel divided by its scale."""
         if blocks.are_ones(scales):
             return self
-        each, squares = scales.repeat(len(self.mean) // len(scales)), scales**2
+        each = scales.repeat(len(self.mean) // len(scales))
+        squares = scales**2
         covariance = self.covariance / each / each[:, None]
         return Pooled(
             self.mean / each,
@@ -145,13 +146,15 @@ class Moments:
     def turned(self, matrix: Array, order: Indices | slice = slice(None)) -> "Moments":
         """The moments of ``matrix @ row``, which puts the channels in this order."""
         turned = Moments.empty(len(self.sums), len(matrix), self.n_channels)
-        turned.weights[:], turned.noises[:] = self.weights, self.noises[..., order]
+        turned.weights[:] = self.weights
+        turned.noises[:] = self.noises[..., order]
         turned.means[:] = self.means @ matrix.T
         turned.scatters[:] = matrix @ self.scatters @ matrix.T
         return turned
 
     def __add__(self, other: "Moments") -> "Moments":
-        joint, shift = self._like(self.sums + other.sums), other.means - self.means
+        joint = self._like(self.sums + other.sums)
+        shift = other.means - self.means
         share = other.weights / np.where(joint.weights > 0, joint.weights, 1.0)
         joint.means[:] = self.means + share[:, None] * shift
         joint.scatters[:] += np.einsum("f,fi,fj->fij", self.weights * share, shift, shift)
@@ -159,7 +162,8 @@ class Moments:
 
     def pooled(self, folds: Mask | None = None) -> Pooled:
         """The moments of the rows in these folds; in all if None."""
-        rank, count = self.rank, self.n_channels
+        rank = self.rank
+        count = self.n_channels
         whole = pool(self.sums, rank, self.weights * (1.0 if folds is None else folds))
         noise = whole[1 : 1 + count]
         square = whole[1 + count : 1 + 2 * count]
@@ -179,7 +183,8 @@ class Moments:
         """One fold, from what moments of this size have packed."""
         moments = Moments.empty(1, self.rank, self.n_channels)
         head = self.sums.shape[1] - self.rank**2
-        moments.sums[0, :head], lower = packed[:head], np.tri(self.rank, dtype=bool)
+        moments.sums[0, :head] = packed[:head]
+        lower = np.tri(self.rank, dtype=bool)
         moments.scatters[0][lower] = moments.scatters[0].T[lower] = packed[head:]
         return moments
 

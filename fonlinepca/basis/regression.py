@@ -43,7 +43,8 @@ def regress(
     The covariance is the sum of those functions' squares, each times its variance. ``weights``
     (m,) are rescaled to add up to 1 over each curve's observed points.
     """
-    found, by_channel = np.empty((5, len(values))), np.empty((2, len(values), n_channels))
+    found = np.empty((5, len(values)))
+    by_channel = np.empty((2, len(values), n_channels))
     out = np.empty((0, values.shape[1])) if residuals is None else residuals
     _regress(values, table, weights, variances, out, found, by_channel)
     return Regression(by_channel[0], by_channel[1], found[:3].T, found[3], found[4])
@@ -64,26 +65,42 @@ def _regress(
     found: Array,
     by_channel: Array,
 ) -> None:
-    size, width = values.shape[1], table.shape[1] - 1
-    count, shared, each = width - variances.size, len(table) == 1, size // by_channel.shape[2]
-    x, w, pulls = aligned_zeros(whole_lanes(size)), np.empty(size), np.empty(count)
-    places, kept, as_before = np.empty(size + 1, np.int64), np.zeros(count, np.bool_), False
-    whole, gram = _square(width), _square(width)
-    left, square = _square(variances.size), _square(variances.size)
+    size = values.shape[1]
+    width = table.shape[1] - 1
+    count = width - variances.size
+    shared = len(table) == 1
+    each = size // by_channel.shape[2]
+    x = aligned_zeros(whole_lanes(size))
+    w = np.empty(size)
+    pulls = np.empty(count)
+    places = np.empty(size + 1, np.int64)
+    kept = np.zeros(count, np.bool_)
+    as_before = False
+    whole = _square(width)
+    gram = _square(width)
+    left = _square(variances.size)
+    square = _square(variances.size)
     if shared:
         _gram(table[0, 1:], weights, np.arange(size), whole)
     for n in range(len(values)):
-        functions, seen, weight, squares = table[0 if shared else n], 0, 0.0, 0.0
+        functions = table[0 if shared else n]
+        seen = 0
+        weight = 0.0
+        squares = 0.0
         for i in range(size):
             known = not np.isnan(values[n, i])
             x[i] = values[n, i] - functions[0, i] if known else 0.0
             w[i] = weights[i] if known else 0.0
-            seen, weight, squares = seen + known, weight + w[i], squares + w[i] * w[i]
+            seen = seen + known
+            weight = weight + w[i]
+            squares = squares + w[i] * w[i]
         if as_before and seen == size:
             for i in range(len(found)):
                 found[i, n] = found[i, n - 1]
         else:
-            by_missing, listed = shared and 2 * seen > size, 0  # whichever points are fewer
+            # whichever points are fewer
+            by_missing = shared and 2 * seen > size
+            listed = 0
             for i in range(size):
                 places[np.uint64(listed)] = i
                 listed += (w[i] == 0) == by_missing
@@ -92,7 +109,8 @@ def _regress(
                 store(gram, i, load(whole, i) - load(gram, i))
             _sweep(gram, kept)
             found[0, n], found[1, n], found[2, n] = _traces(gram, variances, weight, left, square)
-            found[3, n], found[4, n] = weight * weight / squares, seen - kept.sum()
+            found[3, n] = weight * weight / squares
+            found[4, n] = seen - kept.sum()
         as_before = shared and seen == size
         _subtract_fit(x, w, functions[1 : 1 + count], gram, kept, pulls)
         for c in range(by_channel.shape[2]):
@@ -115,18 +133,21 @@ def _square(size: int) -> Array:
 @compiled
 def _gram(functions: Array, weights: Array, places: Indices, gram: Array) -> None:
     """The functions' weighted products over the points at these places."""
-    plain, weighted = np.empty((len(gram), places.size)), np.zeros((places.size, gram.shape[1]))
+    plain = np.empty((len(gram), places.size))
+    weighted = np.zeros((places.size, gram.shape[1]))
     for j in range(len(gram)):
         for at in range(places.size):
             i = np.uint64(places[at])
-            plain[j, at], weighted[at, j] = functions[j, i], weights[i] * functions[j, i]
+            plain[j, at] = functions[j, i]
+            weighted[at, j] = weights[i] * functions[j, i]
     product(plain, weighted, gram)
 
 
 @lean
 def _sweep(gram: Array, kept: Mask) -> None:
     """Gaussian elimination of the shapes, which leaves the rest's Gram matrix of residuals."""
-    largest, stride = 0.0, gram.shape[1]
+    largest = 0.0
+    stride = gram.shape[1]
     for j in range(kept.size):
         largest = max(largest, gram[j, j])
     for j in range(kept.size):
@@ -143,15 +164,20 @@ def _traces(
     swept: Array, variances: Array, weight: float, left: Array, square: Array
 ) -> tuple[float, float, float]:
     """Of the first three powers of GV: the Gram matrix that is left, times the variances."""
-    (size, stride), skipped = left.shape, len(swept) - len(left)
-    corner, first, second, third = skipped * swept.shape[1] + skipped, 0.0, 0.0, splat(0.0)
+    size, stride = left.shape
+    skipped = len(swept) - len(left)
+    corner = skipped * swept.shape[1] + skipped
+    first = 0.0
+    second = 0.0
+    third = splat(0.0)
     for j in range(size):
         for k in range(0, size, LANES):
             entries = load_some(swept, corner + j * swept.shape[1] + k, size - k)
             store(left, j * stride + k, entries * load_some(variances, k, size - k) * (1 / weight))
     product(left, left, square)
     for j in range(size):
-        first, second = first + left[j, j], second + square[j, j]
+        first = first + left[j, j]
+        second = second + square[j, j]
         for k in range(0, size, LANES):  # G is symmetric, so a column of GV lies along its row
             column = load_some(swept, corner + j * swept.shape[1] + k, size - k) * variances[j]
             third = third + load(square, j * stride + k) * column

@@ -23,13 +23,15 @@ class Sites:
     @classmethod
     def at(cls, smoother: Smoother, positions: Array, reach: float = 0.0) -> "Sites":
         """Functions go on as straight lines beyond the domain, for ``reach`` times its length."""
-        basis, (low, high) = smoother.basis, smoother.basis.domain
+        basis = smoother.basis
+        low, high = smoother.basis.domain
         positions = np.atleast_2d(np.where(np.isnan(positions), low, positions))
         beyond = (positions - np.clip(positions, low, high)).ravel()
         beyond[np.abs(beyond) > reach * smoother.length] = 0.0  # and so the basis refuses them
         first, band = basis._band(positions.ravel() - beyond)
         if (outside := np.flatnonzero(beyond)).size:
-            slopes, ends = basis.design([low, high], 1), (beyond[outside, None] > 0).astype(int)
+            slopes = basis.design([low, high], 1)
+            ends = (beyond[outside, None] > 0).astype(int)
             columns = first[outside, None] + np.arange(band.shape[1])
             band[outside] += beyond[outside, None] * slopes[ends, columns]
         weights = np.zeros(positions.shape)
@@ -67,7 +69,8 @@ def add_point(bands: Array, start: int, band: Array, i: int, weight: float) -> N
     """Add point i to B'B, B'WB and B'WWB, which are given by their upper diagonals."""
     for j in range(band.shape[1]):
         for k in range(band.shape[1] - j):
-            product, row = band[i, j] * band[i, j + k], np.uint64(start + j)
+            product = band[i, j] * band[i, j + k]
+            row = np.uint64(start + j)
             bands[0, row, k] += product
             bands[1, row, k] += product * weight
             bands[2, row, k] += product * weight * weight
@@ -77,14 +80,18 @@ def add_point(bands: Array, start: int, band: Array, i: int, weight: float) -> N
 def _of_spans(
     edges: Indices, first: Indices, band: Array, weights: Array, size: int
 ) -> tuple[Array, Array, Array]:
-    width, lengths = band.shape[1], whole_lanes(np.diff(edges))
-    padded, at = aligned_zeros((width + 1) * lengths.sum()), 0
-    sums, complete = np.zeros((len(lengths), 3, width, width)), np.zeros((3, size, width))
+    width = band.shape[1]
+    lengths = whole_lanes(np.diff(edges))
+    padded = aligned_zeros((width + 1) * lengths.sum())
+    at = 0
+    sums = np.zeros((len(lengths), 3, width, width))
+    complete = np.zeros((3, size, width))
     for span, length in enumerate(lengths):
         for i in range(edges[span], edges[span + 1]):
             add_point(sums[span], 0, band, i, weights[i])
             for j in range(width + 1):
                 padded[at + j * length + i - edges[span]] = band[i, j - 1] if j else 1.0
-        at, start = at + (width + 1) * length, first[edges[span]]
+        at = at + (width + 1) * length
+        start = first[edges[span]]
         complete[:, start : start + width] += sums[span]
     return padded, sums, complete

@@ -9,7 +9,9 @@ from fonlinepca._compile import compiled, lean
 from fonlinepca._types import Array
 from fonlinepca.basis.lanes import LANES, load, splat, store
 
-FEW, MANY = 32, 256  # the sizes beyond which products, and systems, are left to BLAS
+# the sizes beyond which products, and systems, are left to BLAS
+FEW = 32
+MANY = 256
 
 
 @lean
@@ -33,7 +35,9 @@ def product(left: Array, right: Array, out: Array) -> None:
 @lean
 def solve(system: Array, sides: Array) -> float:
     """Put ``system^-1 sides`` in place of ``sides``, and return the system's log |det|."""
-    (count, stride), volume, size = system.shape, 0.0, 1.0
+    count, stride = system.shape
+    volume = 0.0
+    size = 1.0
     if count > MANY:
         return _solve_by_blas(system, sides)
     for i in range(count):  # Gauss and Jordan's elimination
@@ -49,12 +53,14 @@ def solve(system: Array, sides: Array) -> float:
         for k in range(count):
             factor = system[k, i]
             for j in range(0, stride if k != i else 0, LANES):
-                own, theirs = k * stride + j, i * stride + j
+                own = k * stride + j
+                theirs = i * stride + j
                 store(system, own, load(system, own) - factor * load(system, theirs))
                 store(sides, own, load(sides, own) - factor * load(sides, theirs))
         size *= abs(pivot)
         if not 1e-100 < size < 1e100:
-            volume, size = volume + np.log(size), 1.0
+            volume = volume + np.log(size)
+            size = 1.0
     return volume + np.log(size)
 
 

@@ -41,7 +41,8 @@ class Smoother:
 
     @classmethod
     def on(cls, basis: Basis, grid: Array | None) -> "Smoother":
-        length, order = basis.domain[1] - basis.domain[0], basis._roughness()
+        length = basis.domain[1] - basis.domain[0]
+        order = basis._roughness()
         frameless = cls(basis, grid, np.empty(0), np.empty(0))
         fit = frameless.fit
         penalty = basis.penalty(order) * length ** (2 * order - 1)
@@ -187,7 +188,8 @@ class Smoother:
         stiff = self.stiffness[self.stiffness > 0]
         if stiff.size == 0:
             return np.array([1e-7])
-        low, high = np.floor(np.log10(0.01 / stiff.max())), np.ceil(np.log10(1 / stiff.min()))
+        low = np.floor(np.log10(0.01 / stiff.max()))
+        high = np.ceil(np.log10(1 / stiff.min()))
         return 10 ** (np.arange(RUNGS * low, RUNGS * high + 1) / RUNGS)
 
     @cached_property

@@ -42,7 +42,8 @@ class Space:
     @classmethod
     def of(cls, curves: CurveSet, basis: Any, n_components: int, dim: str | None) -> "Space":
         """The space that a model's first curves set up."""
-        array, size = curves.as_array(), curves.n_points
+        array = curves.as_array()
+        size = curves.n_points
         if size < 2 and curves.positions is None:
             raise ValueError(
                 f"Found {size} feature(s) (shape={curves.values.shape}) while a minimum of 2 is "
@@ -55,9 +56,11 @@ class Space:
         if curves.expansions is not None:
             finest = max((own(x.basis) for x in curves.expansions), key=lambda b: b.n_basis)
             basis = finest if basis is None or automatic else basis
-            grid, automatic = None, False
+            grid = None
+            automatic = False
         elif curves.positions is not None:
-            size, grid = max(size, 20), None
+            size = max(size, 20)
+            grid = None
         described = array.coords[axis.name].attrs if axis.name in array.coords else {}
         domain = described.get("domain", (axis.points[0], axis.points[-1]))
         if not domain[0] <= axis.points[0] <= axis.points[-1] <= domain[1]:
@@ -102,7 +105,8 @@ class Space:
         )
 
     def saved(self) -> Saved:
-        smoother, axis = self.smoother, self.axis
+        smoother = self.smoother
+        axis = self.axis
         return {
             "basis": public(smoother.basis),
             "points": smoother.grid,
@@ -154,7 +158,8 @@ class Space:
         return np.asarray(np.kron(order, self._turn_of_a_channel(other)), float)
 
     def _turn_of_a_channel(self, other: "Space") -> Array:
-        mine, theirs = self.smoother, other.smoother
+        mine = self.smoother
+        theirs = other.smoother
         if mine.basis == theirs.basis:
             return mine.to_raw @ theirs.frame
         nodes, weights = (
@@ -218,7 +223,9 @@ class Space:
 
     def locate(self, curves: CurveSet) -> Array | None:
         """The curves' positions as numbers, (d,) or (n, d); None if they are on this grid."""
-        axis, mine, size = curves.axis, self.axis, curves.n_points
+        axis = curves.axis
+        mine = self.axis
+        size = curves.n_points
         if self.unit and curves.array is not None:
             self._refuse_other_unit(str(curves.array.attrs.get("units", "")))
         if axis is None or axis.headers is not None:
@@ -272,7 +279,8 @@ class Space:
             pairs["the grid's first point"] = str(self.axis.labels[0]), str(other.axis.labels[0])
         elif self.axis.headers is not None and other.axis.headers is not None:
             refuse_other_columns(other.axis.headers, self.axis.headers)
-        mine, theirs = self.axis.unit, other.axis.unit
+        mine = self.axis.unit
+        theirs = other.axis.unit
         return pairs | {"the grid's units": (mine or theirs, theirs or mine)}
 
     @cached_property

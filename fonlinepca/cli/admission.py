@@ -67,7 +67,8 @@ def admit_readings(
     usable = readings.only(~stray) if not stray.all() else readings.only(np.arange(len(stray)) == 0)
     curves, used, finer = source.folded(usable)
     source.announce(curves)
-    fleet, first = fleet_of(usable), int(used.place(usable.stamps.min(keepdims=True))[0][0])
+    fleet = fleet_of(usable)
+    first = int(used.place(usable.stamps.min(keepdims=True))[0][0])
     numbers = first + np.arange(len(curves))
     finished = (numbers[:, None] < _unfinished(usable, used, finer, clock.binned)) & ~stray.all()
     finished |= numbers[:, None] < numbers[-1] - PATIENCE
@@ -77,7 +78,8 @@ def admit_readings(
     periods = numbers.repeat(len(fleet.labels))
     observed = ~np.isnan(rows.values).reshape(len(rows), -1).all(axis=1)
     known = _enter(ledger, meters, periods, observed & finished.ravel())
-    new, pending = ~known & observed & finished.ravel(), ~known & ~finished.ravel()
+    new = ~known & observed & finished.ravel()
+    pending = ~known & ~finished.ravel()
     _compare(ledger, meters, periods, rows, known & observed, new)
     unit = f"{fleet.name}-{clock.name}" if len(fleet.labels) > 1 else clock.name
     click.echo(f"{new.sum():,} new {unit}s; {known.sum():,} already learned and passed over")
@@ -95,7 +97,8 @@ def admit_readings(
         click.echo(
             f"The {clock.name} of {_named(rows, at)} is unfinished, and waits for the rest{more}"
         )
-    before, ledger.n_empty = ledger.n_empty, ledger.n_unlearned() - len(begun)
+    before = ledger.n_empty
+    ledger.n_empty = ledger.n_unlearned() - len(begun)
     notes = notes | {
         "clock": asdict(clock),
         "periods": ledger.saved(),

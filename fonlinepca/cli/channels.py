@@ -31,10 +31,12 @@ def as_columns(report: xr.Dataset) -> xr.Dataset:
     """With a column for each contribution, and one for the channel that counts most."""
     if "spe_contribution" not in report:
         return report
-    t2, spe = report["t2_contribution"], report["spe_contribution"]
+    t2 = report["t2_contribution"]
+    spe = report["spe_contribution"]
     dim = str(spe.dims[-1])
     by_t2 = report["t2"] / report["t2_limit"] > report["spe"] / report["spe_limit"]
-    names, parts = spe[dim].values.astype(str), xr.where(by_t2, t2, spe).fillna(0.0)
+    names = spe[dim].values.astype(str)
+    parts = xr.where(by_t2, t2, spe).fillna(0.0)
     columns = {
         CHANNEL: (by_t2.dims, np.where(report["t2"].isnull(), "", names[parts.values.argmax(-1)]))
     }

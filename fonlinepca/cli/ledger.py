@@ -62,7 +62,8 @@ class Ledger:
         earlier = self.runs.get(meter, np.empty((0, 2), np.int64))
         runs = np.concatenate([earlier, np.repeat(np.unique(numbers)[:, None], 2, axis=1)])
         if len(runs):
-            starts, ends = np.sort(runs[:, 0]), np.sort(runs[:, 1])
+            starts = np.sort(runs[:, 0])
+            ends = np.sort(runs[:, 1])
             apart = starts[1:] > ends[:-1] + 1
             runs = np.column_stack([starts[np.append(True, apart)], ends[np.append(apart, True)]])
         self.runs[meter] = runs
@@ -84,7 +85,8 @@ class Ledger:
             return
         marks = _marks(values[-max(MOST_MARKS // values[0].size, 1) :])
         if self.marks is None or self.marks.shape[1] != marks.shape[1]:
-            self.marked, self.marks = [], marks[:0]
+            self.marked = []
+            self.marks = marks[:0]
         most = max(MOST_MARKS // marks.shape[1], 1)
         self.marked = (self.marked + names[-len(marks) :])[-most:]
         self.marks = np.concatenate([self.marks, marks])[-most:]

@@ -90,7 +90,8 @@ def _refuse_other_settings(model: OnlineFPCA, settings: dict[str, Any]) -> None:
 
 
 def _admitted(source: Source, model: OnlineFPCA) -> Admitted:
-    notes, found = model.notes | {"reading": source.options}, source.found
+    notes = model.notes | {"reading": source.options}
+    found = source.found
     if isinstance(found, Readings) and source.clock is not None:
         return admit_readings(source, found, source.clock, notes, _ledger(model, source.clock))
     curves = source.curves()

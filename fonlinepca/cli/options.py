@@ -92,7 +92,8 @@ def _with_model(usage: str) -> Decorator:
 
 
 data_file = click.argument("files", nargs=-1, required=True, metavar="FILE...", callback=_files)
-saved_model, model_and_file = _with_model("MODEL"), _with_model("MODEL FILE...")
+saved_model = _with_model("MODEL")
+model_and_file = _with_model("MODEL FILE...")
 model_settings = _all_of(
     _setting("n_components", _number_or(), "N", "Number of eigenfunctions, or a share: 0.95 [5]."),
     _setting("basis", _number_or("auto"), "P", "Number of cubic B-splines, or auto [auto]."),

@@ -76,7 +76,8 @@ def pictures() -> Any:
 
 
 def write_results(model: "OnlineFPCA", curves: xr.DataArray, out: Path, title: str) -> None:
-    scores, plot = blockwise(model.transform, curves, "Scoring"), pictures()
+    scores = blockwise(model.transform, curves, "Scoring")
+    plot = pictures()
     announce(
         write_csv(by_component(model.components_), out / "components.csv"),
         write_csv(by_component(scores), out / "scores.csv"),
@@ -89,7 +90,8 @@ def write_results(model: "OnlineFPCA", curves: xr.DataArray, out: Path, title: s
 def _write_bands(model: "OnlineFPCA", path: Path) -> list[Path]:
     if (bands := bands_if_any(model.present(), LEVEL)) is None:
         return []
-    bands, ends = bands.drop_vars("determined"), ("lower", "upper")
+    bands = bands.drop_vars("determined")
+    ends = ("lower", "upper")
     columns = {f"mean_{end}": bands[f"mean_{end}"] for end in ends}
     for number, end in product(bands["component"].values, ends):
         columns[f"component{number}_{end}"] = bands[f"eigenfunctions_{end}"].sel(

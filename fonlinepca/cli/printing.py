@@ -22,7 +22,8 @@ LEVEL = 0.95  # of bands
 
 def info(path: Path) -> None:
     name, contents = opened(path)
-    notes, stream = contents.notes, contents.stream
+    notes = contents.notes
+    stream = contents.stream
     click.echo(f"{path}: {name}")
     for setting, value in contents.settings.items():
         click.echo(f"  {setting} = {value!r}")
@@ -48,7 +49,8 @@ def info(path: Path) -> None:
 def print_fit(fit: CurveFit, alpha: float | str) -> None:
     """``alpha`` is the setting."""
     _print_counts(fit)
-    chosen, engine = f" ({alpha})" if isinstance(alpha, str) else "", name_of(fit.plan.engine)
+    chosen = f" ({alpha})" if isinstance(alpha, str) else ""
+    engine = name_of(fit.plan.engine)
     click.echo(
         f"alpha {labelled.alphas(fit)}{chosen}, {labelled.sizes(fit.space)}, {engine} engine"
     )
@@ -59,7 +61,8 @@ def print_fit(fit: CurveFit, alpha: float | str) -> None:
         click.echo("{:,} wild curves and {:,} wild points rejected".format(*counts))
     for _, label in accepted(fit.stream)[-3:]:
         click.echo(f"A lasting change was accepted, and learned from {label} on")
-    intervals, note = [], shortfall(fit.started)
+    intervals = []
+    note = shortfall(fit.started)
     if not note:
         found = bands(fit, LEVEL)
         ends = zip(

@@ -88,8 +88,10 @@ class Source:
 
     def folded(self, readings: Readings) -> tuple[xr.DataArray, Clock, int]:
         """The curves, the clock that made them, and the readings' own step if that is finer."""
-        clock, note = self.clock or Clock.of(readings.stamps, "1D"), self.request.note
-        stamps, fleet = readings.stamps, readings.fleet
+        clock = self.clock or Clock.of(readings.stamps, "1D")
+        note = self.request.note
+        stamps = readings.stamps
+        fleet = readings.fleet
         if fleet is not None:  # meters may be out of step with each other
             stamps = stamps[fleet.codes == np.bincount(fleet.codes).argmax()]
         gaps = np.diff(distinct_stamps(stamps))

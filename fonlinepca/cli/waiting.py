@@ -20,7 +20,9 @@ from fonlinepca.curves.clock import Clock
 from fonlinepca.curves.readings import TIME, Fleet, Readings
 
 ROW = "row"  # a dimension with no labels of its own
-AHEAD, BEHIND = 2, 31  # periods by which a few readings must lie apart to be strays
+# periods by which a few readings must lie apart to be strays
+AHEAD = 2
+BEHIND = 31
 
 
 def fleet_of(readings: Readings) -> Fleet:
@@ -39,7 +41,8 @@ def with_waiting(given: Readings, notes: Saved, clock: Clock) -> Readings:
     array = xr.DataArray(kept["values"], names, fresh.array.dims)
     fleet = replace(fleet_of(fresh), labels=kept["meters"], codes=kept["codes"])
     both = Readings.joined([fresh, replace(fresh, array=array, stamps=kept["stamps"], fleet=fleet)])
-    keys, count = pd.MultiIndex.from_arrays([fleet_of(both).codes, both.stamps]), len(fresh.stamps)
+    keys = pd.MultiIndex.from_arrays([fleet_of(both).codes, both.stamps])
+    count = len(fresh.stamps)
     values = both.array.values.astype(float).reshape(-1, len(keys))
     for own in values:
         own[count:][keys[count:].isin(keys[:count][~np.isnan(own[:count])])] = np.nan
@@ -70,7 +73,8 @@ def strays(readings: Readings, given: Readings, clock: Clock, ledger: Ledger) ->
     solid = np.append(
         solid, np.array([end for end in (ledger.first, ledger.last) if end is not None], int)
     )
-    low, high = solid.min(), solid.max()
+    low = solid.min()
+    high = solid.max()
     for period in met[met > high]:
         high = period if period - high <= AHEAD else high
     for period in met[met < low][::-1]:
@@ -126,7 +130,8 @@ def _keys(readings: Readings) -> list[str]:
 def _as_fleet(readings: Readings) -> Readings:
     if not (dims := _meter_dims(readings)):
         return replace(readings, fleet=fleet_of(readings), periods_first=True)
-    keys, array = np.array(_keys(readings)), readings.array
+    keys = np.array(_keys(readings))
+    array = readings.array
     fleet = Fleet(", ".join(dims), keys, np.arange(len(keys)).repeat(len(readings.stamps)))
     inner = array.isel(dict.fromkeys([*dims, TIME], 0), drop=True)  # its channels, if it has any
     values = array.transpose(*inner.dims, ...).values.reshape(*inner.shape, -1)
@@ -138,7 +143,8 @@ def _of_format_1(notes: Saved, fresh: Readings, clock: Clock) -> Saved | None:
     """It kept the last period's values on the grid, for the meters in their order."""
     if (values := notes.get("periods", {}).get("waiting")) is None:
         return None
-    meters, values = fleet_of(fresh).labels, values.reshape(-1, clock.size)
+    meters = fleet_of(fresh).labels
+    values = values.reshape(-1, clock.size)
     if len(values) != len(meters):
         raise ValueError(
             f"This file has {len(meters)} sensors, but {len(values)} wait in the model. Give the "

@@ -75,7 +75,8 @@ class Axis:
     @classmethod
     def of(cls, name: str, labels: Any, attrs: Any, headers: Any = None) -> "Axis":
         labels = plain_labels(labels)
-        unit, long_name = str(attrs.get("units", "")), str(attrs.get("long_name", ""))
+        unit = str(attrs.get("units", ""))
+        long_name = str(attrs.get("long_name", ""))
         if labels.dtype.kind not in "fiu" and calendar_of(labels) is None:
             labels, headers = _from_text(labels)
         if labels.dtype.kind not in "fiu" and not (unit := attrs.get("integration_unit", "")):
@@ -141,7 +142,8 @@ class Axis:
         if not np.isfinite(points).all():
             raise ValueError(f"The grid {self.name!r} has missing or infinite points. Drop them.")
         for at in np.flatnonzero(np.diff(points) <= 0)[:1]:
-            before, after = self.labels[at], self.labels[at + 1]
+            before = self.labels[at]
+            after = self.labels[at + 1]
             if before == after:
                 raise ValueError(
                     f"The grid {self.name!r} has a repeated point, {after}. Average the repeats, "
@@ -155,7 +157,8 @@ class Axis:
 
     def matches(self, other: "Axis") -> bool:
         """Whether the two have the same labels in the same unit, whatever their names."""
-        mine, theirs = self.labels, other.labels
+        mine = self.labels
+        theirs = other.labels
         same = mine.dtype == theirs.dtype and mine.tobytes() == theirs.tobytes()
         return same and self.unit == other.unit
 

@@ -28,7 +28,8 @@ class Channels:
 
     @classmethod
     def of(cls, array: xr.DataArray, dim: str) -> "Channels":
-        count, coords = array.sizes[dim], array.coords.variables
+        count = array.sizes[dim]
+        coords = array.coords.variables
         if not 0 < count <= MAX_CHANNELS:
             raise ValueError(
                 f"A model takes 1 to {MAX_CHANNELS} channels, and {dim!r} has {count:,}. If these "
@@ -75,7 +76,8 @@ class Channels:
 
     def places_in(self, other: "Channels") -> Indices:
         """Where the other has each of these. Channels without names go by their order."""
-        mine, theirs = self.labels.tolist(), other.labels.tolist()
+        mine = self.labels.tolist()
+        theirs = other.labels.tolist()
         if not (self.named and other.named) and len(mine) == len(theirs):
             theirs = mine
         if set(mine) != set(theirs) or bool(self.dim) != bool(other.dim):
@@ -124,5 +126,6 @@ def stacked(arrays: Mapping[Any, xr.DataArray], dim: str = CHANNEL) -> xr.DataAr
 
 def marked(array: xr.DataArray) -> Hashable | None:
     """The dimension that this package has made for channels, if the array has one."""
-    (key, role), coords = MARK, array.coords.variables
+    key, role = MARK
+    coords = array.coords.variables
     return next((d for d in array.dims if d in coords and coords[d].attrs.get(key) == role), None)

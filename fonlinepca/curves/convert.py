@@ -53,7 +53,8 @@ def as_curves(
     >>> as_curves([[1, 2, 4], [2, 3, 3]], grid=[0, 6, 24], dim="hour").sizes
     Frozen({'curve': 2, 'hour': 3})
     """
-    x, names = as_pandas(x), (curve, position, value)
+    x = as_pandas(x)
+    names = (curve, position, value)
     if any(name is not None for name in names):
         if not isinstance(x, pd.DataFrame):
             raise TypeError("curve, position and value name columns, so x must be a DataFrame.")
@@ -138,7 +139,8 @@ def axis_of(array: xr.DataArray, dim: str) -> Axis | None:
     variables = array.coords.variables
     if dim not in variables:
         return None
-    grid, headers = variables[dim], variables.get(HEADERS) if dim != HEADERS else None
+    grid = variables[dim]
+    headers = variables.get(HEADERS) if dim != HEADERS else None
     text = headers.values.astype(str) if headers is not None and headers.dims == (dim,) else None
     index = getattr(array.xindexes.get(dim), "index", None)  # quicker than the variable's values
     if index is None:

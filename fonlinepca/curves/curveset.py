@@ -46,7 +46,8 @@ class CurveSet:
         """One label a curve: its date if it has one, or else its innermost coordinate."""
         if self.array is None:
             return self.known_labels
-        dims, variables = self.array.dims[: len(self.shape)], self._own(self.array)
+        dims = self.array.dims[: len(self.shape)]
+        variables = self._own(self.array)
         if not (found := list(variables)):
             return None
         if len(found) > 1:
@@ -85,11 +86,13 @@ class CurveSet:
 
     def dataset(self, variables: dict[str, NDArray[Any]], grid: Axis, attrs: Any) -> xr.Dataset:
         """Each variable has the shape (n,), (n, channels) or (n, channels, points)."""
-        array, depth = self.as_array(), max(values.ndim for values in variables.values())
+        array = self.as_array()
+        depth = max(values.ndim for values in variables.values())
         known = array.coords.variables
         if clash := variables.keys() & {*array.dims, *known}:
             raise ValueError(f"The result needs the name {clash.pop()!r}. Rename the curves' own.")
-        outer, own = array.dims[: len(self.shape)], self.axis is not None
+        outer = array.dims[: len(self.shape)]
+        own = self.axis is not None
         along = array.dims[-1] if own else grid.name
         dims = {1: outer, 2: (*outer, *self.channels.dims), 3: (*array.dims[:-1], along)}
         used = {*dims[depth]} if own else {*dims[min(depth, 2)]}
@@ -116,7 +119,8 @@ class CurveSet:
 
     def describe(self, row: int, column: int) -> str:
         """Where a value is, in the user's terms."""
-        array, (channel, point) = self.as_array(), divmod(column, self.n_points)
+        array = self.as_array()
+        channel, point = divmod(column, self.n_points)
         places = zip(
             array.dims, np.unravel_index(row, self.shape or 1)[: len(self.shape)], strict=False
         )

@@ -30,7 +30,8 @@ def from_fdata(x: Any) -> xr.DataArray:
             "interval are supported. Use OnlinePCA on the flattened values."
         )
     arrays = [_of_channel(x, at) for at in range(x.dim_codomain)]
-    array, names = arrays[0], x.coordinate_names
+    array = arrays[0]
+    names = x.coordinate_names
     if len(arrays) > 1:
         named = None not in names and len(set(names)) == len(names)
         array = stacked(dict(zip(names if named else range(len(names)), arrays, strict=True)))
@@ -39,7 +40,8 @@ def from_fdata(x: Any) -> xr.DataArray:
 
 
 def _of_channel(x: Any, at: int) -> xr.DataArray:
-    dim, domain = x.argument_names[0] or "t", tuple(map(float, x.domain_range[0]))
+    dim = x.argument_names[0] or "t"
+    domain = tuple(map(float, x.domain_range[0]))
     if hasattr(x, "start_indices"):
         counts = np.diff([*x.start_indices, len(x.points)])
         rows = np.repeat(np.arange(x.n_samples), counts)

@@ -76,14 +76,18 @@ def ends_intervals(stamps: str) -> bool:
 
 
 def folded(readings: Readings, clock: Clock) -> xr.DataArray:
-    array, stamps, fleet, axis = readings.array, readings.stamps, readings.fleet, clock.axis
+    array = readings.array
+    stamps = readings.stamps
+    fleet = readings.fleet
+    axis = clock.axis
     first, last = clock.place(np.array([stamps.min(), stamps.max()]))[0].tolist()
     inner = [] if fleet is None else [len(fleet.labels)]
     shape = (*array.shape[:-1], last - first + 1, *inner, clock.size)
     _refuse_too_many(readings, int(np.prod(shape, dtype=object)))
     values = as_numbers(array.values).reshape(-1, len(stamps))
     sums = np.zeros(shape).reshape(len(values), -1)
-    counts, n_moved = np.zeros(sums.shape, np.int32), 0
+    counts = np.zeros(sums.shape, np.int32)
+    n_moved = 0
     for part in (slice(at, at + BLOCK) for at in range(0, len(stamps), BLOCK)):
         periods, points = clock.place(stamps[part])
         rows = (
@@ -117,7 +121,8 @@ def folded(readings: Readings, clock: Clock) -> xr.DataArray:
 
 
 def _refuse_too_many(readings: Readings, cells: int) -> None:
-    count, stamps = readings.array.size, readings.stamps
+    count = readings.array.size
+    stamps = readings.stamps
     limit = min(MAX_CELLS, max(MAX_SPARSE_CELLS, 100 * count))
     if cells > limit:
         low, high = map(

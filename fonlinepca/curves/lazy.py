@@ -15,7 +15,8 @@ def lazy_matrix(array: Any, n_inner: int = 1) -> Any:
     array = lazy_numbers(array)
     if array.ndim == n_inner:
         array = array[None]
-    outer, inner = array.shape[:-n_inner], array.shape[-n_inner:]
+    outer = array.shape[:-n_inner]
+    inner = array.shape[-n_inner:]
     if array.size and max(array.numblocks[1:]) > 1:
         room = max(math.prod(array.chunksize), CHUNK_VALUES) // math.prod(inner)
         array = array.rechunk((*_runs(outer, room), *inner))

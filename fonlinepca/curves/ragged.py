@@ -36,7 +36,8 @@ def from_long_table(table: Any, curve: str, position: str, value: str) -> xr.Dat
     positions = plain_labels(pd.Index(table[position]))
     if positions.dtype.kind not in "mM":
         positions = as_numbers(table[[position]])[:, 0]
-    values, counts = as_numbers(table[[value]])[:, 0], np.bincount(rows)
+    values = as_numbers(table[[value]])[:, 0]
+    counts = np.bincount(rows)
     coords: dict[str, Any] = {curve: plain_labels(names)}
 
     grid, columns = np.unique(positions, return_inverse=True)
@@ -50,7 +51,8 @@ def from_long_table(table: Any, curve: str, position: str, value: str) -> xr.Dat
     filled = np.full((len(names), counts.max()), np.nan)
     timed = positions.dtype.kind in "mM"
     places = np.full(filled.shape, "NaT", positions.dtype) if timed else filled.copy()
-    filled[cells], places[cells] = values[order], positions[order]
+    filled[cells] = values[order]
+    places[cells] = positions[order]
     dims = (curve, "point" if "point" not in (curve, position) else "slot")
     coords[position] = xr.Variable(dims, places, dict([ROLE]))
     return xr.DataArray(filled, coords, dims, name=value)

@@ -67,7 +67,8 @@ class Readings:
 
     @classmethod
     def joined(cls, parts: Sequence["Readings"]) -> "Readings":
-        first, fleet = parts[0], None
+        first = parts[0]
+        fleet = None
         if len(parts) == 1:
             return first
         if len({part.calendar for part in parts}) > 1:

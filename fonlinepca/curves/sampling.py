@@ -5,7 +5,9 @@ import numpy as np
 from fonlinepca._types import Indices
 
 SECOND = 10**6
-MINUTE, HOUR, DAY = 60 * SECOND, 3600 * SECOND, 86400 * SECOND
+MINUTE = 60 * SECOND
+HOUR = 3600 * SECOND
+DAY = 86400 * SECOND
 USUAL_STEPS = np.concatenate(
     [
         np.outer(10 ** np.arange(1, 6), [1, 2, 2.5, 4, 5]).ravel().astype(np.int64),

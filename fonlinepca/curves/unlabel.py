@@ -62,7 +62,8 @@ def unlabel(
         return _with_positions(curves, array, own)
     curves.axis = axis_of(array, dim)
     if not isinstance(x, xr.DataArray | xr.Dataset) and is_fdata(x) and hasattr(x, "basis"):
-        parts, places = coordinates_of(x), curves.places
+        parts = coordinates_of(x)
+        places = curves.places
         curves.expansions = parts if places is None else [parts[at] for at in np.argsort(places)]
     return curves
 
@@ -93,13 +94,15 @@ def _with_channels(
 
 
 def _flattened(array: xr.DataArray, channel: str | None, known: Known | None) -> CurveSet:
-    data, n_inner = array.data, 2 if channel else 1
+    data = array.data
+    n_inner = 2 if channel else 1
     curves = CurveSet(None, data.shape[:-n_inner], array)
     if channel:
         given = Channels.of(array, channel)
         curves.channels = given if known is None else known.channels
         if ((order := curves.channels.places_in(given)) != np.arange(len(given))).any():
-            data, curves.places = data[..., order, :], np.argsort(order)
+            data = data[..., order, :]
+            curves.places = np.argsort(order)
         curves.channels = replace(curves.channels, dim=channel)
     lazy = hasattr(data, "dask")
     curves.values = lazy_matrix(data, n_inner) if lazy else _matrix(as_numbers(data), n_inner)
@@ -121,7 +124,8 @@ def _with_positions(curves: CurveSet, array: xr.DataArray, name: str) -> CurveSe
 def _matrix(values: NDArray[Any], n_inner: int = 1) -> NDArray[Any]:
     if values.ndim == 2 and n_inner == 1:
         return values
-    outer, inner = values.shape[:-n_inner], values.shape[-n_inner:]
+    outer = values.shape[:-n_inner]
+    inner = values.shape[-n_inner:]
     return values.reshape(math.prod(outer), math.prod(inner))
 
 

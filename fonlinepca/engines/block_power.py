@@ -36,7 +36,8 @@ class BlockPower(ReducedRank):
         return super().start(rows, weights, rank) | empty_block(rows.shape[1])
 
     def update(self, state: State, rows: Array, weights: Array) -> State:
-        pairs, size = (state["values"], state["vectors"]), max(len(state["values"]), 64)
+        pairs = (state["values"], state["vectors"])
+        size = max(len(state["values"]), 64)
         pairs = absorb_full_blocks(_absorb, pairs, state, rows, weights, self.block_size or size)
         state["values"], state["vectors"] = pairs
         return state

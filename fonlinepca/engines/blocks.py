@@ -27,7 +27,8 @@ def absorb_full_blocks(
     full = len(rows) - len(rows) % size
     for at in range(0, full, size):
         learned = _absorb(absorb, learned, rows[at : at + size], weights[at : at + size])
-    state["rows"], state["weights"] = rows[full:].copy(), weights[full:].copy()
+    state["rows"] = rows[full:].copy()
+    state["weights"] = weights[full:].copy()
     return learned
 
 

@@ -52,7 +52,8 @@ def _update(values: Array, vectors: Array, rows: Array, gains: Array) -> None:
                     continue
                 assign(vector, 1.0, residual)  # a vector starts at the first residual it meets
                 normalise(vector)
-            past, pull = (1 - gains[n]) * values[j], gains[n] * dot(vector, residual)
+            past = (1 - gains[n]) * values[j]
+            pull = gains[n] * dot(vector, residual)
             for i in range(vector.size):
                 vector[i] = past * vector[i] + pull * residual[i]
             values[j] = normalise(vector)

@@ -28,7 +28,8 @@ def deflate(values: Array, vectors: Array, z: Array, closeness: float) -> NDArra
         active[count] = j
         count += 1
         while count > 1:
-            first, second = active[count - 2], active[count - 1]
+            first = active[count - 2]
+            second = active[count - 1]
             gap = values[first] - values[second]
             if gap > max(tolerance, closeness * abs(z[first] * z[second])):
                 break
@@ -40,13 +41,17 @@ def deflate(values: Array, vectors: Array, z: Array, closeness: float) -> NDArra
 @compiled
 def _concentrate(values: Array, vectors: Array, z: Array, first: int, second: int) -> None:
     radius = np.hypot(z[first], z[second])
-    cos, sin = z[first] / radius, z[second] / radius
-    z[first], z[second] = radius, 0.0
+    cos = z[first] / radius
+    sin = z[second] / radius
+    z[first] = radius
+    z[second] = 0.0
     moved = sin * sin * (values[first] - values[second])
     values[first], values[second] = values[first] - moved, values[second] + moved
     for i in range(vectors.shape[1]):
-        a, b = vectors[first, i], vectors[second, i]
-        vectors[first, i], vectors[second, i] = cos * a + sin * b, cos * b - sin * a
+        a = vectors[first, i]
+        b = vectors[second, i]
+        vectors[first, i] = cos * a + sin * b
+        vectors[second, i] = cos * b - sin * a
 
 
 @compiled

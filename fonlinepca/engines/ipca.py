@@ -37,7 +37,8 @@ class IPCA(ReducedRank):
 def _update(values: Array, vectors: Array, rows: Array, weights: Array) -> None:
     """The last eigenpair is room for each row's residual."""
     rank = values.size - 1
-    residual, z = vectors[rank], np.empty(rank + 1)
+    residual = vectors[rank]
+    z = np.empty(rank + 1)
     for n in range(len(rows)):
         assign(residual, np.sqrt(weights[n]), rows[n])
         length = np.sqrt(dot(residual, residual))
@@ -48,7 +49,8 @@ def _update(values: Array, vectors: Array, rows: Array, weights: Array) -> None:
             add(residual, -z[j], vectors[j])
         for j in range(rank):  # once more, or a small residual would not be orthogonal
             add(residual, -dot(vectors[j], residual), vectors[j])
-        values[rank], z[rank] = 0.0, normalise(residual)
+        values[rank] = 0.0
+        z[rank] = normalise(residual)
         size = rank + 1 if z[rank] > 1e-12 * length else rank
         # Departure from the paper, which decomposes Q densely: Q is diagonal plus rank one.
         rank_one_update(values[:size], vectors[:size], z[:size])

@@ -57,7 +57,8 @@ def _update(values: Array, vectors: Array, drift: Array, rows: Array, weights: A
         # Departure from the paper: eigenvalues too close for a first-order step are deflated like
         # equal ones.
         active = deflate(values, vectors, z, 1 / LARGEST_ANGLE)
-        poles, pulls = values[active], z[active]
+        poles = values[active]
+        pulls = z[active]
         mixing = np.empty((active.size, active.size))
         worst = 0.0
         for j in range(active.size):

@@ -18,9 +18,11 @@ def rank_one_update(values: Array, vectors: Array, z: Array) -> None:
     scale = values[0]
     for j in active:
         scale += z[j] * z[j]
-    poles, masses = np.empty(size), np.empty(size)
+    poles = np.empty(size)
+    masses = np.empty(size)
     for j in range(size):
-        poles[j], masses[j] = values[active[j]] / scale, z[active[j]] ** 2 / scale
+        poles[j] = values[active[j]] / scale
+        masses[j] = z[active[j]] ** 2 / scale
 
     gaps = np.empty((size, size))  # pole j minus root i, to full relative accuracy
     for i in range(size):
@@ -53,7 +55,10 @@ def _root(poles: Array, masses: Array, i: int, gaps: Array) -> float:
     width = poles[i - 1] - poles[i] if i > 0 else 2 * masses.sum()
     for j in range(poles.size):
         gaps[j] = poles[j] - poles[i]
-    origin, low, high, offset = i, 0.0, width, width / 2
+    origin = i
+    low = 0.0
+    high = width
+    offset = width / 2
     for step in range(200):
         below, below_slope = _pull(gaps[i:], masses[i:], offset)
         above, above_slope = _pull(gaps[:i], masses[:i], offset)
@@ -61,12 +66,16 @@ def _root(poles: Array, masses: Array, i: int, gaps: Array) -> float:
         if abs(value) <= 8 * EPSILON * (1 + above - below):
             break
         if step == 0 and i > 0 and value < 0:
-            origin, low, high, offset = i - 1, -width, 0.0, -width / 2
+            origin = i - 1
+            low = -width
+            high = 0.0
+            offset = -width / 2
             for j in range(poles.size):
                 gaps[j] = poles[j] - poles[origin]
         low, high = (offset, high) if value < 0 else (low, offset)
 
-        lower, upper = gaps[i], gaps[max(i - 1, 0)]
+        lower = gaps[i]
+        upper = gaps[max(i - 1, 0)]
         lower_mass = masses[i] if step == 0 else below_slope * (lower - offset) ** 2
         constant = value - lower_mass / (lower - offset)
         if i == 0:

@@ -54,7 +54,8 @@ def _climb_to_first_order(
     values: Array, vectors: Array, rows: Array, weights: Array, steps: Array, rate: float
 ) -> None:
     """The paper's factor 2 is the sum of two rates, this vector's and the earlier one's."""
-    residual, turned = np.empty(rows.shape[1]), np.empty(rows.shape[1])
+    residual = np.empty(rows.shape[1])
+    turned = np.empty(rows.shape[1])
     for n in range(len(rows)):
         assign(residual, 1.0, rows[n])
         assign(turned, 0.0, rows[n])

@@ -67,7 +67,9 @@ def _climb(
 ) -> int:
     """Take rows until a rotation is due, and return how many were taken."""
     rank = len(vectors)
-    residual, scores, pulls = np.empty(rows.shape[1]), np.empty(rank), np.empty(rank)
+    residual = np.empty(rows.shape[1])
+    scores = np.empty(rank)
+    pulls = np.empty(rank)
     for n in range(len(rows)):
         assign(residual, 1.0, rows[n])
         floor = 1e-12 * dot(residual, residual)

@@ -89,7 +89,9 @@ def _declare_missing(variable: xr.Variable, request: Request, zarr: bool, loaded
     """List in ``missing_value`` all that marks one, as the variable's own type."""
     from netCDF4 import default_fillvals
 
-    attrs, kind, asked = variable.attrs, variable.dtype, request.missing_codes()[0]
+    attrs = variable.attrs
+    kind = variable.dtype
+    asked = request.missing_codes()[0]
     if kind.kind not in "fiu":
         return
     if asked and {"scale_factor", "add_offset"} & set(attrs):

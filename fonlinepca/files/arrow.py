@@ -22,7 +22,8 @@ def read_clean(
     table: Table, time: int, numeric: list[int], textual: list[int]
 ) -> tuple[NDArray[Any], Array, list[Column]] | None:
     """Stamps, values and other columns; None at anything that the careful way must look at."""
-    request, (line, cells) = table.request, table.sample[0]
+    request = table.request
+    line, cells = table.sample[0]
     iso = ISO.fullmatch(cells[time]) if len(cells) == len(table.names) else None
     plain = request.encoding in ("utf-8", "utf-8-sig") and request.delimiter not in (None, " ")
     if not (iso and plain and request.skip_rows is None and request.path.stat().st_size > SMALL):
@@ -64,7 +65,8 @@ def _columns(
     numeric: list[int],
     textual: list[int],
 ) -> tuple[NDArray[Any], Array, list[Any]]:
-    request, names = table.request, [str(at) for at in range(len(table.names))]
+    request = table.request
+    names = [str(at) for at in range(len(table.names))]
     codes = [*MISSING, *request.missing_codes()[1]]
     zoned = kinds[time].tz is not None
     with csv.open_csv(
@@ -82,7 +84,9 @@ def _columns(
         ),
         pa.system_memory_pool(),  # Arrow's own would keep what it has freed
     ) as reader:
-        stamps, values, texts = bytearray(), bytearray(), [list[Any]() for _ in textual]
+        stamps = bytearray()
+        values = bytearray()
+        texts = [list[Any]() for _ in textual]
         for batch in reader:
             times = batch[str(time)]
             if zoned:  # another offset would have to stay on its wall clock

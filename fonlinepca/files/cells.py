@@ -43,7 +43,8 @@ class NumberReader:
     def __init__(self, request: Request) -> None:
         if request.decimal not in (None, ".", ","):
             raise request.error(f"{setting('decimal')} must be '.' or ','.")
-        self.request, self.decimal = request, request.decimal
+        self.request = request
+        self.decimal = request.decimal
         _, texts = request.missing_codes()
         self.missing = {*MISSING, *(text.casefold() for text in texts)}
 

@@ -9,7 +9,8 @@ SIZES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 4, 6: 8, 7: 1, 8: 2, 9: 4, 10: 8, 11: 8}  # 
 def is_whole(path: Path) -> bool:
     """For the formats CDF-1, CDF-2 and CDF-5."""
     with open(path, "rb") as file:
-        version, length = file.read(4)[3], path.stat().st_size
+        version = file.read(4)[3]
+        length = path.stat().st_size
         width = 8 if version == 5 else 4
 
         def number(size: int = width) -> int:
@@ -30,7 +31,10 @@ def is_whole(path: Path) -> bool:
                 skip(SIZES[number(4)] * number())
 
         try:
-            n_records, dimensions, fixed, records = number(), [], [0], []
+            n_records = number()
+            dimensions = []
+            fixed = [0]
+            records = []
             for _ in entries():
                 skip(number())
                 dimensions.append(number())

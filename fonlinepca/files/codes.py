@@ -32,7 +32,8 @@ def warn_of_codes(values: NDArray[Any]) -> None:
         suspect |= values == code
     if not suspect.any() or not (others := values[np.isfinite(values) & ~suspect]).size:
         return
-    low, high = float(others.min()), float(others.max())
+    low = float(others.min())
+    high = float(others.max())
     for code, count in zip(*np.unique(values[suspect], return_counts=True), strict=True):
         if max(low - code, code - high) > (0.05 if count > 2 else 0.25) * (high - low):
             warnings.warn(

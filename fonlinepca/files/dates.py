@@ -80,7 +80,8 @@ def timestamps(columns: list[Column]) -> NDArray[Any]:
         if len(columns) > 1 or request.tz is not None:
             raise request.error(f"{setting('time_unit')} takes one column of time, and no tz.")
         return columns[0].checked(elapsed(columns[0].numbers(), request), "a number")
-    offsets, plain = np.timedelta64(0, "us"), []
+    offsets = np.timedelta64(0, "us")
+    plain = []
     for column in columns:
         cells, own = without_zones(_starts(column), request)
         plain.append(replace(column, cells=cells))
@@ -143,14 +144,16 @@ def _combined(columns: list[Column]) -> NDArray[Any]:
 
 def _from_period_numbers(column: Column, days: NDArray[Any]) -> NDArray[Any] | None:
     """The time of day at which each period starts; None if the column does not number periods."""
-    numbers, request = column.numbers(), column.request
+    numbers = column.numbers()
+    request = column.request
     if (
         not (numbers % 1 == 0).all()
         or numbers.min() < 0
         or _part(column.name) in ("minute", "second")
     ):
         return None
-    first, most = min(numbers.min(), 1), numbers.max()
+    first = min(numbers.min(), 1)
+    most = numbers.max()
     counted = 24 < most < 100 and numbers.nunique() > most / 2  # unlike 0, 30, 100, 130
     no_clock = (numbers % 100 >= 60).any() and most <= 1440  # no time of day ends in 75
     if not (PERIOD.fullmatch(column.name) or counted or no_clock):
@@ -166,7 +169,8 @@ def _from_period_numbers(column: Column, days: NDArray[Any]) -> NDArray[Any] | N
             f"Set {setting('step')}, such as 30min."
         )
     request.note(f"{column.name!r} numbers {count} periods a day, from {first:g}")
-    request.marks, periods = "start", (numbers - first).to_numpy(np.int64)[column.codes]
+    request.marks = "start"
+    periods = (numbers - first).to_numpy(np.int64)[column.codes]
     after_two = periods >= count // 12  # when the clocks went back, on a day with too many
     long = np.isin(days, days[periods >= count]) & after_two
     return ((periods - long * (count // 24)) * (DAY // count)).astype("m8[us]")
@@ -207,18 +211,23 @@ def dates(column: Column) -> NDArray[Any]:
 
 def _from_digits(column: Column, parts: pd.DataFrame) -> pd.Series:
     a, b, c = (pd.to_numeric(parts[at]) for at in (0, 2, 3))
-    year, month, day, yearlast = a, b, c, parts[0].str.len() <= 2
+    year = a
+    month = b
+    day = c
+    yearlast = parts[0].str.len() <= 2
     if yearlast.any():
         dayfirst = _day_order(column, parts[yearlast], a[yearlast], b[yearlast])
         year = a.mask(yearlast, c.where(c >= 100, c + np.where(c < 69, 2000, 1900)))
-        month, day = b.mask(yearlast, b if dayfirst else a), c.mask(yearlast, a if dayfirst else b)
+        month = b.mask(yearlast, b if dayfirst else a)
+        day = c.mask(yearlast, a if dayfirst else b)
     times = time_of_day(parts[4].fillna("0"))
     _note_hours_to_24(column.request, times)
     return _calendar(year, month, day) + times
 
 
 def _day_order(column: Column, parts: pd.DataFrame, a: pd.Series, b: pd.Series) -> bool:
-    request, dayfirst = column.request, column.request.dayfirst
+    request = column.request
+    dayfirst = column.request.dayfirst
     if dayfirst is None:
         year_unclear = ((parts[3].str.len() < 4) & (parts[1] == "-")).any()
         shown = (a > 12).any() or (b > 12).any() or (a == b).all() or (parts[1] == ".").all()
@@ -281,7 +290,8 @@ def _from_parts(named: dict[Any, Column]) -> NDArray[Any]:
 
 def _duration(column: Column, part: str) -> NDArray[Any]:
     """A time of day, or a count of hours, minutes or seconds."""
-    numbers, unit = column.numbers(), SECONDS.get(part, 3600)
+    numbers = column.numbers()
+    unit = SECONDS.get(part, 3600)
     dotted = column.cells.str.fullmatch(r"\d\d?\.[0-5]\d").all()  # 18.30
     if numbers.isna().any() or (dotted and part == "hour"):
         times = time_of_day(column.cells)

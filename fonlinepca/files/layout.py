@@ -32,7 +32,8 @@ class Layout:
 
 def find_layout(rows: list[Row], asked: list[str], numbers: NumberReader) -> Layout:
     """From the first rows that are not blank, and the names of the columns ``asked`` for."""
-    request, table = numbers.request, [[tidy(cell) for cell in cells] for _, cells in rows]
+    request = numbers.request
+    table = [[tidy(cell) for cell in cells] for _, cells in rows]
     if request.header is False:
         return _noted(request, rows, None, _after_preamble(table, numbers))
     by_place = bool(asked) and all(name.strip().isdecimal() for name in asked)
@@ -129,7 +130,8 @@ def _after_units(table: list[list[str]], header: int, numbers: NumberReader) -> 
 
 def _has_corner(table: list[list[str]], numbers: NumberReader) -> bool:
     """Whether the first cell is plainly the name of the labels below it."""
-    corner, below = table[0][0], [cells[0] for cells in table[1:]]
+    corner = table[0][0]
+    below = [cells[0] for cells in table[1:]]
     if is_number(corner) or not below or not all(below):
         return False
     if all(map(TIME_LIKE.search, below)):

@@ -126,7 +126,8 @@ def read(request: Request, paths: list[Path]) -> xr.DataArray | Readings:
     parts: list[Any] = []
     for own in _each_file(request, paths):
         parts.append(_read_one(own))
-        request.dayfirst, request.marks = own.dayfirst, own.marks or request.marks
+        request.dayfirst = own.dayfirst
+        request.marks = own.marks or request.marks
     if len(parts) == 1:
         return parts[0]
     request.note(f"{len(parts):,} files joined")
@@ -199,7 +200,8 @@ def _joined_curves(parts: list[xr.DataArray]) -> xr.DataArray:
     parts = [
         part if part.ndim > 1 + bool(marked(part)) else part.expand_dims("curve") for part in parts
     ]
-    first, along = parts[0], parts[0].dims[0]
+    first = parts[0]
+    along = parts[0].dims[0]
     if positions_name(first) is not None:  # rows of different lengths are padded
         width = max(part.shape[-1] for part in parts)
         parts = [

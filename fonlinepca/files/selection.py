@@ -39,10 +39,12 @@ def split_columns(table: Table) -> tuple[list[int], list[int]]:
     data = [at for at in used if at not in labels]
     if table.has_header and not numbered:
         _warn_of_strangers([table.names[at] for at in data])
-    parts, spelled = parts_named(table.names), data and not is_number(tidy(table.names[data[0]]))
+    parts = parts_named(table.names)
+    spelled = data and not is_number(tidy(table.names[data[0]]))
     suspects = [at for at in labels[1:] if not parts[at] and not (spelled and at < data[0])]
     for at in suspects if numbered else ():
-        name, cells = table.names[at], glimpses[at]
+        name = table.names[at]
+        cells = glimpses[at]
         if cells and all(map(is_number, cells)) and not (name and LABEL_WORDS.fullmatch(key(name))):
             warnings.warn(
                 f"Column {at + 1} holds numbers, but its header {name!r} is not a grid point, so "
@@ -82,7 +84,8 @@ def _matching(table: Table, item: str) -> list[int]:
     if colon and table.has_header and key(first) in keys and key(last) in keys and first:
         return list(range(table.find(first), table.find(last) + 1))
     if places := re.fullmatch(r"(\d*)[-:](\d+)|(\d+)", item):
-        low, high = max(int(places[1] or places[3] or 1), 1), int(places[2] or places[3])
+        low = max(int(places[1] or places[3] or 1), 1)
+        high = int(places[2] or places[3])
         if not low <= high <= len(keys):
             raise table.request.error(f"there are no columns {item}; it has 1-{len(keys)}.")
         return list(range(low - 1, high))

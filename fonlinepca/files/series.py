@@ -27,19 +27,23 @@ def read_series(
     table: Table, time: list[Any], curve: list[Any], again: Callable[[], Table]
 ) -> Readings:
     request = table.request
-    stamps, meters = [table.find(name) for name in time], [table.find(name) for name in curve]
+    stamps = [table.find(name) for name in time]
+    meters = [table.find(name) for name in curve]
     others = [name for at, name in enumerate(table.names) if name and at not in stamps + meters]
     if request.value is None and len(others) != 1:
         raise request.error(f"set {setting('value')} to one of {listed(others)}.")
-    numeric, table.stamps = table.value_columns("".join(others[:1])), stamps[0]
+    numeric = table.value_columns("".join(others[:1]))
+    table.stamps = stamps[0]
     quick = len(stamps) == 1 and request.time_unit is None
     if quick and (clean := read_clean(table, stamps[0], numeric, meters)) is not None:
         times, values, columns = clean
         times = times if request.tz is None else in_zone(times, request.tz)
     else:
         values, columns = table.read(numeric, stamps + meters)
-        times, columns = timestamps(columns[: len(stamps)]), columns[len(stamps) :]
-    names, used = [table.names[at] for at in numeric], {*stamps, *meters, *numeric}
+        times = timestamps(columns[: len(stamps)])
+        columns = columns[len(stamps) :]
+    names = [table.names[at] for at in numeric]
+    used = {*stamps, *meters, *numeric}
     request.note(
         f"{len(times):,} readings of {listed(names)}, timed by "
         f"{listed(table.names[at] for at in stamps)}"
@@ -94,7 +98,8 @@ def _warn_of_mixing(
     table: Table, rows: dict[int, int], used: set[int], stamps: int, needed: int
 ) -> None:
     """A column of names differs among the rows of a stamp, and has the same few at other stamps."""
-    groups, table.stamps = defaultdict(list), stamps
+    groups = defaultdict(list)
+    table.stamps = stamps
     for at, (_, cells) in enumerate(islice(table.body(needed), max(rows) + 1)):
         if at in rows:
             groups[rows[at]].append(cells)

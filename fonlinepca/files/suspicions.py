@@ -48,10 +48,12 @@ def lies_sideways(table: Table) -> bool:
 
     One that may gets a warning.
     """
-    at, request = grid_column(table), table.request
+    at = grid_column(table)
+    request = table.request
     if at is None or request.columns is not None or len(table.names) < at + 2:
         return False
-    column, name = _numbers(table.glimpse(at)), table.names[at]
+    column = _numbers(table.glimpse(at))
+    name = table.names[at]
     headers = _numbers(table.names[at + 1 :]) if table.has_header else np.array([np.nan])
     if (
         len(column) < FEWEST
@@ -84,10 +86,13 @@ def drop_second_grid(table: Table) -> None:
     if not table.has_header or len(table.sample) < 3 or table.request.skip_rows is not None:
         return
     first, *others = (_numbers(cells) for _, cells in table.sample[:50])
-    points, rest = first[~np.isnan(first)], np.concatenate([row[1:] for row in others])
+    points = first[~np.isnan(first)]
+    rest = np.concatenate([row[1:] for row in others])
     if len(points) < FEWEST or not _in_order(points) or np.isnan(rest).all():
         return
-    low, high, line = np.nanmin(rest), np.nanmax(rest), table.sample[0][0]
+    low = np.nanmin(rest)
+    high = np.nanmax(rest)
+    line = table.sample[0][0]
     beyond = np.mean(np.maximum(points - high, low - points) > 2 * (high - low))
     alike = np.mean([_in_order(row[~np.isnan(row)][1:]) for row in others]) > 0.3
     if beyond > 0.5 and not alike and np.mean(~np.isnan(_numbers(table.names))) > 0.5:
@@ -105,7 +110,8 @@ def drop_second_grid(table: Table) -> None:
 
 def look_over(table: Table, data: list[int], values: Array, dates: str | None) -> None:
     """Warn of sensors side by side, or of a class or a target at either end of the curves."""
-    names, request = [table.names[at] for at in data], table.request
+    names = [table.names[at] for at in data]
+    request = table.request
     stems = {stem(name) for name in names}
     distinct = len(stems) > len(names) / 2 and not all(CALENDAR.match(key(name)) for name in names)
     like_sensors = distinct or all(map(SENSORS.fullmatch, stems))
@@ -138,7 +144,8 @@ def _stands_apart(values: Array, gridded: bool) -> bool:
     values = values[np.isfinite(values).all(axis=1)][:5000]
     if len(values) < 3:
         return False
-    first, rest = values[:, 0], values[:, 1:]
+    first = values[:, 0]
+    rest = values[:, 1:]
     classes = (first % 1 == 0).all() and np.mean(rest[:, 0] % 1 == 0) < 0.2 and first.any()
     steps = np.sqrt(np.mean(np.diff(values) ** 2, axis=0))
     jump = steps[0] / (steps[1:].max() + 1e-300)

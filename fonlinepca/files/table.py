@@ -44,7 +44,8 @@ class Table:
     def of(cls, request: Request, rows: Iterator[Row], asked: list[str], padded: bool) -> "Table":
         skipped = request.skipped_lines()
         rows = (row for row in rows if row[0] not in skipped) if skipped else rows
-        numbers, rows = NumberReader(request), _not_blank(rows, request)
+        numbers = NumberReader(request)
+        rows = _not_blank(rows, request)
         first = list(islice(rows, LOOK_AT))
         if not first:
             raise request.error("the file is empty. Give one with at least one row of numbers.")
@@ -98,7 +99,8 @@ class Table:
 
     def read(self, numeric: list[int], textual: list[int]) -> tuple[Array, list[Column]]:
         """The ``numeric`` columns as a matrix, and the ``textual`` ones."""
-        blocks, lines = [], []
+        blocks = []
+        lines = []
         texts: list[list[pd.Series]] = [[] for _ in textual]
         rows = self.body(max(numeric + textual) + 1)
         size = max(1, min(CHUNK_CELLS // len(self.names), CHUNK_ROWS))
@@ -127,7 +129,8 @@ class Table:
 
     def body(self, needed: int) -> Iterator[Row]:
         """Rows of data. Totals, notes and short rows wait: only at the end are they a footer."""
-        width, waiting = len(self.names), []
+        width = len(self.names)
+        waiting = []
         for line, cells in chain(self.sample, self.rest):
             long = len(cells) > width and bool("".join(cells[width:]).strip())
             if long and not self._is_prose(cells):

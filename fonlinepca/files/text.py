@@ -68,7 +68,8 @@ def _encoding(request: Request) -> str:
         for mark, name in MARKS.items():
             if block.startswith(mark):
                 return name
-        even, odd = block[::2].count(0), block[1::2].count(0)
+        even = block[::2].count(0)
+        odd = block[1::2].count(0)
         if max(even, odd) > len(block) / 4 and min(even, odd) < len(block) / 20:
             return "utf-16-le" if odd > even else "utf-16-be"
         if len(re.findall(rb"[\x00-\x08\x0e-\x19]", block)) > len(block) / 20:

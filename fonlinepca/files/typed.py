@@ -51,7 +51,8 @@ def parquet_rows(request: Request) -> Iterator[Row]:
     from pyarrow import parquet
 
     request.refuse("delimiter encoding sheet header skip_rows", "a Parquet file")
-    request.header, request.decimal = True, request.decimal or "."
+    request.header = True
+    request.decimal = request.decimal or "."
     request.note("Parquet")
     try:
         with parquet.ParquetFile(request.path) as file:

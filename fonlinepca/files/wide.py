@@ -34,7 +34,8 @@ def read_wide(table: Table) -> xr.DataArray:
             f"{setting('value')}."
         )
     values, columns = table.read(data, labels)
-    names, values = [table.names[at] for at in data], without_codes(values, request)
+    names = [table.names[at] for at in data]
+    values = without_codes(values, request)
     request.note(f"one curve a row, in {len(data):,} columns from {names[0]!r} to {names[-1]!r}")
     if columns:
         request.note(f"labels, not data: {listed(c.name or '(unnamed)' for c in columns)}")
@@ -54,7 +55,8 @@ def read_wide(table: Table) -> xr.DataArray:
 
 
 def _by_columns(table: Table) -> xr.DataArray:
-    request, grid = table.request, suspicions.grid_column(table)
+    request = table.request
+    grid = suspicions.grid_column(table)
     first = 0 if grid is None else grid + 1
     data = [at for at in range(first, len(table.names)) if table.glimpse(at)]
     if request.columns is not None:
@@ -76,7 +78,8 @@ def _by_columns(table: Table) -> xr.DataArray:
     )
     if not columns:
         return _on_grid(table, array, None)
-    cells, name = columns[0].written[columns[0].codes].tolist(), columns[0].name
+    cells = columns[0].written[columns[0].codes].tolist()
+    name = columns[0].name
     dated = TIME_LIKE.search(cells[0]) and not re.match(CLOCK, cells[0])
     points = labels_of(columns[0]) if dated else _grid(table, cells, f"the cells of {name!r}")
     curves = _on_grid(table, array, points)
@@ -89,7 +92,8 @@ def _on_grid(table: Table, array: xr.DataArray, grid: NDArray[Any] | None) -> xr
         return as_curves(array)
     if grid.dtype.kind != "U" and (grid[1:] < grid[:-1]).all():
         table.request.note("the grid runs downwards, and was reversed")
-        array, grid = array[:, ::-1], grid[::-1]
+        array = array[:, ::-1]
+        grid = grid[::-1]
     try:
         return as_curves(array, grid)
     except ValueError as error:

@@ -40,16 +40,20 @@ class Filled:
 
 
 def fill(smoother: Smoother, prior: Prior, packed: Array, with_doubts: bool = True) -> Filled:
-    (count, n_channels), size = packed.shape[:2], smoother.basis.n_basis
+    count, n_channels = packed.shape[:2]
+    size = smoother.basis.n_basis
     if smoother not in prior.memo:
         prior.memo[smoother] = _tables(smoother, prior)
-    (frame, tables), packed = prior.memo[smoother], np.ascontiguousarray(packed)
-    touched, ends = touched_by_gaps(smoother, packed), np.zeros(count + 1, np.int64)
+    frame, tables = prior.memo[smoother]
+    packed = np.ascontiguousarray(packed)
+    touched = touched_by_gaps(smoother, packed)
+    ends = np.zeros(count + 1, np.int64)
     if with_doubts:
         np.cumsum(touched[:, 0] ** 2, out=ends[1:])
     coefficients, pulls = np.empty((2, count, n_channels, size))
     noise, misfit, doubt = np.empty((3, count, n_channels))
-    bands, volume = np.empty((count, *tables.diagonals.shape)), np.empty(count)
+    bands = np.empty((count, *tables.diagonals.shape))
+    volume = np.empty(count)
     doubts = Doubts(frame, touched, ends[:-1], np.empty(ends[-1]))
     found = Found(coefficients, pulls, bands, noise, misfit, doubt, volume, doubts.blocks, ends)
     each_costs = len(frame) * (len(frame) + touched[0, 0] ** 2)
@@ -93,14 +97,19 @@ def _complete_bands(smoother: Smoother) -> Array:
 
 def _tables(smoother: Smoother, prior: Prior) -> tuple[Array, Tables]:
     """After the frame of all channels."""
-    frame, whole = copies(smoother.frame, np.ones(len(prior.noise))), _complete_bands(smoother)
-    factor, width = frame @ prior.factor, whole.shape[2]
-    complete, diagonals, volume = np.empty((0, len(frame))), np.zeros((width, len(frame))), 0.0
+    frame = copies(smoother.frame, np.ones(len(prior.noise)))
+    whole = _complete_bands(smoother)
+    factor = frame @ prior.factor
+    width = whole.shape[2]
+    complete = np.empty((0, len(frame)))
+    diagonals = np.zeros((width, len(frame)))
+    volume = 0.0
     if smoother.grid is not None:
         precision = (whole[0] / prior.noise[:, None, None]).reshape(-1, width)
         lower = cholesky(factor.T @ band_times(precision, factor) + np.eye(len(factor.T)))
         root = linalg.blas.dtrsm(1.0, lower, factor.T, lower=1)
-        complete, volume = root.T @ root, 2 * float(np.log(lower.diagonal()).sum())
+        complete = root.T @ root
+        volume = 2 * float(np.log(lower.diagonal()).sum())
         for k in range(width):
             diagonals[k, : len(frame) - k] = complete.diagonal(k)
     posterior = padded(complete, width), padded(diagonals, width), volume
@@ -115,7 +124,8 @@ def _touched(packed: Array, whole: Array) -> Indices:
     marks = np.empty(size + width, np.bool_)
     for n in range(len(packed)):
         for channel in range(packed.shape[1]):
-            marks[:], bands = False, parts_of(packed[n, channel], width)[1]
+            marks[:] = False
+            bands = parts_of(packed[n, channel], width)[1]
             for i in range(size):
                 for k in range(width):
                     if bands[0, i, k] != whole[0, i, k] or bands[1, i, k] != whole[1, i, k]:

@@ -14,7 +14,8 @@ def fill_by_pseudoinverse(
     smoother: Smoother, prior: Prior, evidence: Evidence
 ) -> tuple[Array, Array]:
     """Raw coordinates and noise variances. The prior's ``noise`` only weighs the channels."""
-    count, shape = len(evidence.count), (len(prior.noise), smoother.rank)
+    count = len(evidence.count)
+    shape = (len(prior.noise), smoother.rank)
     levels = evidence.level[..., None] * smoother.constant
     weighed = times(prior.factor.T, 1 / prior.noise)
     start = prior.mean.reshape(shape) - levels

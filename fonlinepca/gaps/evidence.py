@@ -17,8 +17,10 @@ PULLS = 3  # where B'x begins, which B'Wx follows; then the bands of B'B, B'WB a
 
 def split(packed: Array, size: int) -> tuple[Array, Array]:
     """Packed rows' pulls, (..., 2, functions), and upper diagonals, (..., 3, functions, width)."""
-    outer, width = packed.shape[:-1], (packed.shape[-1] - PULLS - 2 * size) // (3 * size)
-    pulls, bands = packed[..., PULLS : PULLS + 2 * size], packed[..., PULLS + 2 * size :]
+    outer = packed.shape[:-1]
+    width = (packed.shape[-1] - PULLS - 2 * size) // (3 * size)
+    pulls = packed[..., PULLS : PULLS + 2 * size]
+    bands = packed[..., PULLS + 2 * size :]
     return pulls.reshape(*outer, 2, size), bands.reshape(*outer, 3, size, width)
 
 
@@ -46,10 +48,13 @@ class Evidence:
 
     @classmethod
     def unpack(cls, smoother: Smoother, packed: Array) -> "Evidence":
-        frame, size = smoother.frame, smoother.basis.n_basis
-        (count, n_channels), rank = packed.shape[:2], smoother.rank
+        frame = smoother.frame
+        size = smoother.basis.n_basis
+        count, n_channels = packed.shape[:2]
+        rank = smoother.rank
         pulls, bands = split(packed, size)
-        pulls, bands = pulls @ frame, bands[:, :, :2].reshape(-1, bands.shape[-1])
+        pulls = pulls @ frame
+        bands = bands[:, :, :2].reshape(-1, bands.shape[-1])
         products = band_times(bands, np.tile(frame, (2 * count * n_channels, 1)))
         matrices = frame.T @ products.reshape(count, n_channels, 2, size, rank)
         return cls(

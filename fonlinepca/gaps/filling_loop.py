@@ -65,7 +65,8 @@ def condition(
     packed: Array, touched: Indices, tables: Tables, found: Found, start: int, stop: int
 ) -> None:
     """Set the rows from ``start`` to ``stop`` of what is ``found``."""
-    (width, stride), most = tables.diagonals.shape, touched[start:stop, 0].max()
+    width, stride = tables.diagonals.shape
+    most = touched[start:stop, 0].max()
     rows = aligned_zeros((4 + width) * stride).reshape(4 + width, stride)
     squares = aligned_zeros(most * (6 * whole_lanes(most) + 2 * stride))
     room = Room(rows[0], rows[4:], rows[1], rows[2], rows[3], squares)
@@ -77,8 +78,11 @@ def condition(
 def _condition(rows: Array, own: Indices, tables: Tables, room: Room, found: Found, n: int) -> None:
     """Of curve n, whose gaps touch the functions ``own``."""
     squares = window(room.squares, 0, (4, own.size, whole_lanes(own.size)))
-    lost, block, spare = squares[:3], squares[3], room.squares[squares.size :]
-    posterior, volume = Posterior(room.change, found.bands[n], block), np.nan
+    lost = squares[:3]
+    block = squares[3]
+    spare = room.squares[squares.size :]
+    posterior = Posterior(room.change, found.bands[n], block)
+    volume = np.nan
     _from_prior(rows, tables, room)
     _missing(rows, tables, own, lost)
     if tables.complete.size:
@@ -110,7 +114,8 @@ def _from_prior(rows: Array, tables: Tables, room: Room) -> None:
                 room.seen[k, np.uint64(c * size + i)] = bands[0, i, k]
     _band_times(room.seen, room.centre, tables.mean.size, room.fitted)
     for c in range(len(rows)):
-        pulls, precision = parts_of(rows[c], width)[0], 1 / tables.noise[c]
+        pulls = parts_of(rows[c], width)[0]
+        precision = 1 / tables.noise[c]
         for i in range(size):
             at = np.uint64(c * size + i)
             room.pull[at] = (pulls[0, i] - room.fitted[at]) * precision
@@ -122,14 +127,18 @@ def _at_observed(rows: Array, tables: Tables, room: Room, found: Found, n: int) 
     size, width = tables.whole.shape[1:]
     _band_times(room.seen, room.centre, tables.mean.size, room.fitted)
     for c in range(len(rows)):
-        pulls, explained = parts_of(rows[c], width)[0], 0.0
+        pulls = parts_of(rows[c], width)[0]
+        explained = 0.0
         for i in range(size):
             at = np.uint64(c * size + i)
             explained += room.centre[at] * (2 * pulls[0, i] - room.fitted[at])
-            found.coefficients[n, c, i], found.pulls[n, c, i] = room.centre[at], pulls[1, i]
-        misfit, count = max(rows[c, SQUARES] - explained, 0.0), rows[c, COUNT]
+            found.coefficients[n, c, i] = room.centre[at]
+            found.pulls[n, c, i] = pulls[1, i]
+        misfit = max(rows[c, SQUARES] - explained, 0.0)
+        count = rows[c, COUNT]
         doubt = max(_trace(room.seen, found.bands[n], c * size, (c + 1) * size), 0.0)
-        found.misfit[n, c], found.doubt[n, c] = misfit, doubt
+        found.misfit[n, c] = misfit
+        found.doubt[n, c] = doubt
         found.noise[n, c] = (misfit + doubt) / count if count else tables.noise[c]
 
 
@@ -141,7 +150,8 @@ def _missing(rows: Array, tables: Tables, own: Indices, lost: Array) -> None:
         store(lost, i, splat(0.0))
     for a in range(own.size):
         c, i = divmod(own[a], size)
-        kept, noise = parts_of(rows[c], width)[1], tables.noise[c]
+        kept = parts_of(rows[c], width)[1]
+        noise = tables.noise[c]
         for b in range(a, own.size):
             k = own[b] - own[a]
             if k >= min(width, size - i):
@@ -156,7 +166,10 @@ def _at_missing(
     lost: Array, block: Array, own: Indices, centre: Array, pulls: Array, doubts: Array
 ) -> None:
     """Add what the missing points would have given to B'Wx, and set its covariance, if wanted."""
-    count, spare, weights, of_noise = own.size, lost[0], lost[1], lost[2]
+    count = own.size
+    spare = lost[0]
+    weights = lost[1]
+    of_noise = lost[2]
     for a in range(count):
         pull = 0.0
         for b in range(count):
@@ -199,6 +212,7 @@ def _trace(first: Array, second: Array, start: int, stop: int) -> float:
     sums = splat(0.0)
     for k in range(len(first)):
         for i in range(start, stop - k, LANES):
-            at, left = k * first.shape[1] + i, stop - k - i
+            at = k * first.shape[1] + i
+            left = stop - k - i
             sums = sums + (2 if k else 1) * load_some(first, at, left) * load_some(second, at, left)
     return total(sums)

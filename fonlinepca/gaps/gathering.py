@@ -27,7 +27,8 @@ from fonlinepca.gaps.evidence import COUNT, LEVEL, PULLS, SQUARES, parts_of
 
 def gather(smoother: Smoother, sites: Sites, values: NDArray[Any]) -> Array:
     """A packed row for each curve and channel: the sums of the evidence, banded, in the basis."""
-    size, (n_sets, n_points, width) = smoother.basis.n_basis, sites.band.shape
+    size = smoother.basis.n_basis
+    n_sets, n_points, width = sites.band.shape
     packed = np.empty((len(values), values.shape[1] // n_points, PULLS + size * (2 + 3 * width)))
     values = np.ascontiguousarray(values, dtype=float).reshape(-1, n_points)
     levelled = bool(smoother.constant.any())
@@ -51,7 +52,9 @@ def _by_points(
         row[LEVEL] = _level(values[n]) if levelled else 0.0
         for i in range(values.shape[1]):
             if not np.isnan(values[n, i]):
-                x, weight, start = values[n, i] - row[LEVEL], weights[curve, i], first[curve, i]
+                x = values[n, i] - row[LEVEL]
+                weight = weights[curve, i]
+                start = first[curve, i]
                 row[COUNT] += 1
                 row[SQUARES] += x * x
                 for j in range(width):
@@ -73,9 +76,12 @@ def _by_spans(
     packed: Array,
 ) -> None:
     """For shared points. Only the bands of functions that a gap touches are summed anew."""
-    width, longest = whole.shape[2], whole_lanes(np.diff(edges).max())
-    spans, points = (first, edges, by_function, weights), aligned_zeros(2 * longest)
-    n_seen, touched = np.empty(len(whole)), np.empty(complete.shape[1], np.bool_)
+    width = whole.shape[2]
+    longest = whole_lanes(np.diff(edges).max())
+    spans = (first, edges, by_function, weights)
+    points = aligned_zeros(2 * longest)
+    n_seen = np.empty(len(whole))
+    touched = np.empty(complete.shape[1], np.bool_)
     for n in range(len(values)):
         row = packed[n // packed.shape[1], n % packed.shape[1]]
         pulls, bands = parts_of(row, width)
@@ -97,11 +103,16 @@ def _pull(
     pulls: Array,
 ) -> float:
     """Set curve n's two pulls, count each span's observed points, and return their squares."""
-    (first, edges, by_function, weights), size = spans, values.shape[1]
-    squares, at, second = splat(0.0), 0, points.size // 2
+    first, edges, by_function, weights = spans
+    size = values.shape[1]
+    squares = splat(0.0)
+    at = 0
+    second = points.size // 2
     pulls[:] = 0.0
     for span in range(n_seen.size):
-        low, length, seen = edges[span], edges[span + 1] - edges[span], splat(0.0)
+        low = edges[span]
+        length = edges[span + 1] - edges[span]
+        seen = splat(0.0)
         for i in range(0, length, LANES):
             value = load_some(values, n * size + low + i, length - i)
             prefetch(values, (n + 1) * size + low + i)
@@ -109,7 +120,9 @@ def _pull(
             x = where_known(value, value - level) * known
             store(points, i, x)
             store(points, second + i, x * load_some(weights, low + i, length - i))
-            seen, squares, at = seen + known, squares + x * x, at + LANES
+            seen = seen + known
+            squares = squares + x * x
+            at = at + LANES
         n_seen[span] = total(seen)
         for j in range(width):
             plain = weighted = splat(0.0)
@@ -134,21 +147,27 @@ def _band(
     bands: Array,
 ) -> None:
     """Set curve n's bands: a complete curve's, except for the functions over a span with a gap."""
-    (first, edges, by_function, weights), width = spans, whole.shape[2]
+    first, edges, by_function, weights = spans
+    width = whole.shape[2]
     for i in range(0, bands.size, LANES):
         store_some(bands, i, load_some(complete, i, bands.size - i), bands.size - i)
-    touched[:], at = False, 0
+    touched[:] = False
+    at = 0
     for span in range(n_seen.size):
         if n_seen[span] < edges[span + 1] - edges[span]:
             start = first[edges[span]]
             touched[start : start + width] = True
             bands[:, start : start + width] = 0.0
     for span in range(n_seen.size):
-        low, length = edges[span], edges[span + 1] - edges[span]
-        start, stride = first[low], whole_lanes(length)
+        low = edges[span]
+        length = edges[span + 1] - edges[span]
+        start = first[low]
+        stride = whole_lanes(length)
         for j in range(width if n_seen[span] else 0):
             for k in range(width - j if touched[start + j] else 0):
-                a, b, c = whole[span, 0, j, k], whole[span, 1, j, k], whole[span, 2, j, k]
+                a = whole[span, 0, j, k]
+                b = whole[span, 1, j, k]
+                c = whole[span, 2, j, k]
                 if n_seen[span] < length:
                     once = twice = plain = splat(0.0)
                     for i in range(0, length, LANES):
@@ -157,9 +176,12 @@ def _band(
                         own = at + (j + 1) * stride + i
                         x = load(by_function, own) * load(by_function, own + k * stride)
                         x = where_known(value, x)
-                        plain, once = plain + x, once + x * weight
+                        plain = plain + x
+                        once = once + x * weight
                         twice = twice + x * weight * weight
-                    a, b, c = total(plain), total(once), total(twice)
+                    a = total(plain)
+                    b = total(once)
+                    c = total(twice)
                 bands[0, start + j, k] += a
                 bands[1, start + j, k] += b
                 bands[2, start + j, k] += c

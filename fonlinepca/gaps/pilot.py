@@ -33,12 +33,14 @@ def learn_prior(smoother: Smoother, complete: Array, noise: Array, packed: Array
             loss = surprise(smoother, prior, packed[held]).sum()
             if loss > least - 0.01 * held.sum():
                 break
-            least, n_passes = loss, done
+            least = loss
+            n_passes = done
     return next(islice(_passes(smoother, complete, noise, packed), n_passes, None))
 
 
 def _passes(smoother: Smoother, complete: Array, noise: Array, packed: Array) -> Iterator[Prior]:
-    prior, count = _rough_prior(smoother, complete, packed), len(complete) + len(packed)
+    prior = _rough_prior(smoother, complete, packed)
+    count = len(complete) + len(packed)
     spare = 0 if smoother.grid is None else len(smoother.grid) - smoother.rank
     while True:
         yield prior
@@ -65,9 +67,12 @@ def _of_channel(smoother: Smoother, complete: Array, packed: Array) -> Prior:
     """A smooth pooled mean, and variances that fall with frequency as Brownian motion's do."""
     decay = 1 / np.sqrt(1 + smoother.stiffness / 10)
     decay /= decay.sum()
-    packed, frame, size = packed[packed[:, COUNT] > 0], smoother.frame, smoother.basis.n_basis
+    packed = packed[packed[:, COUNT] > 0]
+    frame = smoother.frame
+    size = smoother.basis.n_basis
     origin = packed[0, LEVEL] * smoother.constant if len(packed) else complete[:1].sum(axis=0)
-    shifted, one = complete - origin, (frame @ smoother.constant)[:, None]
+    shifted = complete - origin
+    one = (frame @ smoother.constant)[:, None]
     typical = packed[:, COUNT].mean() if len(packed) else 1.0  # points, for a complete curve
     lifts = packed[:, LEVEL] - packed[:1, LEVEL]
     own, bands = (sums[:, 0] for sums in split(packed, size))

@@ -34,7 +34,8 @@ def padded(rows: Array, width: int) -> Array:
 @compiled
 def afresh(factor: Array, precision: Array, pull: Array, touched: Indices, out: Posterior) -> float:
     """By a factorisation, in O(p^3). ``precision`` is T's band, with a row for each function."""
-    size, (change, band, block) = len(factor), out
+    size = len(factor)
+    change, band, block = out
     lower = np.linalg.cholesky(factor.T @ band_times(precision, factor) + np.eye(factor.shape[1]))
     root = factor @ np.linalg.inv(lower).T
     moved = root @ (pull[:size] @ root)
@@ -67,10 +68,15 @@ def downdated(
     V = K + K'XK, where X = (I - DK)^-1 D. The log det is less a complete curve's; NaN where too
     many digits were lost.
     """
-    (size, stride), count, (change, band, block) = complete.shape, touched.size, out
+    size, stride = complete.shape
+    count = touched.size
+    change, band, block = out
     wide = window(room, 0, (2, count, stride))
     square = window(room, wide.size, (2, count, lost.shape[1]))
-    rows, moved, inner, mixed = wide[0], wide[1], square[0], square[1]
+    rows = wide[0]
+    moved = wide[1]
+    inner = square[0]
+    mixed = square[1]
     for i in range(count):
         for j in range(0, stride, LANES):
             store(rows, i * stride + j, load(complete, touched[i] * stride + j))
@@ -81,7 +87,9 @@ def downdated(
     product(lost, inner, mixed)
     for i in range(count):
         mixed[i, i] -= 1
-    volume, gain = solve(mixed, block), 0.0  # which is now -X
+    # which is now -X
+    volume = solve(mixed, block)
+    gain = 0.0
     product(block, rows, moved)
     for i in range(count):
         gain += abs(moved[i, touched[i]])
@@ -115,7 +123,8 @@ def downdated(
 @compiled
 def band_times(band: Array, matrix: Array) -> Array:
     """A symmetric banded matrix, given with a row for each function, times ``matrix``."""
-    (size, width), out = band.shape, np.zeros(matrix.shape)
+    size, width = band.shape
+    out = np.zeros(matrix.shape)
     for j in range(size):
         for k in range(max(0, j - width + 1), min(size, j + width)):
             entry = band[min(j, k), abs(j - k)]

@@ -33,11 +33,13 @@ class Equations:
     @classmethod
     def of(cls, smoother: Smoother, prior: Prior, packed: Array, weights: Array) -> "Equations":
         """The sums over these curves. The prior sets only how their products are weighted."""
-        signal, size = prior.factor @ prior.factor.T, min(SIZE, smoother.rank)
+        signal = prior.factor @ prior.factor.T
+        size = min(SIZE, smoother.rank)
         prior = Prior(prior.mean, prior.factor, np.maximum(prior.noise, 0.01 * signal.trace()))
         terms = [_terms(smoother, prior, piece, size) for piece in unpacked(smoother, packed)]
         first, second, pull, excess, curvature = map(np.concatenate, zip(*terms, strict=True))
-        flat, crossed = first.reshape(len(first), -1), np.tensordot(weights, second, 1).ravel()
+        flat = first.reshape(len(first), -1)
+        crossed = np.tensordot(weights, second, 1).ravel()
         pairs = (weights * flat.T @ flat).reshape((size,) * 4).transpose(0, 2, 1, 3)
         information = np.block(
             [[pairs.reshape(size**2, -1), crossed[:, None]], [crossed, weights @ curvature]]
@@ -78,9 +80,12 @@ class Equations:
 
     def corrected(self, prior: Prior, n_others: float = 0.0) -> Prior:
         """The solution, drawn to ``prior`` where curves say little. That has seen ``n_others``."""
-        size, weight = len(self.mean_target), STIFFNESS + n_others
-        signal, mean = prior.factor @ prior.factor.T, prior.mean.copy()
-        block, floor = signal[:size, :size], 1e-10 * signal.trace()
+        size = len(self.mean_target)
+        weight = STIFFNESS + n_others
+        signal = prior.factor @ prior.factor.T
+        mean = prior.mean.copy()
+        block = signal[:size, :size]
+        floor = 1e-10 * signal.trace()
         precision = np.linalg.inv(block + 1e-6 * signal.trace() * np.eye(size))
         pull = self.mean_target - self.mean_information @ mean[:size]
         mean[:size] += np.linalg.solve(self.mean_information + weight * precision, pull)
@@ -103,7 +108,9 @@ def _terms(smoother: Smoother, prior: Prior, evidence: Evidence, size: int) -> t
     """With V a curve's covariance at its points, F the frame there, and r its residuals:
     F'V^-1 F, F'V^-2 F, F'V^-1 r, r'V^-2 r - tr V^-1, and tr V^-2.
     """
-    seen, noise, count = evidence.seen[:, 0], prior.noise[0], evidence.count[:, 0]
+    seen = evidence.seen[:, 0]
+    noise = prior.noise[0]
+    count = evidence.count[:, 0]
     lower = np.linalg.cholesky(prior.factor.T @ seen @ prior.factor / noise + np.eye(smoother.rank))
     factor = prior.factor @ np.linalg.inv(lower).mT
     taken = seen @ factor @ factor.mT / noise
@@ -114,7 +121,8 @@ def _terms(smoother: Smoother, prior: Prior, evidence: Evidence, size: int) -> t
     doubt = np.linalg.trace(taken)
     misfit = evidence.squares[:, 0] - np.sum(centre * (evidence.pull[:, 0] + pull), axis=1)
     left = (np.eye(smoother.rank) - taken)[:, :size]
-    first, second = left @ seen[..., :size] / noise, left @ seen @ left.mT / noise**2
+    first = left @ seen[..., :size] / noise
+    second = left @ seen @ left.mT / noise**2
     curvature = count - 2 * doubt + np.sum(taken * taken.mT, axis=(1, 2))
     excess = misfit / noise**2 - (count - doubt) / noise
     return first, second, pull[:, :size] / noise, excess, curvature / noise**2

@@ -45,7 +45,8 @@ class VectorPrior:
 
         A factor holds the noise only along the k vectors: all of it would take d rows.
         """
-        missing, factor = np.isnan(rows), self.scales[:, None] * self.vectors
+        missing = np.isnan(rows)
+        factor = self.scales[:, None] * self.vectors
         pull = (np.where(missing, 0.0, rows - self.mean) @ factor.T)[..., None]
         seen = (factor * ~missing[:, None, :]) @ factor.T
         identity = np.eye(len(factor))
@@ -81,14 +82,16 @@ def fill_pilot(rows: Array, weights: Array, rank: int, centred: bool) -> tuple[A
     missing = np.isnan(rows)
     gappy = np.flatnonzero(missing.any(axis=1))
     filled = np.where(missing, np.nansum(rows, axis=0) / np.maximum(np.sum(~missing, 0), 1), rows)
-    factor, trace = np.empty((0, rows.shape[1])), 0.0
+    factor = np.empty((0, rows.shape[1]))
+    trace = 0.0
     for _ in range(PILOT_PASSES):
         mean = weights @ filled if centred else np.zeros(rows.shape[1])
         stacked = np.concatenate([np.sqrt(weights)[:, None] * (filled - mean), factor])
         values, vectors = batch_eigenpairs(stacked, np.ones(len(stacked)), rank)
         total = float(np.sum(stacked[: len(rows)] ** 2)) + trace
         prior = VectorPrior.estimate(mean, values, vectors, total, len(rows))
-        within, trace = np.zeros((len(prior.scales),) * 2), 0.0
+        within = np.zeros((len(prior.scales),) * 2)
+        trace = 0.0
         for at in range(0, len(gappy), prior.rows_at_once()):
             which = gappy[at : at + prior.rows_at_once()]
             filled[which], spread = prior.fill(rows[which])

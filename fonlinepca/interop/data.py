@@ -24,7 +24,8 @@ def to_basis(basis: Basis) -> Any:
 
 def to_fdata(array: xr.DataArray, channel: str | None) -> Any:
     curves = unlabel(array, None, channel or str(marked(array) or ""))
-    channels, axis = curves.channels, curves.axis or Axis.even(str(array.dims[-1]), curves.n_points)
+    channels = curves.channels
+    axis = curves.axis or Axis.even(str(array.dims[-1]), curves.n_points)
     values = np.array(curves.values, dtype=float).reshape(-1, len(channels), curves.n_points).mT
     names = {
         "domain_range": array[axis.name].attrs.get("domain", tuple(axis.points[[0, -1]])),
@@ -36,7 +37,8 @@ def to_fdata(array: xr.DataArray, channel: str | None) -> Any:
     if curves.positions is None:
         return FDataGrid(values, axis.points, **names)
     observed = ~np.isnan(values).all(axis=2)
-    counts, points = observed.sum(axis=1), axis.locate(curves.positions)[observed]
+    counts = observed.sum(axis=1)
+    points = axis.locate(curves.positions)[observed]
     return FDataIrregular(np.cumsum(counts) - counts, points, values[observed], **names)
 
 

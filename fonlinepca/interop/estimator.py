@@ -45,7 +45,9 @@ class ConvertedFPCA(FPCA):
 def to_fpca(model: OnlineFPCA) -> ConvertedFPCA:
     source = copy.copy(model)  # which later learning leaves as it is
     fit = source.present()
-    space, spectrum, basis = fit.space, fit.spectrum, to_basis(fit.space.smoother.basis)
+    space = fit.space
+    spectrum = fit.spectrum
+    basis = to_basis(fit.space.smoother.basis)
     if space.n_channels > 1:
         basis = VectorValuedBasis([basis] * space.n_channels)
     names = {
@@ -61,7 +63,8 @@ def to_fpca(model: OnlineFPCA) -> ConvertedFPCA:
     fpca.explained_variance_ratio_ = spectrum.ratios
     fpca.singular_values_ = np.sqrt(spectrum.values * (fit.n_seen - 1))
     fpca.n_samples_ = fit.n_seen
-    fpca._X_basis, fpca._j_matrix = basis, copies(space.smoother.gram, spectrum.scales**-2)
+    fpca._X_basis = basis
+    fpca._j_matrix = copies(space.smoother.gram, spectrum.scales**-2)
     return fpca
 
 
@@ -75,7 +78,8 @@ def from_fpca(fpca: FPCA) -> OnlineFPCA:
             "An FPCA without centering or with regularization cannot be converted: its components "
             "are not those of a covariance. Fit OnlineFPCA on the data, with alpha to smooth."
         )
-    shapes, variances = fpca.components_, fpca.explained_variance_
+    shapes = fpca.components_
+    variances = fpca.explained_variance_
     count = round(fpca.singular_values_[0] ** 2 / variances[0]) + 1
     basis = shapes.basis if isinstance(shapes, FDataBasis) else _through(shapes.grid_points[0])
     basis, *others = getattr(basis, "basis_list", [basis])

@@ -63,7 +63,8 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
         """
         if type(other) is not type(self):
             raise TypeError(f"Only another {type(self).__name__} can be merged; got {other!r:.80}.")
-        mine, theirs = self._started(), other._started()
+        mine = self._started()
+        theirs = other._started()
         if mine.settings["forgetting"] or theirs.settings["forgetting"]:
             raise ValueError(
                 "Models with forgetting cannot be merged: weights depend on the order of all rows, "
@@ -92,7 +93,8 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
         """
         from fonlinepca.storage.netcdf import write  # NetCDF is slow to import
 
-        moment, results = self._moment, {}
+        moment = self._moment
+        results = {}
         if moment is not None:
             self._refuse_new_settings(moment)
             results = self._results(moment.fit) if moment.fit.n_seen else {}
@@ -221,7 +223,8 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
 
     def _adopt(self, stream: Stream[Any], before: Moment[F] | None) -> None:
         """Warnings go first, so that where they are errors the model stays as it was."""
-        fit, earlier = self._fit_type(stream), None if before is None else before.fit.stream
+        fit = self._fit_type(stream)
+        earlier = None if before is None else before.fit.stream
         if stream.pilot_has_changed(0 if earlier is None else earlier.n_seen):
             stream.warnings = fit.started.warnings
         warn_of_news(stream, earlier)
@@ -268,7 +271,8 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
     def _compared(self, mine: Moment[F], theirs: Moment[F]) -> Differences:
         names = ("n_components", "n_pilot", "gaps")
         pairs = {name: (mine.settings[name], theirs.settings[name]) for name in names}
-        ours, others = mine.fit.stream.plan.engine, theirs.fit.stream.plan.engine
+        ours = mine.fit.stream.plan.engine
+        others = theirs.fit.stream.plan.engine
         alike = type(ours) is type(others) and vars(ours) == vars(others)
         return pairs | ({} if alike else {"engine": (ours, others)})
 

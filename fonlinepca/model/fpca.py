@@ -143,7 +143,8 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
         Anything else gives an ndarray. An empty curve's scores are NaN.
         """
         fit = self.present()
-        curves, count = self._unlabel(X, fit.space), fit.plan.n_components
+        curves = self._unlabel(X, fit.space)
+        count = fit.plan.n_components
         found = scores(fit, curves)
         if len(curves.shape) != 1 and self._gives_tables():
             return np.asarray(found)
@@ -318,7 +319,9 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
         return unlabel(X, self.dim, self.channel, None if space is None else space.known)
 
     def _compared(self, mine: Moment[CurveFit], theirs: Moment[CurveFit]) -> Differences:
-        pairs, ours, others = super()._compared(mine, theirs), mine.fit.stream, theirs.fit.stream
+        pairs = super()._compared(mine, theirs)
+        ours = mine.fit.stream
+        others = theirs.fit.stream
         for name in ("alpha", "record_every", "robust"):
             pairs[name] = mine.settings[name], theirs.settings[name]
         if not (ours.space.automatic and others.space.automatic):

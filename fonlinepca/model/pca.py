@@ -146,7 +146,8 @@ class OnlinePCA(OnlineEstimator[VectorFit]):
         return Stream.new(VECTORS, plan_of(self, engine, dimension, self.forgetting), columns)
 
     def _compared(self, mine: Moment[VectorFit], theirs: Moment[VectorFit]) -> Differences:
-        ours, others = mine.fit.stream.space, theirs.fit.stream.space
+        ours = mine.fit.stream.space
+        others = theirs.fit.stream.space
         return super()._compared(mine, theirs) | {
             "center": (ours.centred, others.centred),
             "dimension": (ours.dimension, others.dimension),

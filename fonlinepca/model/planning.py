@@ -36,7 +36,8 @@ def plan_of(model: Any, engine: Any, dimension: int, forgetting: Any) -> Plan:
 
 def new_stream(model: Any, curves: CurveSet) -> Stream[Space]:
     """For an :class:`~fonlinepca.OnlineFPCA` and its first curves."""
-    n_components, alpha = count_or_share(model.n_components)[0], model.alpha
+    n_components = count_or_share(model.n_components)[0]
+    alpha = model.alpha
     if not isinstance(alpha, str):
         alpha = real_number("alpha", alpha)
     elif alpha not in ("auto", "pilot"):
@@ -45,7 +46,8 @@ def new_stream(model: Any, curves: CurveSet) -> Stream[Space]:
         raise ValueError(f"smoothing must be 'shapes', 'curves' or None; got {model.smoothing!r}.")
     shapes = alpha == "auto" if model.smoothing is None else model.smoothing == "shapes"
     basis = "auto" if model.basis is None and shapes else model.basis
-    space, every = Space.of(curves, basis, n_components, model.dim), model.record_every
+    space = Space.of(curves, basis, n_components, model.dim)
+    every = model.record_every
     if not space.provisional:
         space.smoother.require(alpha, n_components, space.n_channels)
     else:

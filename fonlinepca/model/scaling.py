@@ -25,7 +25,8 @@ def plain(setting: Any) -> Any:
 
 def scales_of(scale: Any, channels: Channels) -> tuple[float, ...] | None:
     """In the channels' order; None where they are to be the standard deviations."""
-    scale, names = plain(scale), list(map(str, channels.labels))
+    scale = plain(scale)
+    names = list(map(str, channels.labels))
     if scale is None or (isinstance(scale, str) and scale == "sd"):
         return None if channels.dim and scale else (1.0,) * len(channels)
     if not isinstance(scale, tuple | dict):

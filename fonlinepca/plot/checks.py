@@ -21,8 +21,11 @@ def alpha_loss(choice: AlphaChoice, ax: Axes | None = None) -> Axes:
 
     Each split is shifted to the common level first, since only its differences bear on alpha.
     """
-    loss, alphas, ax = choice.loss.values, choice.loss["alpha"].values, canvas.one_axes(ax)
-    mean, sd = loss.mean(axis=0), (loss - loss.mean(axis=1, keepdims=True)).std(axis=0)
+    loss = choice.loss.values
+    alphas = choice.loss["alpha"].values
+    ax = canvas.one_axes(ax)
+    mean = loss.mean(axis=0)
+    sd = (loss - loss.mean(axis=1, keepdims=True)).std(axis=0)
     ax.fill_between(alphas, mean - sd, mean + sd, color=BLUE, alpha=0.2, lw=0, label="\u00b11 sd")
     ax.plot(alphas, mean, ".-", color=BLUE, label="mean of splits")
     ax.axvline(choice.alpha, color=VERMILION, linestyle="--", label=f"chosen: {choice.alpha:.2g}")
@@ -38,17 +41,20 @@ def alpha_loss(choice: AlphaChoice, ax: Axes | None = None) -> Axes:
 def reconstruction(model: OnlineFPCA, curve: Any, ax: Any = None) -> Any:
     """One curve, its filled gaps with 95% intervals, and the model's version of it."""
     model = copy(model)  # all of it shows one moment
-    filled, centre = model.impute(curve), model.mean_
+    filled = model.impute(curve)
+    centre = model.mean_
     if filled.size != filled.shape[-1] * model.present().space.n_channels:
         raise ValueError(f"Give one curve; got {dict(filled.sizes)}. Select one with .isel().")
     fitted = centre.copy(
         data=np.reshape(np.asarray(model.inverse_transform(model.transform(curve))), centre.shape)
     )
-    filled, axes = filled.squeeze(filled.dims[: -centre.ndim]), canvas.for_channels(ax, centre)
+    filled = filled.squeeze(filled.dims[: -centre.ndim])
+    axes = canvas.for_channels(ax, centre)
     for panel, version in zip(axes, canvas.channels(fitted), strict=True):
         own = filled.sel({dim: version[dim].item() for dim in centre.dims[:-1]})
         places = canvas.along(panel, own[positions_name(own) or own.dims[0]])
-        values, sd = own.values, own["sd"].values
+        values = own.values
+        sd = own["sd"].values
         panel.plot(places[sd == 0], values[sd == 0], ".", color="black", label="observed")
         grid = canvas.along(panel, version[version.dims[0]])
         panel.plot(grid, version.values, color=BLUE, label="reconstruction")
@@ -83,7 +89,8 @@ def control_chart(report: xr.Dataset, ax: Any = None) -> Figure:
         charts = [(worst, xr.ones_like(worst), "statistic / limit")]
     for panel, (statistic, limit, name) in zip(axes, charts, strict=True):
         places = canvas.along_curves(panel, statistic)
-        values, limits = statistic.values.ravel(), limit.values.ravel()
+        values = statistic.values.ravel()
+        limits = limit.values.ravel()
         beyond = values > limits
         panel.plot(places, values, ".", color=BLUE, markersize=4, label="curve")
         order = np.argsort(places, kind="stable")

@@ -48,12 +48,16 @@ def evolution(
     if kind not in ("lines", "heatmap"):
         raise ValueError(f"kind must be 'lines' or 'heatmap'; got {kind!r}.")
     fit = model.present()
-    history, shading = labelled.history(fit), Shading.of(fit, level if kind == "lines" else None)
-    functions, available = history["eigenfunctions"], history.sizes["component"]
-    n_channels, size = len(canvas.channels(functions)), np.size(ax)
+    history = labelled.history(fit)
+    shading = Shading.of(fit, level if kind == "lines" else None)
+    functions = history["eigenfunctions"]
+    available = history.sizes["component"]
+    n_channels = len(canvas.channels(functions))
+    size = np.size(ax)
     most = 6 if ax is None else (size if size <= available * n_channels else size - 2) // n_channels
     numbers = canvas.chosen(components, available, max(most, 1))
-    count, time = len(numbers), _time(history)
+    count = len(numbers)
+    time = _time(history)
     if ax is None:
         rows, columns = canvas.table_shape(n_channels, count)
         figure = canvas.new_figure(max(9, 1.5 + 3.6 * columns), 2.8 * (rows + 1))
@@ -106,10 +110,13 @@ def animate(
     """The eigenfunctions, one snapshot a frame. It plays in a notebook; ``path`` saves a GIF."""
     if path is not None and not os.fspath(path).lower().endswith(".gif"):
         raise ValueError(f"path must end in .gif; got {path!r}. For video, use the result's save.")
-    history, fps = model.history_, real_number("fps", fps, ends="()")
-    numbers, time = canvas.chosen(components, history.sizes["component"]), _time(history)
+    history = model.history_
+    fps = real_number("fps", fps, ends="()")
+    numbers = canvas.chosen(components, history.sizes["component"])
+    time = _time(history)
     functions = history["eigenfunctions"].sel(component=numbers)
-    axes, lines = canvas.for_channels(ax, functions), []
+    axes = canvas.for_channels(ax, functions)
+    lines = []
     for panel, shapes in zip(axes, canvas.channels(functions), strict=True):
         grid = canvas.along(panel, shapes[shapes.dims[2]])
         reach = 1.05 * np.abs(shapes.values).max()

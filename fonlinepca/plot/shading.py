@@ -30,7 +30,8 @@ class Shading:
         if self.bands is None:
             return
         low, high = (end[number - 1] for end in self._ends("eigenfunctions", channel))
-        sure, limits = self.bands["determined"].values[number - 1], ax.dataLim.frozen()
+        sure = self.bands["determined"].values[number - 1]
+        limits = ax.dataLim.frozen()
         ax.fill_between(grid, low, high, color=colour, alpha=0.25 if sure else 0.08, lw=0)
         if not sure:
             ax.dataLim.set(limits)

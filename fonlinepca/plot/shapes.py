@@ -21,7 +21,8 @@ from fonlinepca.results.bands import share_intervals
 def mean(model: OnlineFPCA, ax: Any = None, *, level: float | None = 0.95) -> Any:
     """The mean curve."""
     fit = model.present()
-    centre, shading = labelled.mean(fit), Shading.of(fit, level)
+    centre = labelled.mean(fit)
+    shading = Shading.of(fit, level)
     axes = canvas.for_channels(ax, centre)
     for at, (panel, curve) in enumerate(zip(axes, canvas.channels(centre), strict=True)):
         panel.plot(grid := canvas.along(panel, curve[curve.dims[0]]), curve.values, color="black")
@@ -62,7 +63,8 @@ def modes(model: OnlineFPCA, ax: Any = None, *, components: Any = None) -> Figur
     ``ax`` holds one Axes for each component drawn, channel after channel.
     """
     fit = model.present()
-    centres, shapes = canvas.channels(labelled.mean(fit)), canvas.channels(labelled.components(fit))
+    centres = canvas.channels(labelled.mean(fit))
+    shapes = canvas.channels(labelled.components(fit))
     numbers = canvas.chosen(
         components, len(shapes[0]), 6 if ax is None else max(np.size(ax) // len(centres), 1)
     )
@@ -88,7 +90,8 @@ def modes(model: OnlineFPCA, ax: Any = None, *, components: Any = None) -> Figur
 def scree(model: Any, ax: Axes | None = None, *, level: float | None = 0.95) -> Axes:
     """Each component's share of variance, and the running total."""
     model = copy(model)  # all of it shows one moment
-    shares, ax = np.asarray(model.explained_variance_ratio_), canvas.one_axes(ax)
+    shares = np.asarray(model.explained_variance_ratio_)
+    ax = canvas.one_axes(ax)
     numbers = np.arange(1, len(shares) + 1)
     ax.bar(numbers, shares, color=BLUE, label="share")
     if isinstance(model, OnlineFPCA) and Shading.of(model.present(), level).bands and level:
@@ -140,7 +143,8 @@ def summary(
     ``ax`` holds three Axes, or four with scores. With channels, it begins with a pair for each.
     """
     model = copy(model)  # all panels show one moment
-    n_channels, below = model.present().space.n_channels, 1 if curve_scores is None else 2
+    n_channels = model.present().space.n_channels
+    below = 1 if curve_scores is None else 2
     if ax is None and n_channels == 1:
         ax = canvas.panels(canvas.new_figure(*((14, 3.8) if below == 1 else (12, 7.5))), 2 + below)
     elif ax is None:

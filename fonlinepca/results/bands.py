@@ -12,8 +12,10 @@ from fonlinepca.results.jackknife import shortfall
 def bands(fit: CurveFit, level: float) -> xr.Dataset:
     if why := shortfall(fit.started):
         raise ValueError(why)
-    errors, found = fit.errors, {}
-    reach, variances = errors.reach(level), labelled.variances(fit)
+    errors = fit.errors
+    found = {}
+    reach = errors.reach(level)
+    variances = labelled.variances(fit)
     factors = np.exp(np.minimum(reach * errors.log_values, 50.0))
     for name, centre, error in (
         ("eigenfunctions", labelled.components(fit), errors.functions),

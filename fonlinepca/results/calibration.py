@@ -21,7 +21,8 @@ class Verdicts:
     @classmethod
     def gaussian(cls, measures: Measures, level: float) -> "Verdicts":
         every = np.ones(len(measures.rounding), bool)
-        limits, p_values = measures.gaussian_limits(level, every), measures.gaussian_p_values(every)
+        limits = measures.gaussian_limits(level, every)
+        p_values = measures.gaussian_p_values(every)
         return cls(measures, limits, p_values.min(axis=1), ~every)
 
     @classmethod
@@ -33,11 +34,14 @@ class Verdicts:
         Those are infinite for a curve that does not join.
         """
         ratios = measures.ratios()
-        worst, earlier, found = _worse(ratios), _worse(past), np.empty((4, len(ratios)))
+        worst = _worse(ratios)
+        earlier = _worse(past)
+        found = np.empty((4, len(ratios)))
         later = np.full(len(ratios), np.inf) if joining is None else _worse(joining)
         _rank(np.concatenate([earlier, later]), np.sort(earlier), worst, 1 - level, found)
         n_known, n_as_large, threshold, largest = found
-        judged, short = ~np.isnan(worst), 1 / (n_known + 1) > 1 - level
+        judged = ~np.isnan(worst)
+        short = 1 / (n_known + 1) > 1 - level
         limits = np.where(short, largest, threshold)[:, None] * measures.references
         if (which := short & judged).any():
             limits[which] = np.maximum(limits[which], measures.gaussian_limits(level, which))
@@ -75,25 +79,32 @@ def _rank(sequence: Array, ordered: Array, ratios: Array, alarms: float, found: 
     ``ordered`` is the first window, sorted.
     """
     start = len(sequence) - len(ratios)
-    window, known = np.empty(len(sequence)), np.empty(WINDOW + 1)
-    window[:start], first, end = sequence[:start], 0, start
+    window = np.empty(len(sequence))
+    known = np.empty(WINDOW + 1)
+    window[:start] = sequence[:start]
+    first = 0
+    end = start
     past = ordered[: start - np.isnan(ordered).sum()]
-    known[: past.size], count = past, past.size
+    known[: past.size] = past
+    count = past.size
     for n in range(len(ratios)):
         allowed = int(alarms * (count + 1)) + 1
         while allowed / (count + 1) > alarms:
             allowed -= 1
-        found[0, n], found[1, n] = count, count - np.searchsorted(known[:count], ratios[n])
+        found[0, n] = count
+        found[1, n] = count - np.searchsorted(known[:count], ratios[n])
         found[2, n] = known[count - allowed] if allowed > 0 else 0.0
         found[3, n] = known[count - 1] if count else 0.0
         new = sequence[start + n]
         if np.isinf(new):
             continue
-        window[end], end = new, end + 1
+        window[end] = new
+        end = end + 1
         if not np.isnan(new):
             at = np.searchsorted(known[:count], new)
             _shift(known[at : count + 1], True)
-            known[at], count = new, count + 1
+            known[at] = new
+            count = count + 1
         if end - first > WINDOW:
             if not np.isnan(window[first]):
                 _shift(known[np.searchsorted(known[:count], window[first]) : count], False)

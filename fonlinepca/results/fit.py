@@ -124,8 +124,11 @@ class CurveFit(Fit[Space]):
     @cached_property
     def r2(self) -> float:
         """One less the squared error of the rebuilt curves, over the raw curves' variance."""
-        space, spectrum, scales = self.space, self.spectrum, self.spectrum.scales
-        moments, loadings = self.moments.divided(scales), times(self.loadings.T, scales).T
+        space = self.space
+        spectrum = self.spectrum
+        scales = self.spectrum.scales
+        moments = self.moments.divided(scales)
+        loadings = times(self.loadings.T, scales).T
         varying, fixed = map(np.sum, beyond_basis(self.started, moments, scales))
         bias = moments.mean - times(space.to_raw(spectrum.mean), 1 / scales)
         error = unexplained(moments.covariance, loadings, space.to_raw(spectrum.vectors).T)

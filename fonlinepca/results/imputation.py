@@ -15,8 +15,11 @@ from fonlinepca.results.pointwise import each_slab
 
 
 def impute(fit: CurveFit, curves: CurveSet) -> xr.DataArray:
-    space, smoother, prior = fit.space, fit.space.smoother, fit.prior
-    filled, sd = np.empty(curves.values.shape), np.zeros(curves.values.shape)
+    space = fit.space
+    smoother = fit.space.smoother
+    prior = fit.prior
+    filled = np.empty(curves.values.shape)
+    sd = np.zeros(curves.values.shape)
 
     def complete(part: slice, values: Array, positions: Array | None) -> None:
         filled[part] = values
@@ -50,12 +53,17 @@ def _put(
     for n in range(len(values)):
         for at in range(values.shape[1]):
             if np.isnan(values[n, at]):
-                site, (c, i) = min(n, len(first) - 1), divmod(at, first.shape[1])
-                functions, start, value, variance = band[site, i], first[site, i], 0.0, 0.0
+                site = min(n, len(first) - 1)
+                c, i = divmod(at, first.shape[1])
+                functions = band[site, i]
+                start = first[site, i]
+                value = 0.0
+                variance = 0.0
                 for j in range(functions.size):
                     value += functions[j] * centres[n, c, start + j]
                     for k in range(functions.size - j):
                         covariance = covariances[n, k, c * centres.shape[2] + start + j]
                         product = functions[j] * functions[j + k] * covariance
                         variance += 2 * product if k else product
-                values[n, at], sd[n, at] = value, np.sqrt(max(variance, 0.0) + noise[c])
+                values[n, at] = value
+                sd[n, at] = np.sqrt(max(variance, 0.0) + noise[c])

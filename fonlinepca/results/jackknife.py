@@ -31,7 +31,8 @@ class Errors:
     def of(cls, stream: Stream[Space], alpha: Array) -> "Errors":
         """Of the exact PCA of the stream's moments, whichever its engine."""
         whole = _results(stream, stream[Folds].moments, alpha, None)
-        sums, said = [np.zeros(result.shape) for result in whole[1:]], []
+        sums = [np.zeros(result.shape) for result in whole[1:]]
+        said = []
         for length, weight, others in runs_of(stream).left_out(stream):
             said.append(weight**2 / length)  # its part of the variance, if curves were independent
             results = _results(stream, others, alpha, whole[0])
@@ -54,7 +55,9 @@ class Errors:
 
 def shortfall(stream: Stream[Space]) -> str:
     """Why there can be no bands yet; blank if there can."""
-    size, count, since = stream.plan.n_components, stream.n_seen, runs_of(stream).since
+    size = stream.plan.n_components
+    count = stream.n_seen
+    since = runs_of(stream).since
     needed = max(FEWEST, size + 4)
     if (lack := since + max(min(since, AFRESH), needed) - count) > 0:
         why = f"This model has learned {count:,}"
@@ -70,7 +73,9 @@ def _results(
     stream: Stream[Space], moments: Moments, alpha: Array, like: Array | None
 ) -> tuple[Array, ...]:
     """The vectors, signed ``like`` these; then what each field of :class:`Errors` is about."""
-    other, space, size = stream.with_parts(Folds(moments)), stream.space, stream.plan.n_components
+    other = stream.with_parts(Folds(moments))
+    space = stream.space
+    size = stream.plan.n_components
     other.parts.pop(Tracking, None)
     spectrum, longer = spectra_at(other, alpha, size, size + 1)
     spectrum = spectrum if like is None else spectrum.signed_like(like)

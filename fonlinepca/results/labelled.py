@@ -46,7 +46,8 @@ def _by_component(values: Array, name: str) -> xr.DataArray:
 
 
 def components(fit: CurveFit) -> xr.DataArray:
-    space, values = fit.space, fit.space.on_grid(fit.spectrum.shapes)
+    space = fit.space
+    values = fit.space.on_grid(fit.spectrum.shapes)
     if (like := _COMPONENTS.get(space)) is None or len(like) != len(values):
         like = _COMPONENTS[space] = _functions(space, space.axis, values)
     return like.copy(data=values.reshape(like.shape))
@@ -69,7 +70,8 @@ def for_channels(space: Space, values: Array, name: str) -> Any:
 
 
 def channel_shares(fit: CurveFit) -> xr.DataArray:
-    channels, shares = fit.space.channels, totals(fit.spectrum.vectors**2, fit.space.n_channels)
+    channels = fit.space.channels
+    shares = totals(fit.spectrum.vectors**2, fit.space.n_channels)
     coords = numbered(len(shares)) | dict.fromkeys(channels.dims, channels.labels)
     return xr.DataArray(
         shares.reshape(-1, *channels.shape), coords, ["component", *channels.dims], "channel_share"
@@ -77,7 +79,8 @@ def channel_shares(fit: CurveFit) -> xr.DataArray:
 
 
 def eigenfunctions(fit: CurveFit, t: Any, derivative: int) -> xr.DataArray:
-    space, spectrum = fit.space, fit.spectrum
+    space = fit.space
+    spectrum = fit.spectrum
     labels = plain_labels(np.atleast_1d(t) if np.ndim(t) == 0 else t)
     design = space.smoother.basis.design(space.axis.locate(labels), derivative)
     axis = Axis(space.axis.name, labels, space.axis.unit, space.axis.long_name)
@@ -87,7 +90,9 @@ def eigenfunctions(fit: CurveFit, t: Any, derivative: int) -> xr.DataArray:
 
 def reconstruction(fit: CurveFit, scores: Any) -> Any:
     """The curves with these scores; labelled, if they are."""
-    space, spectrum, count = fit.space, fit.spectrum, len(fit.spectrum.values)
+    space = fit.space
+    spectrum = fit.spectrum
+    count = len(fit.spectrum.values)
     if isinstance(scores, xr.DataArray):
         if "component" in scores.coords and scores["component"].ndim == 0:
             scores = scores.expand_dims("component")
@@ -110,13 +115,16 @@ def reconstruction(fit: CurveFit, scores: Any) -> Any:
 
 
 def history(fit: CurveFit) -> xr.Dataset:
-    space, snapshots = fit.space, fit.snapshots
-    spectra, axis = [snapshot.spectrum for snapshot in snapshots], space.axis
+    space = fit.space
+    snapshots = fit.snapshots
+    spectra = [snapshot.spectrum for snapshot in snapshots]
+    axis = space.axis
     if axis.name in ("eigenfunctions", "eigenvalues", "mean", "alpha", "label", "n_seen", "scale"):
         axis = replace(axis, name=f"{axis.name}_grid")
     shapes = space.on_grid(np.array([spectrum.shapes for spectrum in spectra]))
     means = space.on_grid(np.array([spectrum.mean for spectrum in spectra]))
-    dims, shape = ("n_seen", *space.channels.dims), (-1, *space.channels.shape)
+    dims = ("n_seen", *space.channels.dims)
+    shape = (-1, *space.channels.shape)
     variables: dict[str, Any] = {
         "eigenfunctions": _on(space, axis, shapes, "n_seen", "component"),
         "eigenvalues": (("n_seen", "component"), [spectrum.values for spectrum in spectra]),
@@ -139,7 +147,8 @@ def sizes(space: Space) -> str:
 
 
 def alphas(fit: CurveFit) -> str:
-    low, high = fit.spectrum.alpha.min(), fit.spectrum.alpha.max()
+    low = fit.spectrum.alpha.min()
+    high = fit.spectrum.alpha.max()
     return f"{low:.3g}" + f" to {high:.3g}" * bool(low < high)
 
 

@@ -20,7 +20,9 @@ from fonlinepca.stream.yardstick import can_judge
 
 def mean_loss(fit: CurveFit, curves: CurveSet) -> float:
     """The mean integral of the squared residual."""
-    space, yardstick, errors = fit.space, fit.yardstick, np.full(len(curves.values), np.nan)
+    space = fit.space
+    yardstick = fit.yardstick
+    errors = np.full(len(curves.values), np.nan)
 
     def measure(part: slice, values: Array, positions: Array | None) -> None:
         if positions is None and space.smoother.grid is not None:  # complete curves need one pass
@@ -36,11 +38,13 @@ def mean_loss(fit: CurveFit, curves: CurveSet) -> float:
 
 
 def monitor(fit: CurveFit, curves: CurveSet, level: float, limits: str) -> xr.Dataset:
-    level, calibrated = real_number("level", level, 0, 1, ends="()"), limits == "calibrated"
+    level = real_number("level", level, 0, 1, ends="()")
+    calibrated = limits == "calibrated"
     if limits not in ("calibrated", "gaussian"):
         raise ValueError(f"limits must be 'calibrated' or 'gaussian'; got {limits!r}.")
     if not can_judge(fit.started):
-        size, count = fit.plan.n_components, fit.started.effective_count
+        size = fit.plan.n_components
+        count = fit.started.effective_count
         raise ValueError(
             f"Limits for {size} components need at least {size + 3} curves' worth of weight, and "
             f"the model has {count:.0f}. Learn more curves, or forget less."
@@ -58,7 +62,8 @@ def measured(
 ) -> tuple[Measures, dict[str, Array]]:
     """The statistics, and each channel's part of them."""
     found = score_parts(fit, curves)
-    errors, gamma = np.empty(found.shape[:2]), np.empty((len(found), 3))
+    errors = np.empty(found.shape[:2])
+    gamma = np.empty((len(found), 3))
 
     def measure(part: slice, values: Array, positions: Array | None) -> None:
         out = None if residuals is None else residuals[part]
@@ -75,7 +80,8 @@ def judged(fit: CurveFit, measures: Measures, level: float) -> Verdicts:
 
 
 def columns(verdicts: Verdicts) -> dict[str, Any]:
-    statistics, limits = verdicts.measures.statistics, verdicts.limits
+    statistics = verdicts.measures.statistics
+    limits = verdicts.limits
     return {
         "t2": statistics[:, T2],
         "t2_limit": limits[:, T2],

@@ -28,7 +28,8 @@ def each_slab(
 
     Unless ``checked``, ``work`` must itself call :func:`refuse_infinite` where it matters.
     """
-    positions, values = space.locate(curves), np.asarray(curves.values)
+    positions = space.locate(curves)
+    values = np.asarray(curves.values)
     step = max(1, SLAB_VALUES // max(values.shape[1], 16 * space.dimension))
 
     def task(at: int) -> None:

@@ -48,7 +48,8 @@ class Scorer:
 
 def score_parts(fit: CurveFit, curves: CurveSet) -> Array:
     """Each channel's part of the scores: shape (n, channels, q)."""
-    count, size = fit.space.n_channels, fit.loadings.shape[1]
+    count = fit.space.n_channels
+    size = fit.loadings.shape[1]
     parts = scores(fit, curves, diagonal(fit.loadings.reshape(count, -1, size)))
     return parts.reshape(len(parts), count, size)
 
@@ -67,7 +68,8 @@ def scores(fit: CurveFit, curves: CurveSet, loadings: Array | None = None) -> An
     if not curves.lazy:
         with one_thread_if_small(fit.space.dimension):
             return scorer(encoded(fit.space, curves))
-    reader, sizes = Reader(fit.space, fit.space.locate(curves)), curves.values.chunks[0]
+    reader = Reader(fit.space, fit.space.locate(curves))
+    sizes = curves.values.chunks[0]
     result = {"chunks": (sizes, scorer.loadings.shape[1:]), "meta": np.empty((0, 0))}
     return curves.values.map_blocks(_of_chunk, scorer, reader, np.cumsum([0, *sizes]), **result)
 

@@ -19,11 +19,14 @@ def scores(fit: VectorFit, table: Any) -> Array:
 
 def mean_loss(fit: VectorFit, table: Any) -> float:
     """The mean squared distance from the components, scaled up to the whole row."""
-    spectrum, distances = fit.spectrum, []
+    spectrum = fit.spectrum
+    distances = []
     for raw, rows in _filled(fit, table):
-        observed, centred = ~np.isnan(raw), rows - spectrum.mean
+        observed = ~np.isnan(raw)
+        centred = rows - spectrum.mean
         residuals = centred - centred @ spectrum.vectors.T @ spectrum.vectors
-        counts, squares = observed.sum(axis=1), np.sum(residuals**2, axis=1, where=observed)
+        counts = observed.sum(axis=1)
+        squares = np.sum(residuals**2, axis=1, where=observed)
         distances.append(squares[counts > 0] / counts[counts > 0] * fit.space.dimension)
     if not sum(map(len, distances)):
         raise ValueError("There is nothing to score: X holds no observed value.")
@@ -35,7 +38,8 @@ def _filled(fit: VectorFit, table: Any) -> Iterator[tuple[Array, Array]]:
     for raw, missing in slabs(fit.space.rows(table)):
         slab = raw
         if missing is not None:
-            slab, gappy = raw.copy(), missing.any(axis=1)
+            slab = raw.copy()
+            gappy = missing.any(axis=1)
             slab[gappy] = fit.prior.filled(raw[gappy])
             slab[missing.all(axis=1)] = np.nan
         yield raw, slab

@@ -30,7 +30,9 @@ Found = tuple[Verdicts, Mask]
 
 def watch(stream: Stream[Space], curves: CurveSet, level: float) -> xr.Dataset:
     """Teach ``stream`` the curves, and report how each looked just before."""
-    space, watcher, kept = stream.space, _Watcher(stream, level), []
+    space = stream.space
+    watcher = _Watcher(stream, level)
+    kept = []
     if len(curves.values) == 1 and (alone := projected_alone(space, curves)) is not None:
         watcher.take(alone, space)
         kept.append(np.ones(1, bool))
@@ -41,7 +43,8 @@ def watch(stream: Stream[Space], curves: CurveSet, level: float) -> xr.Dataset:
                 kept.append(np.ones(len(batch), bool) if observed is None else observed)
     verdicts, rejected = watcher.report()
     stream.finish()
-    found, observed = columns(verdicts) | {"rejected": rejected}, np.concatenate(kept)
+    found = columns(verdicts) | {"rejected": rejected}
+    observed = np.concatenate(kept)
     if not observed.all():
         stream.n_skipped += int(np.sum(~observed))
         for name, values in found.items():
@@ -63,9 +66,12 @@ def accepted(stream: Stream[Space]) -> list[tuple[int, str]]:
 
 class _Watcher:
     def __init__(self, stream: Stream[Space], level: float) -> None:
-        self.stream, self.level, self.n_before = stream, level, stream.n_seen
+        self.stream = stream
+        self.level = level
+        self.n_before = stream.n_seen
         self._found: list[Found] = []
-        self._past, self._log = stream[Limits].ratios, list[Checked]()
+        self._past = stream[Limits].ratios
+        self._log = list[Checked]()
         stream.log = self._log
 
     def take(self, batch: Batch, space: Space) -> None:
@@ -73,7 +79,8 @@ class _Watcher:
         while stream.in_pilot and len(batch):
             step = life(stream.n_seen, PILOT_PARTS)
             room = min(step - stream.n_seen % step, stream.plan.n_pilot - stream.n_seen)
-            part, batch = batch.cut(0, room), batch.cut(min(room, len(batch)), len(batch))
+            part = batch.cut(0, room)
+            batch = batch.cut(min(room, len(batch)), len(batch))
             self._found.append(
                 self._by_earlier_fit(part, space, stream.n_seen - stream.n_seen % step)
             )
@@ -92,7 +99,8 @@ class _Watcher:
 
     def _by_earlier_fit(self, batch: Batch, space: Space, count: int) -> Found:
         """Check curves of the pilot by the batch fit of its first ``count``."""
-        stream, earlier = self.stream, self.stream.earlier
+        stream = self.stream
+        earlier = self.stream.earlier
         if earlier is None or (earlier.fit.stream.n_seen, earlier.n_seen) != (count, stream.n_seen):
             earlier = _Earlier.of(stream, count)
         stream.earlier, found = earlier.checked(batch, space, self.level)
@@ -109,13 +117,17 @@ class _Earlier:
 
     @classmethod
     def of(cls, stream: Stream[Space], count: int) -> "_Earlier":
-        past, before, after, at = stream.with_choices(stream.plan, stream.space), [], [], 0
+        past = stream.with_choices(stream.plan, stream.space)
+        before = []
+        after = []
+        at = 0
         for piece in stream.pilot or ():
             cut = min(max(count - at, 0), len(piece))
             before.append(piece.cut(0, cut))
             after.append(piece.cut(cut, len(piece)))
             at += len(piece)
-        past.pilot, past.n_seen = tuple(piece.copy() for piece in before if len(piece)), count
+        past.pilot = tuple(piece.copy() for piece in before if len(piece))
+        past.n_seen = count
         fit = CurveFit(past)
         earlier = cls(fit, fit.ratios if count else np.empty((0, 2)), count)
         for piece in filter(len, after):
@@ -123,7 +135,8 @@ class _Earlier:
         return earlier
 
     def checked(self, batch: Batch, space: Space, level: float) -> tuple["_Earlier", Found]:
-        fit, n_seen = self.fit, self.n_seen + len(batch)
+        fit = self.fit
+        n_seen = self.n_seen + len(batch)
         if not can_judge(fit.started):
             unknown = Verdicts.gaussian(Measures.unknown(len(batch)), level)
             return replace(self, n_seen=n_seen), (unknown, np.zeros(len(batch), bool))
@@ -145,13 +158,17 @@ def _found(log: list[Checked], past: Array, level: float) -> Found:
     """The verdicts on curves that followed those whose ratios are ``past``."""
     log = log or [Checked(Measures.unknown(0), np.empty((0, 2)))]
     measures = Measures.joined([checked.measures for checked in log])
-    joining, at = np.concatenate([checked.kept for checked in log]), 0
-    rejected, bounds = np.zeros(len(joining), bool), np.full(joining.shape, np.inf)
+    joining = np.concatenate([checked.kept for checked in log])
+    at = 0
+    rejected = np.zeros(len(joining), bool)
+    bounds = np.full(joining.shape, np.inf)
     for checked in log:
-        part, at = slice(at, at + len(checked.kept)), at + len(checked.kept)
+        part = slice(at, at + len(checked.kept))
+        at = at + len(checked.kept)
         if checked.wild is not None:
             joining[part][checked.wild] = np.inf
-            rejected[part], bounds[part] = checked.rejected, checked.bounds
+            rejected[part] = checked.rejected
+            bounds[part] = checked.bounds
     verdicts = Verdicts.calibrated(measures, level, past, joining)
     screened = any(checked.wild is not None for checked in log)
     return verdicts.capped(bounds, level) if screened else verdicts, rejected

@@ -23,7 +23,8 @@ def migrated(contents: Saved) -> Saved:
 
 
 def _stream(old: Saved) -> Saved:
-    of_curves, in_pilot = "space" in old, old["signs"] is None
+    of_curves = "space" in old
+    in_pilot = old["signs"] is None
     plan = {name: old[name] for name in ("n_components", "engine", "forgetting", "n_pilot")}
     plan |= {"tracked_rank": old["rank"], "fills_by_eblup": old["eblup"]}
     plan |= {"alpha": 0.0, "record_every": None, "seed": old.get("seed", 0)}
@@ -68,7 +69,8 @@ def _columns(old: Saved) -> Saved:
 
 
 def _batch(old: Saved, of_curves: bool) -> Saved:
-    rows, noise = old["rows"], np.zeros((len(old["rows"]), 1))
+    rows = old["rows"]
+    noise = np.zeros((len(old["rows"]), 1))
     if of_curves:
         rows, noise = rows[:, :-1].copy(), rows[:, -1:].copy()
     evidence = None if old["evidence"] is None else old["evidence"][:, None]
@@ -107,7 +109,9 @@ def _parts(old: Saved) -> Saved:
 
 
 def _moments(old: Saved) -> Saved:
-    weights, means, scatters = old["weights"], old["means"], old["scatters"]
+    weights = old["weights"]
+    means = old["means"]
+    scatters = old["scatters"]
     return {
         "weights": weights,
         "means": means[:, :-1].copy(),

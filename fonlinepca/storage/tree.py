@@ -49,9 +49,11 @@ class Writer:
             return [self.node(item) for item in value]
         kind = type(value)
         if kind is dict:
-            name, parts = "dict", value
+            name = "dict"
+            parts = value
         elif kind is BSplineBasis:
-            name, parts = NAMES[kind], {"knots": value.knots, "degree": value.degree}
+            name = NAMES[kind]
+            parts = {"knots": value.knots, "degree": value.degree}
         elif kind in NAMES:
             name = NAMES[kind]
             parts = {f.name: getattr(value, f.name) for f in fields(kind) if f.init}
@@ -84,7 +86,8 @@ def value_of(node: Any, floats: Array, integers: Indices, as_dicts: Collection[s
         return node
     kind = node["kind"]
     if kind in ("array", "scalar"):
-        dtype, shape = np.dtype(node["dtype"]), node["shape"]
+        dtype = np.dtype(node["dtype"])
+        shape = node["shape"]
         if "text" in node:
             flat = np.array(node["text"], dtype=str)
         else:

@@ -15,7 +15,9 @@ from fonlinepca.stream.course import Stream
 from fonlinepca.stream.curves import learn
 from fonlinepca.stream.parts.folds import Folds
 
-VALUES, CURVES = 2**20, 1024  # that wait, at most
+# that wait, at most
+VALUES = 2**20
+CURVES = 1024
 ORDINARY = 10.0  # times the variance. A curve further out may need a warning, so it does not wait.
 
 
@@ -36,7 +38,8 @@ class Backlog:
         space = stream.space
         if stream.in_pilot or not stream.plan.exact or space.smoother.grid is None:
             return None
-        moments, size = stream[Folds].pooled, space.n_channels * len(space.axis.labels)
+        moments = stream[Folds].pooled
+        size = space.n_channels * len(space.axis.labels)
         spread = moments.variances + moments.noise + 1e-20 * moments.squared_means + 1e-100
         if spread.max() > 1e110:  # an ordinary curve might be too large to learn
             return None
@@ -45,7 +48,9 @@ class Backlog:
 
     def with_curve(self, curve: CurveSet) -> "Backlog | None":
         """None if this one is to be learned at once."""
-        count, labels, values = self.count, self.labels, curve.values
+        count = self.count
+        labels = self.labels
+        values = curve.values
         if count != len(labels) or count == len(self.room):  # a copy of the model may have added
             return None
         if curve.lazy or curve.expansions is not None:
@@ -64,7 +69,8 @@ class Backlog:
         return Backlog(self.stream, self.room, labels, count + 1, self.centre, self.weights)
 
     def learned(self) -> Stream[Space]:
-        stream, labels = self.stream.fork(), self.labels[: self.count]
+        stream = self.stream.fork()
+        labels = self.labels[: self.count]
         curves = CurveSet(self.room[: self.count], (self.count,), channels=stream.space.channels)
         curves.known_labels = None if labels[0] is None else np.array(labels)
         learn(stream, curves)
@@ -73,7 +79,8 @@ class Backlog:
 
 @compiled
 def _admitted(values: Array, centre: Array, weights: Array, room: Array, at: int) -> bool:
-    distance, size = 0.0, centre.size // weights.size
+    distance = 0.0
+    size = centre.size // weights.size
     for c in range(weights.size):
         squares = 0.0
         for i in range(np.uint64(c * size), np.uint64((c + 1) * size)):

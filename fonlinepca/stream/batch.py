@@ -27,7 +27,8 @@ class Origin:
 
     def read(self, which: slice | Indices = slice(None)) -> tuple[Array, Array | None]:
         """A copy of the values and the positions of these curves of the batch."""
-        numbers, positions = self.listed[which], self.positions
+        numbers = self.listed[which]
+        positions = self.positions
         if positions is not None:
             positions = positions[numbers] if positions.ndim == 2 else positions.copy()
         return np.asarray(self.values[numbers], dtype=float), positions
@@ -45,7 +46,8 @@ class Mended:
     rows: Array
 
     def __getitem__(self, numbers: Indices) -> Array:
-        found, changed = np.array(self.values[numbers], float), np.isin(numbers, self.numbers)
+        found = np.array(self.values[numbers], float)
+        changed = np.isin(numbers, self.numbers)
         found[changed] = self.rows[np.searchsorted(self.numbers, numbers[changed])]
         return found
 
@@ -94,7 +96,8 @@ class Batch:
             batch.origin = Origin(origin.values, origin.positions, origin.numbers[part])
         if self.gappy is not None and (count := np.count_nonzero(self.gappy[part])):
             before = np.count_nonzero(self.gappy[:start])
-            batch.gappy, theirs = self.gappy[part], slice(before, before + count)
+            batch.gappy = self.gappy[part]
+            theirs = slice(before, before + count)
             batch.evidence = None if self.evidence is None else self.evidence[theirs]
             batch.doubts = None if self.doubts is None else self.doubts[theirs]
         return batch
@@ -117,7 +120,8 @@ class Batch:
         """With filled curves that have gaps in place of these filled ones."""
         gappy = np.zeros(len(self), bool) if self.gappy is None else self.gappy
         batch = Batch(self.rows.copy(), self.noise.copy(), self.labels)
-        batch.rows[which], batch.noise[which] = others.rows, others.noise
+        batch.rows[which] = others.rows
+        batch.noise[which] = others.noise
         batch.gappy = gappy | np.isin(np.arange(len(self)), which)
         places = np.cumsum(batch.gappy) - 1
         sources = np.empty(places[-1] + 1, np.int64)  # among our curves with gaps, and then theirs
@@ -130,7 +134,8 @@ class Batch:
             both = doubts if self.doubts is None else self.doubts.followed_by(doubts)
             batch.doubts = both[sources]
         if self.origin is not None and others.origin is not None:
-            numbers, values = self.origin.listed[which], others.origin.values
+            numbers = self.origin.listed[which]
+            values = others.origin.values
             batch.origin = replace(self.origin, values=Mended(self.origin.values, numbers, values))
         return batch
 

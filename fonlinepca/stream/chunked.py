@@ -51,7 +51,8 @@ class Reader:
     def encode(self, chunk: NDArray[Any], part: slice, start: int) -> list[Encoded]:
         """Batches of this part, whose first curve has the number ``start``; labelled by number."""
         values = chunk[part]
-        encoder, numbers = Encoder(self.space, self.positions), start + np.arange(len(values))
+        encoder = Encoder(self.space, self.positions)
+        numbers = start + np.arange(len(values))
         slabs = (slice(at, at + SLAB) for at in range(0, max(len(values), 1), SLAB))
         return [encoder(values[slab], start + slab.start, numbers[slab]) for slab in slabs]
 
@@ -82,7 +83,8 @@ class Round:
 
     def summarise(self, chunk: NDArray[Any], part: slice, start: int) -> dict[int, Summary]:
         """A summary for each stretch between cuts that this part has curves of."""
-        values, parts = chunk[part], []
+        values = chunk[part]
+        parts = []
         inner = [cut for cut in self.cuts if start < cut < start + len(values)]
         for low, high in pairwise([start, *inner, start + len(values)]):
             stretch = int(np.searchsorted(self.cuts, low, side="right"))
@@ -125,7 +127,8 @@ class _Lesson:
         return Reader(self.stream.space, self.stream.space.locate(self.curves))
 
     def run(self) -> None:
-        stream, edges = self.stream, self.waves.edges
+        stream = self.stream
+        edges = self.waves.edges
         calm = edges[-1] - tail(stream.n_seen + edges[-1])  # from here on the limits need order
         while self.done < edges[-1]:
             chunk = self.waves.chunk_of(self.done)
@@ -145,7 +148,8 @@ class _Lesson:
 
         None where a round would not reach the end of this chunk.
         """
-        edges, n_seen = self.waves.edges, self.stream.n_seen
+        edges = self.waves.edges
+        n_seen = self.stream.n_seen
         served = self.done + n_seen / (PRIOR_LIFE * max(self.gappy_share, 1e-18))
         wide = edges[min(chunk + AT_ONCE, len(edges) - 1)]
         goal = min(served, max(self.done + (GROWTH - 1) * n_seen, wide), edges[-1])
@@ -156,9 +160,12 @@ class _Lesson:
         """Learn the curves up to ``stop`` in order."""
         import dask
 
-        reader, pieces, n_gappy = self.reader, self.waves.pieces(self.done, stop), 0
+        reader = self.reader
+        pieces = self.waves.pieces(self.done, stop)
+        n_gappy = 0
         chunks = dask.persist(*(chunk for chunk, _, _ in pieces))
-        shared, encode = dask.delayed(reader, traverse=False), dask.delayed(Reader.encode)
+        shared = dask.delayed(reader, traverse=False)
+        encode = dask.delayed(Reader.encode)
         tasks = [
             encode(shared, chunk, *piece[1:]) for chunk, piece in zip(chunks, pieces, strict=True)
         ]
@@ -178,13 +185,16 @@ class _Lesson:
 
         Where a round meets far more gaps than it was sized for, the rest of it is not used.
         """
-        stream, start, n_before = self.stream, self.done, self.stream.n_seen
+        stream = self.stream
+        start = self.done
+        n_before = self.stream.n_seen
         stream.hurry(True)
         ahead = stream.n_seen - start
         checkpoints, stops = stream.stops_until(stop + ahead)
         cuts = [count - ahead for count in stops]
         renewed = stream.with_parts(stream[Priors].renewed(stream))
-        allowed, n_gappy = 2 * stream.n_seen / PRIOR_LIFE, 0
+        allowed = 2 * stream.n_seen / PRIOR_LIFE
+        n_gappy = 0
         for stretch, summary in self._tree(Round(self.reader, renewed, ahead, cuts), stop):
             if (n_gappy := n_gappy + summary.n_gappy) > allowed:
                 self.gappy_share = 1.0
@@ -195,7 +205,8 @@ class _Lesson:
             if cuts[stretch] <= stop and stops[stretch] in checkpoints:
                 stream.pass_checkpoint()
         else:
-            self.done, self.gappy_share = stop, n_gappy / (stop - start)
+            self.done = stop
+            self.gappy_share = n_gappy / (stop - start)
         stream.n_skipped += self.done - start - (stream.n_seen - n_before)
         stream.hurry(False)
 
@@ -203,7 +214,8 @@ class _Lesson:
         import dask
 
         shared = dask.delayed(work, traverse=False)
-        summarise, join = dask.delayed(Round.summarise), dask.delayed(_joined)
+        summarise = dask.delayed(Round.summarise)
+        join = dask.delayed(_joined)
         tasks = [summarise(shared, *piece) for piece in self.waves.pieces(self.done, stop)]
         while len(tasks) > 1:
             tasks = [join(*tasks[at : at + FAN_IN]) for at in range(0, len(tasks), FAN_IN)]

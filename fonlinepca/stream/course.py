@@ -87,9 +87,12 @@ class Stream(Generic[S]):
     @classmethod
     def restored(cls, kind: Kind[S], saved: Saved) -> "Stream[S]":
         stream = cls.new(kind, Plan.restored(saved["plan"]), kind.space(saved["space"]))
-        stream.n_seen, stream.n_skipped = saved["n_seen"], saved["n_skipped"]
-        stream.label, stream.checkpoint = saved["latest_label"], saved["next_checkpoint"]
-        stream.warnings, stream.tallies = saved["warnings"], saved["tallies"]
+        stream.n_seen = saved["n_seen"]
+        stream.n_skipped = saved["n_skipped"]
+        stream.label = saved["latest_label"]
+        stream.checkpoint = saved["next_checkpoint"]
+        stream.warnings = saved["warnings"]
+        stream.tallies = saved["tallies"]
         if saved["pilot"] is not None:
             stream.pilot = tuple(map(Batch.restored, saved["pilot"]))
             return stream
@@ -142,16 +145,22 @@ class Stream(Generic[S]):
     def with_choices(self, plan: Plan, space: S) -> "Stream[S]":
         """This stream, which is in its pilot, as if it had begun with these."""
         twin = Stream.new(self.kind, plan, space)
-        twin.n_seen, twin.n_skipped, twin.label = self.n_seen, self.n_skipped, self.label
-        twin.pilot, twin.warnings, twin.tallies = self.pilot, self.warnings, self.tallies
+        twin.n_seen = self.n_seen
+        twin.n_skipped = self.n_skipped
+        twin.label = self.label
+        twin.pilot = self.pilot
+        twin.warnings = self.warnings
+        twin.tallies = self.tallies
         if self.pilot and space is not self.space:
             twin.pilot = tuple(self.kind.translated(b, self.space, space) for b in self.pilot)
         return twin
 
     def moved(self, space: S) -> "Stream[S]":
         """This stream, which is past its pilot, in a space that holds its own."""
-        twin, blank = self.fork(), Stream.new(self.kind, self.plan, space)
-        twin.space, twin.takers = space, blank.takers
+        twin = self.fork()
+        blank = Stream.new(self.kind, self.plan, space)
+        twin.space = space
+        twin.takers = blank.takers
         twin.parts = {
             k: self[k].moved(self, space) if k in self else p for k, p in blank.parts.items()
         }
@@ -167,7 +176,8 @@ class Stream(Generic[S]):
 
     def hurry(self, hurried: bool, horizon: int = 0) -> None:
         changed = (hurried, horizon) != (self.hurried, self.horizon)
-        self.hurried, self.horizon = hurried, horizon
+        self.hurried = hurried
+        self.horizon = horizon
         if changed and self.pilot is None:
             self._find_next_stop()
 
@@ -224,7 +234,8 @@ class Stream(Generic[S]):
             return False
         if self.n_seen.bit_length() > n_before.bit_length():
             return True
-        latest, n_new = joined(self.pilot[-32:]), self.n_seen - n_before
+        latest = joined(self.pilot[-32:])
+        n_new = self.n_seen - n_before
         squares = (latest.rows - latest.rows[0]).reshape(*latest.noise.shape, -1) ** 2
         sizes = np.nansum(squares, axis=2) + latest.noise
         return bool(
@@ -236,7 +247,8 @@ class Stream(Generic[S]):
         if self.pilot is None:
             return self
         twin = self.kind.settled(self).fork()
-        plan, twin.plan = twin.plan, replace(twin.plan, engine=IPCA())
+        plan = twin.plan
+        twin.plan = replace(twin.plan, engine=IPCA())
         twin._start()
         twin.plan = replace(twin.plan, engine=plan.engine)
         twin.finish()
@@ -256,7 +268,8 @@ class Stream(Generic[S]):
             joint.finish()
             return joint
         joint.parts = {key: part.merge(first, second) for key, part in first.parts.items()}
-        joint.n_seen, joint.label = first.n_seen + second.n_seen, second.label
+        joint.n_seen = first.n_seen + second.n_seen
+        joint.label = second.label
         joint.pass_checkpoint()
         return joint
 
@@ -265,7 +278,8 @@ class Stream(Generic[S]):
 
     def summarise(self, batch: Batch, n_before: int) -> dict[str, Any]:
         """What each part needs of rows that will follow the first ``n_before``."""
-        then, summaries = self.fork(), {}
+        then = self.fork()
+        summaries = {}
         then.n_seen = n_before
         for part in self.parts.values():
             summaries[part.name], batch = part.summarise(then, batch)
@@ -276,7 +290,8 @@ class Stream(Generic[S]):
         for key, part in self.parts.items():
             if part.name in summaries:
                 self.parts[key] = part.take_summary(self, summaries[part.name], count)
-        self.n_seen, self.label = self.n_seen + count, label
+        self.n_seen = self.n_seen + count
+        self.label = label
         self.checkpoint = max(self.checkpoint, self.n_seen + 1)
         self._find_next_stop()
 
@@ -287,8 +302,11 @@ class Stream(Generic[S]):
 
     def stops_until(self, count: int) -> tuple[list[int], list[int]]:
         """The checkpoints to come, and all the stops, until one has reached ``count``."""
-        checkpoints, stops, then = [self.checkpoint], list[int](), self.fork()
-        then.hurried, then.horizon = self.hurried, self.horizon
+        checkpoints = [self.checkpoint]
+        stops = list[int]()
+        then = self.fork()
+        then.hurried = self.hurried
+        then.horizon = self.horizon
         while then.n_seen < count:
             then._find_next_stop()
             stops.append(then.next_stop)
@@ -306,7 +324,8 @@ class Stream(Generic[S]):
         return count + max(spacing, 1)
 
     def _learn(self, batch: Batch) -> None:
-        done, space = 0, self.space
+        done = 0
+        space = self.space
         if self.pilot is not None:
             done = self._hold(self.pilot, batch)
         if self.space is not space:
@@ -320,13 +339,20 @@ class Stream(Generic[S]):
     def _hold(self, pilot: tuple[Batch, ...], batch: Batch) -> int:
         """Add to the pilot the rows that it lacks, and tell how many those were."""
         held = batch.cut(0, self.plan.n_pilot - self.n_seen).copy()
-        self.pilot, self.label = (*pilot, held), held.label(-1)
+        self.pilot = (*pilot, held)
+        self.label = held.label(-1)
         self.n_seen += len(held)
         if self.n_seen == self.plan.n_pilot:
             settled = self.kind.settled(self)
-            self.plan, self.space, self.pilot = settled.plan, settled.space, settled.pilot
-            self.parts, self.takers, self.warnings = settled.parts, settled.takers, settled.warnings
-            self.n_seen, self.label, self.tallies = settled.n_seen, settled.label, settled.tallies
+            self.plan = settled.plan
+            self.space = settled.space
+            self.pilot = settled.pilot
+            self.parts = settled.parts
+            self.takers = settled.takers
+            self.warnings = settled.warnings
+            self.n_seen = settled.n_seen
+            self.label = settled.label
+            self.tallies = settled.tallies
             self._start()
             self._stop()
             self.pilot = self.earlier = None

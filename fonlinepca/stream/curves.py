@@ -65,7 +65,8 @@ def learn(stream: Stream[Space], curves: CurveSet) -> None:
     elif len(curves.values) == 1 and (batch := projected_alone(stream.space, curves)) is not None:
         stream.learn(batch)
     else:
-        done, count = 0, len(curves.values)
+        done = 0
+        count = len(curves.values)
         calm = 0 if stream.plan.robust else _start_of_tail(stream, curves)
         while stream.space.provisional and done < count:  # no more than needed, in this basis
             most = max(stream.plan.n_pilot - stream.n_seen, done)
@@ -78,17 +79,20 @@ def learn(stream: Stream[Space], curves: CurveSet) -> None:
 
 def _start_of_tail(stream: Stream[Space], curves: CurveSet) -> int:
     """The number of the first curve on which the limits will depend, once all are learned."""
-    values, start = curves.values, len(curves.values)
+    values = curves.values
+    start = len(curves.values)
     lacking = tail(stream.n_seen + start)
     while lacking and start > lacking:
-        part, start = values[start - lacking : start], start - lacking
+        part = values[start - lacking : start]
+        start = start - lacking
         lacking = int(np.isnan(part[np.isnan(part[:, 0])]).all(axis=1).sum())
     return 0 if lacking else start
 
 
 def merged(first: Stream[Space], second: Stream[Space]) -> Stream[Space]:
     """Where their pilots chose different bases, both move to the finer."""
-    mine, theirs = first.space.smoother.basis, second.space.smoother.basis
+    mine = first.space.smoother.basis
+    theirs = second.space.smoother.basis
     if first.in_pilot or second.in_pilot or mine == theirs:
         return first.merged(second)
     space = max(first.space, second.space, key=lambda space: space.dimension)
@@ -104,7 +108,9 @@ def merged(first: Stream[Space], second: Stream[Space]) -> Stream[Space]:
 
 def _feed(stream: Stream[Space], curves: CurveSet, part: slice, calm: int) -> None:
     """Curves before number ``calm`` are learned in a hurry."""
-    space, start, horizon = stream.space, part.start, stream.horizon
+    space = stream.space
+    start = part.start
+    horizon = stream.horizon
     with one_thread_if_small(space.dimension):
         for batch, kept in encoded(space, curves, stream.n_seen, part):
             if calm and not horizon:  # only now, while other threads are at work
@@ -132,7 +138,8 @@ def resumed(plan: Plan, space: Space, past: Pooled, count: int, signs: Array) ->
     stream = Stream.new(CURVES, plan, space).with_parts(
         Folds(Moments.of(past)), Signs(signs), Runs(since=count)
     )
-    stream.n_seen, stream.pilot = count, None
+    stream.n_seen = count
+    stream.pilot = None
     stream.pass_checkpoint()
     return stream
 
@@ -140,7 +147,8 @@ def resumed(plan: Plan, space: Space, past: Pooled, count: int, signs: Array) ->
 def _learning_prior(stream: Stream[Space]) -> Prior:
     if not stream.plan.eblup:
         return present_prior(stream)
-    spectrum, space = spectrum_at(stream, stream[Alpha].value, stream.plan.rank), stream.space
+    spectrum = spectrum_at(stream, stream[Alpha].value, stream.plan.rank)
+    space = stream.space
     factor = space.to_raw(spectrum.shapes).T * np.sqrt(spectrum.values)
     return Prior(stream[Folds].pooled.mean, factor, spectrum.scales**2)
 

@@ -33,14 +33,17 @@ def spectra_at(stream: Stream[Space], alpha: Array, *counts: int) -> Iterator[Sp
     moments = stream[Folds].pooled
     smoother = stream.space.smoother
     forgetting = stream.plan.forgetting
-    scales, unbias = stream[Scales].of(stream, moments, alpha), bessel(stream.n_seen, forgetting)
+    scales = stream[Scales].of(stream, moments, alpha)
+    unbias = bessel(stream.n_seen, forgetting)
     moments = moments.divided(scales)
     if Tracking in stream:
         all_values, all_vectors = stream[Tracking].tracker.eigenpairs(max(counts))
     else:
         all_values, all_vectors = _eigenpairs(smoother, moments.covariance, alpha, max(counts))
     for count in counts:
-        values, vectors, loadings = all_values[:count], all_vectors[:count], None
+        values = all_values[:count]
+        vectors = all_vectors[:count]
+        loadings = None
         if stream.plan.shapes:
             mean, values, vectors, total, loadings = _unshrunk(stream, moments, vectors, scales)
         else:
@@ -63,7 +66,8 @@ def pilot_pasts(
     stream: Stream[Space], pilot: Batch, counts: Iterable[int]
 ) -> Iterator[Stream[Space]]:
     """The stream at these counts of its filled pilot, with a batch PCA in place of its engine."""
-    folds, done = Folds.blank(stream.plan, stream.space), 0
+    folds = Folds.blank(stream.plan, stream.space)
+    done = 0
     for count in counts:
         folds = folds.added(stream.plan, pilot.cut(done, count), done)
         past = stream.with_parts(folds)
@@ -87,7 +91,8 @@ def _eigenpairs(
     smoother: Smoother, covariance: Array, alpha: Array, count: int
 ) -> tuple[Array, Array]:
     """Those of the smoothed curves, from the covariance of their raw coordinates."""
-    size, frame = len(alpha) * smoother.basis.n_basis, smoother.rooted_frame
+    size = len(alpha) * smoother.basis.n_basis
+    frame = smoother.rooted_frame
     if size > max(LARGE, 20 * count):
         shrink = smoother.shrinkage(alpha[:, None]).ravel()
 
@@ -103,12 +108,17 @@ def _unshrunk(
     stream: Stream[Space], moments: Pooled, vectors: Array, scales: Array
 ) -> tuple[Array, Array, Array, float, Array]:
     """The PCA of the scaled, unsmoothed curves within the span of the smooth ``vectors``."""
-    space, covariance = stream.space, moments.covariance
+    space = stream.space
+    covariance = moments.covariance
     span, sizes, turn = thin_svd(space.to_raw(vectors).T)
     if not sizes[-1] > 1e-6 * sizes[0]:  # a shape that the grid cannot see gets no score
         seen = sizes > 1e-6 * sizes[0]
-        span, sizes, turn = span[:, seen], sizes[seen], turn[seen]
-    pulled, back = span.T @ covariance, turn.T / sizes  # from the span to least-squares scores
+        span = span[:, seen]
+        sizes = sizes[seen]
+        turn = turn[seen]
+    # from the span to least-squares scores
+    pulled = span.T @ covariance
+    back = turn.T / sizes
     inner = pulled @ span
     values, rotation = decompose(back @ inner @ back.T)
     left = (

@@ -53,7 +53,8 @@ class Encoder:
 
     def __init__(self, space: Space, positions: Array | None) -> None:
         smoother = space.smoother
-        self._space, self._positions = space, positions
+        self._space = space
+        self._positions = positions
         self._projector: Projector | None = None
         self._turn: Array | None = None
         if positions is None and smoother.grid is not None:
@@ -94,8 +95,11 @@ class Encoder:
         sound = (sizes < LARGEST).all(axis=1)
         if not sound.all():
             raise NotFinite(start + np.flatnonzero(gappy)[~sound])
-        observed, kept = evidence[..., COUNT].any(axis=1), np.ones(len(values), bool)
-        kept[gappy], rows[gappy], noise[gappy] = observed, 0.0, 0.0
+        observed = evidence[..., COUNT].any(axis=1)
+        kept = np.ones(len(values), bool)
+        kept[gappy] = observed
+        rows[gappy] = 0.0
+        noise[gappy] = 0.0
         batch = Batch(rows[kept], noise[kept], None if labels is None else labels[kept])
         if observed.any():
             batch.gappy = gappy[kept]
@@ -128,8 +132,10 @@ def encoded(
         rows = np.hstack([_from_coefficients(space.smoother, x) for x in curves.expansions])
         yield Batch(rows, np.zeros((len(rows), space.n_channels)), labels).cut(start, stop), None
         return
-    positions, values = space.locate(curves), curves.values
-    encoder, pace = Encoder(space, positions), _pace(space, curves)
+    positions = space.locate(curves)
+    values = curves.values
+    encoder = Encoder(space, positions)
+    pace = _pace(space, curves)
     early = (n_before or 0) % pace.step if stop - start > pace.step else 0
     firsts = range(start - early, max(stop, start + 1), pace.step)
     slabs = [slice(max(at, start), min(at + pace.step, stop)) for at in firsts]
@@ -148,7 +154,8 @@ def encoded(
     done = 0
     if pace.relay and positions is None and space.smoother.grid is not None:
         for rows, noise in relayed(space.projector, values, slabs):
-            slab, done = slabs[done], done + 1
+            slab = slabs[done]
+            done = done + 1
             origin = Origin(values, None, every[slab])
             yield Batch(rows, noise, labels_of(slab), origin=origin), None
     try:
@@ -195,7 +202,8 @@ def _all_refused(values: NDArray[Any], first: Indices, step: int) -> Indices:
 
 def _from_coefficients(smoother: Smoother, expansion: Any) -> Array:
     """The rows of an FDataBasis, by inner products of the two bases."""
-    coefficients, theirs = expansion.coefficients, own(expansion.basis)
+    coefficients = expansion.coefficients
+    theirs = own(expansion.basis)
     if not np.isfinite(coefficients).all():
         raise ValueError("The FDataBasis has NaN or infinite coefficients. Drop those curves.")
     if theirs == smoother.basis:

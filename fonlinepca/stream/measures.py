@@ -9,7 +9,9 @@ from scipy import special
 from fonlinepca._types import Array, Indices, Mask
 
 REFERENCE = np.sqrt(0.99)  # the level of the Gaussian limits against which ratios are taken
-T2, SPE = 0, 1  # the columns of what is kept for both statistics
+# the columns of what is kept for both statistics
+T2 = 0
+SPE = 1
 
 
 @dataclass(slots=True)
@@ -53,7 +55,8 @@ class Measures:
 
     def gaussian_p_values(self, which: Mask) -> Array:
         """For each statistic, the least ``1 - level`` at which it would raise a flag."""
-        (t2, spe), (size, count) = self.statistics[which].T, self.freedom[which].T
+        t2, spe = self.statistics[which].T
+        size, count = self.freedom[which].T
         shift, scale, shape = self.gamma[which].T
         of_t2 = special.fdtrc(size, count - size, t2 / _t2_scale(size, count))
         of_spe = special.gammaincc(shape, np.maximum(spe - shift, 0.0) / scale)

@@ -32,7 +32,8 @@ class ResidualLaw:
 
     def gamma(self, found: Regression, neglected: Array) -> Array:
         """Each curve's shift, scale and shape. ``neglected`` is what traces leave out."""
-        moments, smoother = self.moments, self.smoother
+        moments = self.moments
+        smoother = self.smoother
         spare = len(smoother.weights) - smoother.rank if smoother.residual_gain else 0
         noise: Any = moments.noise, moments.noise_spread + 0 * moments.noise, spare
         sizes: Any = self.size, self._unit, self.rounding, self.inflation
@@ -42,7 +43,8 @@ class ResidualLaw:
 
     def when_complete(self, weights: Array) -> Array:
         """The gamma law, (1, 3), of a curve that has every point with these weights."""
-        left, count = self._left / self.total_weight, len(self.moments.noise)
+        left = self._left / self.total_weight
+        count = len(self.moments.noise)
         traces = np.array([[left.trace(), np.vdot(left, left), np.vdot(left @ left.T, left)]])
         counts = np.array([[weights.sum() ** 2 / (weights @ weights)], [len(weights) - self.size]])
         shares = np.full((1, count), 1 / count)
@@ -57,8 +59,10 @@ class ResidualLaw:
     @cached_property
     def rounding(self) -> float:
         """An error up to this is none."""
-        mean, constant = self.moments.mean, self.smoother.constant
-        levels, whole = mean.reshape(-1, len(constant)) @ constant, mean @ mean
+        mean = self.moments.mean
+        constant = self.smoother.constant
+        levels = mean.reshape(-1, len(constant)) @ constant
+        whole = mean @ mean
         varying = max(float(whole - levels @ levels / (constant @ constant + 1e-300)), 0.0)
         return float(1e-14 * (varying + self._variance) + 1e-20 * whole + 1e-140)
 
@@ -84,7 +88,9 @@ class ResidualLaw:
     @cached_property
     def _left(self) -> Array:
         """The second moments that the components leave, less the noise's."""
-        moments, span, bias = self.moments, self.span, self.moments.mean - self.mean
+        moments = self.moments
+        span = self.span
+        bias = self.moments.mean - self.mean
         signal = moments.covariance - copies(self.smoother.noise_gain, moments.noise)
         signal = (signal + bias[:, None] * bias) / self._unit
         signal -= span.T @ (span @ signal)
@@ -106,15 +112,21 @@ def _gamma(
     rounding: float,
     inflation: float,
 ) -> Array:
-    found, least = np.empty((len(points), 3)), rounding / unit
+    found = np.empty((len(points), 3))
+    least = rounding / unit
     for n in range(len(points)):
-        first, second, third = traces[0, n], traces[1, n], traces[2, n]
+        first = traces[0, n]
+        second = traces[1, n]
+        third = traces[2, n]
         freedom = max(points[n] - size, min(spare[n], 1.0))
         rest = mean = square = cube = excess = 0.0
         for c in range(noise.size):
-            share, each = shares[n, c], noise[c] / unit / points[n]
-            rest, mean = rest + share * neglected[c], mean + share * each
-            square, cube = square + share * each**2, cube + share * each**3
+            share = shares[n, c]
+            each = noise[c] / unit / points[n]
+            rest = rest + share * neglected[c]
+            mean = mean + share * each
+            square = square + share * each**2
+            cube = cube + share * each**3
             if residual_freedom:  # curves may differ in their noise by more than chance
                 by_chance = 2 * noise[c] ** 2 / residual_freedom
                 excess += share**2 * max(noise_spread[c] - by_chance, 0.0) / unit**2
@@ -124,5 +136,6 @@ def _gamma(
         skew = 8 * (third + 3 * mean * second + 3 * square * first + freedom * cube)
         stretch = np.maximum(skew / (2 * variance), variance / expected)
         found[n, 0] = unit * inflation * np.maximum(expected - variance / stretch, least)
-        found[n, 1], found[n, 2] = unit * inflation * stretch, variance / stretch**2
+        found[n, 1] = unit * inflation * stretch
+        found[n, 2] = variance / stretch**2
     return found

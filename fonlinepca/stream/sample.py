@@ -29,7 +29,8 @@ class Sample:
     @classmethod
     def empty(cls, directions: Array, next_count: int) -> "Sample":
         n_channels, n_points, width = directions.shape
-        sums, squares = np.zeros((n_channels, n_points)), np.empty((n_channels, 0, width + 1))
+        sums = np.zeros((n_channels, n_points))
+        squares = np.empty((n_channels, 0, width + 1))
         return cls(sums, sums, np.zeros((n_channels, width, n_points)).mT, squares, next_count)
 
     @cached_property
@@ -47,7 +48,9 @@ class Sample:
         self, directions: Array, residuals: Array, weights: Array, left: float, next_count: int
     ) -> "Sample":
         """With these residuals, and what forgetting has ``left`` of the earlier."""
-        sums, seen, pull = left * self.sums, left * self.weights, self.pull.mT.copy()
+        sums = left * self.sums
+        seen = left * self.weights
+        pull = self.pull.mT.copy()
         by_curve = np.ascontiguousarray(residuals.swapaxes(0, 1))
         squares = _add(np.ascontiguousarray(directions.mT), by_curve, weights, sums, seen, pull)
         return Sample(sums, seen, pull.mT, np.concatenate([self.squares, squares], 1), next_count)
@@ -65,15 +68,22 @@ class Picks:
 
     def with_those_in(self, stream: Stream[Space], batch: Batch) -> "Picks":
         """Curves that are not on the model's grid are passed over."""
-        forgetting, first, origin = stream.plan.forgetting, stream.n_seen, batch.origin
-        count, left, weights, found = self.next or first, self.left, list(self.weights), self.found
+        forgetting = stream.plan.forgetting
+        first = stream.n_seen
+        origin = batch.origin
+        count = self.next or first
+        left = self.left
+        weights = list(self.weights)
+        found = self.found
         origin = origin if origin is not None and origin.positions is None else None
-        which, stop = [], first + len(batch)
+        which = []
+        stop = first + len(batch)
         while count < stop:
             stride = _stride(count, forgetting)
             if count >= first and forgetting:
                 fading = (1 - forgetting) ** stride
-                left, weights = left * fading, [fading * weight for weight in weights]
+                left = left * fading
+                weights = [fading * weight for weight in weights]
             if count >= first and origin is not None:
                 which.append(count - first)
                 weights.append(stride)
@@ -116,7 +126,8 @@ def _add(
     n_channels, width, n_points = directions.shape
     squares = np.empty((n_channels, len(weights), width + 1))
     for c in range(n_channels):
-        own, x = directions[c], np.empty(n_points)
+        own = directions[c]
+        x = np.empty(n_points)
         for n in range(len(weights)):
             whole = 0.0
             for i in range(n_points):

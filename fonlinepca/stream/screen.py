@@ -15,7 +15,9 @@ from fonlinepca.stream.parts.filling import filled
 from fonlinepca.stream.wild import CURVES_REJECTED, POINTS_REJECTED, bound, wild_points
 from fonlinepca.stream.yardstick import Yardstick
 
-RECENT, LASTING = 50, 30  # a change has lasted once this many of the recent curves were wild
+# a change has lasted once this many of the recent curves were wild
+RECENT = 50
+LASTING = 30
 WILDER = 10.0  # a curve this many times as wild as the others is no part of their change
 WITHOUT_HISTORY = 20.0  # the bound on a ratio while there are too few to estimate one
 MOST_CHANGES = 100
@@ -63,7 +65,8 @@ class Screen:
         self, yardstick: Yardstick, batch: Batch, measures: Measures
     ) -> tuple[Batch, Array, Array, Indices]:
         """With wild points as gaps: the curves, their ratios, wildness, and counts of those."""
-        ratios, n_points = measures.ratios(), np.zeros(len(batch), np.int64)
+        ratios = measures.ratios()
+        n_points = np.zeros(len(batch), np.int64)
         suspects = np.flatnonzero((ratios > 1).any(axis=1))
         if suspects.size and batch.origin is not None:
             values, positions = batch.origin.read(suspects)
@@ -72,15 +75,18 @@ class Screen:
                 places = positions_of(positions, some)
                 mended = _encoded(yardstick, np.where(points, np.nan, values)[some], places)
                 ratios[suspects[some]] = yardstick.measure(mended).ratios()
-                n_points[suspects], batch = points.sum(axis=1), batch.mended(suspects[some], mended)
+                n_points[suspects] = points.sum(axis=1)
+                batch = batch.mended(suspects[some], mended)
         wildness = np.fmax.reduce(ratios / self.bounds, axis=1)
         return batch, ratios, np.where(wildness > 1, wildness, 0.0), n_points
 
     def _decided(
         self, stream: Stream[Space], batch: Batch, wildness: Array
     ) -> tuple["Screen", Mask]:
-        history, rejected = np.concatenate([self.recent, wildness]), wildness > 0
-        accepting, changes = self.accepting, self.changes
+        history = np.concatenate([self.recent, wildness])
+        rejected = wildness > 0
+        accepting = self.accepting
+        changes = self.changes
         for n in np.flatnonzero(wildness).tolist():
             recent = history[n : n + RECENT]
             lasting = np.count_nonzero(recent) >= LASTING

@@ -36,7 +36,8 @@ MOST_TOUCHED = 512  # of them, by the gaps of an average curve
 
 def with_every_channel(stream: Stream[Space]) -> Stream[Space]:
     """A channel of which the pilot has no value could only be made up."""
-    pilot, channels = joined(stream.pilot or ()), stream.space.channels
+    pilot = joined(stream.pilot or ())
+    channels = stream.space.channels
     if pilot.evidence is None or len(pilot.evidence) < len(pilot):
         return stream
     for at in np.flatnonzero(~pilot.evidence[..., COUNT].any(axis=0)).tolist():
@@ -54,10 +55,13 @@ def with_every_channel(stream: Stream[Space]) -> Stream[Space]:
 
 def screened(stream: Stream[Space]) -> Stream[Space]:
     """Under ``robust``, with the pilot's wild points as gaps and without its wild curves."""
-    plan, space, pieces = stream.plan, stream.space, stream.pilot or ()
+    plan = stream.plan
+    space = stream.space
+    pieces = stream.pilot or ()
     if not plan.robust or stream.n_seen < FEWEST:
         return stream
-    values, twin = _completed(pieces, space), stream.fork()
+    values = _completed(pieces, space)
+    twin = stream.fork()
     centre = np.median(values, axis=0)
     scale = np.array([pilot_scale(own) for own in (values - centre).swapaxes(0, 1)])
     mended, n_points = zip(*(_mended(batch, space, centre, scale) for batch in pieces), strict=True)
@@ -68,7 +72,8 @@ def screened(stream: Stream[Space]) -> Stream[Space]:
     masks = np.split(wild, np.cumsum([len(batch) for batch in mended])[:-1])
     kept = (batch.without(mask) for batch, mask in zip(mended, masks, strict=True))
     twin.pilot = pilot = tuple(batch.copy() for batch in kept if len(batch))
-    twin.n_seen, twin.label = int(np.sum(~wild)), pilot[-1].label(-1)
+    twin.n_seen = int(np.sum(~wild))
+    twin.label = pilot[-1].label(-1)
     twin.count(CURVES_REJECTED, int(wild.sum()))
     twin.count(POINTS_REJECTED, int(np.concatenate(n_points)[~wild].sum()))
     return twin
@@ -89,7 +94,9 @@ def _mended(batch: Batch, space: Space, centre: Array, scale: Array) -> tuple[Ba
 
 
 def with_basis(stream: Stream[Space]) -> Stream[Space]:
-    plan, space, pieces = stream.plan, stream.space, stream.pilot or ()
+    plan = stream.plan
+    space = stream.space
+    pieces = stream.pilot or ()
     if not space.provisional:
         if _too_dear(stream):
             raise ValueError(
@@ -124,7 +131,8 @@ def chosen_space(
     space: Space, pieces: Sequence[Batch], n_components: int, most: int = MOST_CHOSEN
 ) -> Space:
     """With the finest basis that any one channel asks for."""
-    domain, count = space.smoother.basis.domain, space.n_channels
+    domain = space.smoother.basis.domain
+    count = space.n_channels
     channels = [
         [curve for curve in _observed(pieces, space, at) if curve[0].size] for at in range(count)
     ]
@@ -181,7 +189,8 @@ def with_count(
 
     ``variances`` gives rough ones, largest first, from which the search starts.
     """
-    plan, size = stream.plan, stream.space.dimension
+    plan = stream.plan
+    size = stream.space.dimension
     if (share := plan.share) is None:
         return stream
     most = min(getattr(plan.engine, "rank", None) or size, size, max(stream.n_seen - 1, 1))
@@ -196,7 +205,10 @@ def with_count(
         spectrum = result(trial(count).as_if_started())
         return float(spectrum.ratios.sum()) if spectrum.values.any() else 1.0
 
-    short, enough, step = 0, most + 1, 1  # the answer is above the one, and the other at most
+    # the answer is above the one, and the other at most
+    short = 0
+    enough = most + 1
+    step = 1
     count = min(count_for(share, variances()), most)
     while enough - short > 1:
         short, enough = (short, count) if reached(count) >= share else (count, enough)
@@ -206,7 +218,8 @@ def with_count(
             count = enough - step
         else:
             count = (short + enough) // 2
-        count, step = min(max(count, short + 1), enough - 1), 2 * step
+        count = min(max(count, short + 1), enough - 1)
+        step = 2 * step
     settled = trial(min(enough, most))
     settled = settled.with_choices(replace(settled.plan, robust=plan.robust), stream.space)
     if enough > most and stream.n_seen >= FEWEST:

@@ -46,7 +46,8 @@ class Tracker:
         mean = rows[0] + weights @ (rows - rows[0]) if centred else np.zeros(rows.shape[1])
         rows = rows - mean
         if spread is not None and getattr(engine, "takes_spread", False):
-            rows, weights = np.concatenate([rows, spread]), np.append(weights, [1.0] * len(spread))
+            rows = np.concatenate([rows, spread])
+            weights = np.append(weights, [1.0] * len(spread))
         total = float(weights @ np.einsum("ij,ij->i", rows, rows))
         return cls(engine, centred, mean, total, _checked(engine.start(rows, weights, rank)))
 
@@ -59,7 +60,8 @@ class Tracker:
         )
 
     def updated(self, rows: Array, weights: Array, spread: Spread | None = None) -> "Tracker":
-        mean, deviations = self.mean.copy(), np.empty(rows.shape)
+        mean = self.mean.copy()
+        deviations = np.empty(rows.shape)
         rows = np.ascontiguousarray(rows)
         total = _centre(rows, weights, self.centred, mean, self.total, deviations)
         if spread is not None and getattr(self.engine, "takes_spread", False):
@@ -89,7 +91,8 @@ class Tracker:
     def merged(self, other: "Tracker", share: float, rank: int) -> "Tracker":
         """The tracker of both streams, of which ``other`` has seen the fraction ``share``."""
         shift = other.mean - self.mean
-        (values, vectors), (more_values, more_vectors) = self.eigenpairs(1), other.eigenpairs(1)
+        values, vectors = self.eigenpairs(1)
+        more_values, more_vectors = other.eigenpairs(1)
         rows = np.concatenate([vectors, more_vectors, [shift]])
         weights = np.concatenate([(1 - share) * values, share * more_values, [share * (1 - share)]])
         total = (1 - share) * (self.total + share * (shift @ shift)) + share * other.total

@@ -49,7 +49,8 @@ def present_prior(stream: Stream[Columns]) -> VectorPrior:
 
 
 def _engines_prior(stream: Stream[Columns]) -> VectorPrior:
-    tracker, count = stream[VectorTracking].tracker, stream.effective_count
+    tracker = stream[VectorTracking].tracker
+    count = stream.effective_count
     values, vectors = tracker.eigenpairs(stream.plan.n_components)
     kept = max(stream.plan.rank, min(32, int(count) // 8))
     pairs = values[:kept], vectors[:kept].copy()
@@ -59,13 +60,15 @@ def _engines_prior(stream: Stream[Columns]) -> VectorPrior:
 def _learning_prior(stream: Stream[Columns]) -> VectorPrior:
     if not stream.plan.eblup:
         return _engines_prior(stream)
-    tracker, plan = stream[VectorTracking].tracker, stream.plan
+    tracker = stream[VectorTracking].tracker
+    plan = stream.plan
     values, vectors = (part[: plan.rank] for part in tracker.eigenpairs(plan.n_components))
     return VectorPrior(tracker.mean, np.sqrt(values), vectors.copy(), 0.0)
 
 
 def _spectrum(stream: Stream[Columns]) -> Spectrum:
-    tracker, count = stream[VectorTracking].tracker, stream.plan.n_components
+    tracker = stream[VectorTracking].tracker
+    count = stream.plan.n_components
     values, vectors = (part[:count] for part in tracker.eigenpairs(count))
     scale = bessel(stream.n_seen, stream.plan.forgetting) if tracker.centred else 1.0
     mean = tracker.mean + stream[Newcomers].levels(stream.space)

@@ -66,7 +66,8 @@ class Waves:
 
     def _work(self, keys: list[Hashable]) -> dict[Hashable, Any]:
         """The tasks that these keys need, back to what is kept."""
-        work, left = {}, list(keys)
+        work = {}
+        left = list(keys)
         while left:
             if (key := left.pop()) in self._kept:
                 work[key] = self._kept[key]

@@ -12,7 +12,9 @@ LEAST_FACTOR = 2.0  # by which a wild curve's statistic exceeds the median, howe
 MOST_POINTS = 0.1  # of a curve. With more, it is the curve that is wild.
 FEWEST = 12  # values from which a bound is estimated
 
-CURVES_REJECTED, POINTS_REJECTED = "curves_rejected", "points_rejected"  # a stream's tallies
+# a stream's tallies
+CURVES_REJECTED = "curves_rejected"
+POINTS_REJECTED = "points_rejected"
 
 
 def wild_points(deviations: Array, scale: Array) -> Mask:
@@ -21,7 +23,8 @@ def wild_points(deviations: Array, scale: Array) -> Mask:
     Of the shape (curves, channels, points); the result has one row a curve.
     """
     flat = deviations.reshape(-1, deviations.shape[2])
-    sizes, counts = np.abs(spikes(flat)), np.sum(~np.isnan(flat), axis=1)
+    sizes = np.abs(spikes(flat))
+    counts = np.sum(~np.isnan(flat), axis=1)
     wild = (sizes.reshape(deviations.shape) > POINT * scale).reshape(flat.shape)
     for n in np.flatnonzero(wild.any(axis=1)):
         wild[n] &= sizes[n] > POINT * np.nanquantile(sizes[n], 0.8)
@@ -76,7 +79,8 @@ def wild_in_pilot(scaled: Array, n_components: int) -> Mask:
 def _distances(centred: Array, training: Array, n_components: int) -> tuple[Array, Array]:
     """Within the span of the training rows' components, and from it."""
     span = leading(lambda x: training.T @ (training @ x), centred.shape[1], n_components)
-    squares, sizes = (centred @ span) ** 2, np.sum(centred**2, axis=1)
+    squares = (centred @ span) ** 2
+    sizes = np.sum(centred**2, axis=1)
     spreads = [np.quantile(np.unique(column), 0.7) + 1e-300 for column in squares.T]
     errors = sizes - squares.sum(axis=1)
     return np.sum(squares / spreads, axis=1), np.where(errors > 1e-12 * sizes, errors, 0.0)
@@ -89,16 +93,22 @@ def _far(t2: Array, error: Array) -> Mask:
 @compiled
 def spikes(values: Array) -> Array:
     """Each observed value less the median of itself and two observed neighbours on either side."""
-    found, places = np.full(values.shape, np.nan), np.empty(values.shape[1], np.int64)
+    found = np.full(values.shape, np.nan)
+    places = np.empty(values.shape[1], np.int64)
     for n in range(len(values)):
-        x, count = values[n], 0
+        x = values[n]
+        count = 0
         for i in range(x.size):
             places[count] = i
             count += not np.isnan(x[i])
         for k in range(count if count >= 5 else 0):
             at = min(max(k, 2), count - 3)
-            a, b, c, d = x[places[at - 2]], x[places[at - 1]], x[places[at + 1]], x[places[at + 2]]
-            low, high = max(min(a, b), min(c, d)), min(max(a, b), max(c, d))
+            a = x[places[at - 2]]
+            b = x[places[at - 1]]
+            c = x[places[at + 1]]
+            d = x[places[at + 2]]
+            low = max(min(a, b), min(c, d))
+            high = min(max(a, b), max(c, d))
             median = max(min(low, high), min(max(low, high), x[places[at]]))
             found[n, places[k]] = x[places[k]] - median
     return found

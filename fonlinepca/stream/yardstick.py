@@ -44,7 +44,8 @@ class Yardstick:
 
     @classmethod
     def of(cls, stream: Stream[Space], spectrum: Spectrum) -> "Yardstick":
-        space, scales = stream.space, spectrum.scales
+        space = stream.space
+        scales = spectrum.scales
         functions = space.coefficients(
             np.vstack([times(spectrum.mean, 1 / scales), spectrum.vectors])
         )
@@ -69,7 +70,8 @@ class Yardstick:
 
     def measure(self, batch: Batch) -> Measures:
         """Of filled curves. Those with gaps or another grid are read again, point by point."""
-        statistics, origin = self.statistics(batch.rows, batch.noise), batch.origin
+        statistics = self.statistics(batch.rows, batch.noise)
+        origin = batch.origin
         elsewhere = origin is not None and origin.positions is not None
         if batch.gappy is None and not elsewhere:
             return self._measures(statistics, self._complete_law, self._complete_reference)
@@ -114,7 +116,8 @@ class Yardstick:
         self, values: Array, positions: Array | None, residuals: Array | None = None
     ) -> tuple[Array, Array]:
         """The channels' parts of each curve's error at its observed points, and its gamma law."""
-        errors, gamma = np.empty((len(values), len(self.scales))), np.empty((len(values), 3))
+        errors = np.empty((len(values), len(self.scales)))
+        gamma = np.empty((len(values), 3))
         complete = positions is None and not any_missing(values)
         for some, found in self._regressions(values, positions, complete, residuals):
             errors[some] = found.errors
@@ -131,7 +134,8 @@ class Yardstick:
     def deviations(self, values: Array, positions: Array | None) -> tuple[Array, Array]:
         """The scaled curves less the mean, by channel, and the usual size of a spike there."""
         if positions is None:
-            mean, sizes = self._on_grid[:, 0], self._spike_scale
+            mean = self._on_grid[:, 0]
+            sizes = self._spike_scale
         else:
             mean = self._table(self.functions[:1], positions)[:, 0]
             sizes = np.sqrt(self.moments.variances + self.moments.noise)[:, None]
@@ -145,7 +149,8 @@ class Yardstick:
     @cached_property
     def _spike_scale(self) -> Array:
         """The sd of a value less its neighbours' mean; at least its average over the grid."""
-        steps, covariance = self.space.steps, self.moments.covariance
+        steps = self.space.steps
+        covariance = self.moments.covariance
         parts = (part(at, len(steps)) for at in range(len(self.scales)))
         variances = np.array(
             [np.einsum("ij,ij->j", steps, covariance[own, own] @ steps) for own in parts]
@@ -160,12 +165,14 @@ class Yardstick:
     ) -> Iterator[tuple[slice, Regression]]:
         """Slab by slab. Unless ``bare``, with the traces of the covariance that is left."""
         functions = self.functions if bare else self._all_functions
-        variances, count = np.empty(0) if bare else self._law.rest[0], len(self.scales)
+        variances = np.empty(0) if bare else self._law.rest[0]
+        count = len(self.scales)
         own = positions is not None and positions.ndim == 2
         step = max(1, TABLE_VALUES // (values.shape[1] * len(functions)) if own else len(values))
         for some in (slice(at, at + step) for at in range(0, len(values), step)):
             if positions is None:
-                table, weights = self._on_grid if bare else self._all_on_grid, self.space.weights
+                table = self._on_grid if bare else self._all_on_grid
+                weights = self.space.weights
             else:
                 table = self._table(functions, positions[some] if own else positions)
                 even = own or len(positions) == 1
@@ -189,9 +196,12 @@ class Yardstick:
         return np.ascontiguousarray(table.mT).reshape(len(table), len(functions), -1)
 
     def _measures(self, statistics: Array, gamma: Array, reference: Array) -> Measures:
-        count, law = len(statistics), self._law
-        references, freedom = np.empty((count, 2)), np.empty((count, 2))
-        references[:, T2], references[:, SPE] = self._t2_reference, reference / law.inflation
+        count = len(statistics)
+        law = self._law
+        references = np.empty((count, 2))
+        freedom = np.empty((count, 2))
+        references[:, T2] = self._t2_reference
+        references[:, SPE] = reference / law.inflation
         freedom[:] = self.size, self.count
         gamma = gamma if len(gamma) == count else gamma.repeat(count, axis=0)
         return Measures(statistics, references, np.full(count, law.rounding), gamma, freedom)
@@ -219,10 +229,14 @@ class Yardstick:
 
     @cached_property
     def _for_complete(self) -> tuple[Array, Array, Array, Array, int, Array, float]:
-        smoother, law, whitened = self.space.smoother, self._law, self.loadings @ self._whitening
-        count, used = whitened.shape[1], whitened.shape[1] + len(law.span)
+        smoother = self.space.smoother
+        law = self._law
+        whitened = self.loadings @ self._whitening
+        count = whitened.shape[1]
+        used = whitened.shape[1] + len(law.span)
         table, offsets = np.zeros((len(whitened), width := whole_lanes(used))), np.zeros(width)
-        table[:, :count], table[:, count:used] = whitened, law.span.T
+        table[:, :count] = whitened
+        table[:, count:used] = law.span.T
         offsets[:count] = (law.mean - self.moments.mean) @ whitened
         gains = smoother.residual_gain / self.scales**2
         factors = (1 / self.scales).repeat(smoother.rank)
@@ -267,7 +281,9 @@ def _statistics(
     found: Array,
 ) -> None:
     """The columns of ``table`` give the whitened scores, and then the parts within the span."""
-    x, along, width = np.empty(mean.size), np.empty(table.shape[1]), table.shape[1]
+    x = np.empty(mean.size)
+    along = np.empty(table.shape[1])
+    width = table.shape[1]
     for n in range(len(rows)):
         t2 = error = 0.0
         for i in range(x.size):
@@ -285,4 +301,5 @@ def _statistics(
         error = max(error, 0.0)
         for c in range(gains.size):
             error += gains[c] * noise[n, c]
-        found[n, T2], found[n, SPE] = t2, error / weight
+        found[n, T2] = t2
+        found[n, SPE] = error / weight

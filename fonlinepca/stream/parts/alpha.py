@@ -59,7 +59,8 @@ class Alpha(Part):
         return (self.choice or Choice.of(stream)).alpha()
 
     def start(self, stream: Stream[Space], pilot: Batch) -> tuple["Alpha", Batch]:
-        plan, smoother = stream.plan, stream.space.smoother
+        plan = stream.plan
+        smoother = stream.space.smoother
         if plan.alpha != "pilot":
             return self, pilot
         splits = random_halves(smoother, pilot.pooled, len(pilot), PILOT_SPLITS, plan.seed)
@@ -67,7 +68,9 @@ class Alpha(Part):
         return Alpha(found), pilot
 
     def act(self, stream: Stream[Space]) -> "Alpha":
-        plan, count, part = stream.plan, stream.n_seen, self
+        plan = stream.plan
+        count = stream.n_seen
+        part = self
         if plan.alpha != "auto" or not stream.at_checkpoint:
             return self
         life = min(self.chosen_at / 2, stream.effective_count)

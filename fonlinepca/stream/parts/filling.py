@@ -50,7 +50,8 @@ def filled(
     if batch.evidence is None:
         return batch
     whole = Batch(batch.rows.copy(), batch.noise.copy(), batch.labels, batch.gappy)
-    whole.evidence, whole.origin = batch.evidence, batch.origin
+    whole.evidence = batch.evidence
+    whole.origin = batch.origin
     if eblup:
         pieces = (
             fill_by_pseudoinverse(smoother, prior, e) for e in unpacked(smoother, batch.evidence)
@@ -58,8 +59,11 @@ def filled(
         rows, noise = map(np.concatenate, zip(*pieces, strict=True))
     else:
         found = fill(smoother, prior, batch.evidence, with_doubts)
-        rows, noise, whole.doubts = found.rows, found.noise, found.doubts if with_doubts else None
-    whole.rows[batch.gappy], whole.noise[batch.gappy] = rows, noise
+        rows = found.rows
+        noise = found.noise
+        whole.doubts = found.doubts if with_doubts else None
+    whole.rows[batch.gappy] = rows
+    whole.noise[batch.gappy] = noise
     if smoother.grid is not None and not smoother.residual_gain:
         whole.noise[:] = 0.0  # as for complete curves: the basis leaves no residual
     return whole

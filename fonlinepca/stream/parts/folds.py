@@ -58,7 +58,9 @@ class Folds(Part):
 
     def moved(self, stream: Stream[Space], space: Space) -> "Folds":
         """What the coarser basis could not hold is taken to have been its noise."""
-        turn, old, new = space.turn_from(stream.space), stream.space.smoother, space.smoother
+        turn = space.turn_from(stream.space)
+        old = stream.space.smoother
+        new = space.smoother
         moments = self.moments.turned(turn)
         noise = old.noise_of(self.pooled)
         unseen = copies(new.noise_gain, noise) - turn @ copies(old.noise_gain, noise) @ turn.T

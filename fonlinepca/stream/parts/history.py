@@ -39,7 +39,8 @@ class History(Part):
     def up_to(self, stream: Stream[Space], present: Spectrum) -> tuple[Snapshot, ...]:
         """The snapshots; without ``every``, or before the first is due, the present one too."""
         history = self._through_pilot(stream, present)
-        kept, count = history.snapshots, stream.n_seen
+        kept = history.snapshots
+        count = stream.n_seen
         due = history.every is None or count % history.every == 0
         if stream.plan.shapes and kept and kept[-1].n_seen == count:
             kept = kept[:-1]  # it may have an older alpha
@@ -127,7 +128,8 @@ class History(Part):
         """The batch results on the way through the pilot, signed backwards from ``last``."""
         if self.pilot is None:
             return self
-        plan, every = stream.plan, self.every
+        plan = stream.plan
+        every = self.every
         while every is not None and stream.n_seen // every >= MAX_SNAPSHOTS:
             every *= 2
         step = every or -(-stream.n_seen // PILOT_SNAPSHOTS)

@@ -123,11 +123,13 @@ def _judge(stream: Stream[Space], suspect: Suspect) -> None:
 
 @compiled
 def _farthest(rows: Array, mean: Array, precisions: Array) -> tuple[float, int]:
-    largest, at = 0.0, 0
+    largest = 0.0
+    at = 0
     for n in range(len(rows)):
         size = 0.0
         for i in range(mean.size):
             size += (rows[n, i] - mean[i]) ** 2 * precisions[i]
         if size > largest:
-            largest, at = size, n
+            largest = size
+            at = n
     return largest, at

@@ -68,7 +68,8 @@ class Limits(Part):
     def take(self, stream: Stream[Space], batch: Batch) -> tuple["Limits", Batch]:
         if stream.hurried:
             return Limits(self.screen, self.ratios), batch
-        yardstick, screen = self.yardstick, self.screen
+        yardstick = self.yardstick
+        screen = self.screen
         if yardstick is None and can_judge(stream):
             yardstick = Yardstick.of(stream, standing(stream))
             screen = screen and replace(screen, bounds=bounds_of(self.ratios))
@@ -85,7 +86,8 @@ class Limits(Part):
 
     def due(self, stream: Stream[Space]) -> int:
         step = life(stream.effective_count)
-        due, last = stream.n_seen - stream.n_seen % step + step, stream.horizon - WINDOW
+        due = stream.n_seen - stream.n_seen % step + step
+        last = stream.horizon - WINDOW
         return NEVER if stream.hurried else min(due, last) if last > stream.n_seen else due
 
     def act(self, stream: Stream[Space]) -> "Limits":
@@ -125,7 +127,8 @@ def _pieces(stream: Stream[Space], whole: Batch, start: int, stop: int) -> Itera
     """These curves of the filled pilot, each run with the origin of the call that brought it."""
     at = 0
     for piece in stream.pilot or ():
-        low, high = max(start, at), min(stop, at + len(piece))
+        low = max(start, at)
+        high = min(stop, at + len(piece))
         if low < high:
             yield replace(whole.cut(low, high), origin=piece.cut(low - at, high - at).origin)
         at += len(piece)

@@ -38,7 +38,8 @@ class Memory(Part):
 
     @classmethod
     def blank(cls, plan: Plan, space: Space) -> "Memory":
-        count, rank = len(CANDIDATES), space.rank
+        count = len(CANDIDATES)
+        rank = space.rank
         folds = (Folds.blank(plan, space),) * count
         fitted = np.zeros((count, rank)), np.zeros((count, rank, 0)), np.ones(space.n_channels)
         return cls(folds, (Runs(),) * count, np.zeros(count), *fitted)
@@ -105,11 +106,13 @@ class Memory(Part):
     def _steer(self, stream: Stream[Space]) -> None:
         """A memory must hold enough curves for the components and their limits."""
         able = np.array(CANDIDATES) * (stream.plan.n_components + 4) <= 1
-        losses, now = np.where(able, self.losses, np.inf), CANDIDATES.index(stream.plan.forgetting)
+        losses = np.where(able, self.losses, np.inf)
+        now = CANDIDATES.index(stream.plan.forgetting)
         best = int(np.argmax(losses <= (1 + 1e-6) * losses.min()))
         if losses[best] < (1 - MARGIN * (best > now)) * losses[now] * (1 - 1e-6):
             stream.plan = replace(stream.plan, forgetting=CANDIDATES[best])
-            stream.parts[Folds], stream.checkpoint = self.folds[best], stream.n_seen
+            stream.parts[Folds] = self.folds[best]
+            stream.checkpoint = stream.n_seen
             stream.parts[Alpha] = replace(stream[Alpha], chosen_at=0)
 
 

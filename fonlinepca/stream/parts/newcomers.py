@@ -41,10 +41,12 @@ class Newcomers(Part):
     def take(self, stream: Stream[Columns], batch: Batch) -> tuple["Newcomers", Batch]:
         if not self.columns.size:
             return self, batch
-        rows, values = batch.rows.copy(), batch.rows[:, self.columns]
+        rows = batch.rows.copy()
+        values = batch.rows[:, self.columns]
         counts = self.counts + np.cumsum(~np.isnan(values), axis=0)
         terms = np.where(np.isnan(values) | (counts > ENOUGH), 0.0, values)
-        sums, counts = np.cumsum([self.sums, *terms], axis=0)[1:], np.minimum(counts, ENOUGH)
+        sums = np.cumsum([self.sums, *terms], axis=0)[1:]
+        counts = np.minimum(counts, ENOUGH)
         rows[:, self.columns] = values - sums / np.maximum(counts, 1)
         return Newcomers(self.columns, counts[-1], sums[-1]), replace(batch, rows=rows)
 

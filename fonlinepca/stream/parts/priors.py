@@ -45,7 +45,8 @@ class Priors(Part, Generic[P]):
     def take(self, stream: Stream[Any], batch: Batch) -> tuple[Self, Batch]:
         if batch.gappy is None:
             return self, batch
-        first, one_by_one = int(np.argmax(batch.gappy)), stream.plan.bit_for_bit
+        first = int(np.argmax(batch.gappy))
+        one_by_one = stream.plan.bit_for_bit
         expired = stream.n_seen + first >= self.until
         if first and (expired or one_by_one):
             return self, batch.cut(0, first)

@@ -44,7 +44,9 @@ class Probe(Part):
 
     def start(self, stream: Stream[Space], pilot: Batch) -> tuple["Probe", Batch]:
         weights = len(pilot) * pilot_weights(len(pilot), stream.plan.forgetting)
-        parts, kept, at = [], list[int](), 0
+        parts = []
+        kept = list[int]()
+        at = 0
         for piece in stream.pilot or ():
             if piece.origin is not None and piece.origin.positions is None:
                 parts.append(piece.origin.values)
@@ -75,7 +77,8 @@ class Probe(Part):
         )
 
     def merge(self, stream: Stream[Space], theirs: Stream[Space]) -> "Probe":
-        other, count = theirs[Probe].sample, stream.n_seen + theirs.n_seen
+        other = theirs[Probe].sample
+        count = stream.n_seen + theirs.n_seen
         order = stream.space.channels.places_in(theirs.space.channels)
         sums = self.sample.sums + other.sums[order]
         weights = self.sample.weights + other.weights[order]
@@ -113,7 +116,8 @@ class Probe(Part):
         return np.maximum(outside - of_mean, 0.0), np.minimum(of_mean, outside)
 
     def _judged(self, stream: Stream[Space]) -> "Probe":
-        sample, smoother = self.sample, stream.space.smoother
+        sample = self.sample
+        smoother = stream.space.smoother
         n_spare = len(smoother.weights) - smoother.rank
         for at, squares in enumerate(np.ascontiguousarray(sample.squares)):
             lost = leftovers.repeating(squares, n_spare, 3 + 12 / (len(squares) or 1))
@@ -123,7 +127,8 @@ class Probe(Part):
         return Probe(fresh, leftovers.turned_towards(sample.pull))
 
     def _warn_if_large(self, stream: Stream[Space], channel: int, lost: float) -> None:
-        space, moments = stream.space, stream[Folds].pooled
+        space = stream.space
+        moments = stream[Folds].pooled
         variance = (moments.variances + self.beyond(space, moments)[0])[channel]
         if lost > MOST_LOST * variance > 1e-20 * moments.squared_means[channel]:
             finer = min(len(space.smoother.weights), MAX_BASIS, MAX_DIMENSION // space.n_channels)

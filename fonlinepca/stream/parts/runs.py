@@ -35,24 +35,28 @@ class Runs(Part):
         count = stream.n_seen
         forgetting = stream.plan.forgetting
         ends = [end for end in self._kept(count, forgetting).ends if end[0] < count]
-        start, before = 0, whole.scaled(0.0)
+        start = 0
+        before = whole.scaled(0.0)
         covered = not self.since and count <= 2 * FEWEST * self._length(count, forgetting)
         for stop, packed in (*ends, (count, whole.packed())):
             until = whole.unpacked(packed).scaled(left_of(stop, count, forgetting))
             if start or covered:
                 weight = (until.weights - before.weights).item()
                 yield stop - start, weight, (whole + before) + until.scaled(-1.0)
-            start, before = stop, until
+            start = stop
+            before = until
 
     def added(
         self, plan: Plan, folds: Folds, batch: Batch, n_before: int, horizon: int
     ) -> tuple["Runs", Folds]:
         """These runs and their folds, after a batch that may reach past the ends of some."""
-        runs, count = self, n_before
+        runs = self
+        count = n_before
         while count < n_before + len(batch):
             end = runs._next_end(count, plan.forgetting, horizon)
             part = batch.cut(count - n_before, end - n_before)
-            folds, count = folds.added(plan, part, count), count + len(part)
+            folds = folds.added(plan, part, count)
+            count = count + len(part)
             runs = runs._noted(count, plan.forgetting, folds) if count == end else runs
         return runs, folds
 
@@ -64,7 +68,8 @@ class Runs(Part):
         return self._next_end(stream.n_seen, stream.plan.forgetting, stream.horizon)
 
     def act(self, stream: Stream[Space]) -> "Runs":
-        count, forgetting = stream.n_seen, stream.plan.forgetting
+        count = stream.n_seen
+        forgetting = stream.plan.forgetting
         due = count % self._length(count, forgetting) == 0
         return self._noted(count, forgetting, stream[Folds]) if due else self
 
@@ -96,7 +101,8 @@ class Runs(Part):
         return self._noted(stream.n_seen + count, 0.0, stream[Folds])
 
     def saved(self) -> Saved:
-        counts, moments = np.array([n for n, _ in self.ends], np.int64), [x for _, x in self.ends]
+        counts = np.array([n for n, _ in self.ends], np.int64)
+        moments = [x for _, x in self.ends]
         return {"ends": counts, "moments_at_ends": moments, "kept_since": self.since}
 
     def restored(self, saved: Saved, space: object) -> "Runs":
@@ -124,7 +130,8 @@ class Runs(Part):
 
     def _kept(self, count: int, forgetting: float) -> "Runs":
         """With the first end in each stretch of one length."""
-        length, firsts = self._length(count, forgetting), dict[int, tuple[int, Array]]()
+        length = self._length(count, forgetting)
+        firsts = dict[int, tuple[int, Array]]()
         earliest = max(count - 2 * FEWEST * length, length)
         for end in self.ends:
             if end[0] >= earliest:

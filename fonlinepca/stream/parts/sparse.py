@@ -34,7 +34,9 @@ class Sparse(Part):
         return equations.corrected(prior, max(remembered - equations.count, 0.0))
 
     def start(self, stream: Stream[Space], pilot: Batch) -> tuple["Sparse", Batch]:
-        smoother, gappy, evidence = stream.space.smoother, pilot.gappy, pilot.evidence
+        smoother = stream.space.smoother
+        gappy = pilot.gappy
+        evidence = pilot.evidence
         if gappy is None or evidence is None or stream.plan.eblup or gappy.mean() < 0.9:
             return self, pilot
         n_points = None if smoother.grid is None else len(smoother.grid)
@@ -52,7 +54,8 @@ class Sparse(Part):
 
     def take(self, stream: Stream[Space], batch: Batch) -> tuple["Sparse", Batch]:
         count = stream.n_seen + len(batch)
-        past, new = self._at(stream, count), self.summarise(stream, batch)[0]
+        past = self._at(stream, count)
+        new = self.summarise(stream, batch)[0]
         return self if past is None or new is None else Sparse(past + new, count), batch
 
     def merge(self, stream: Stream[Space], theirs: Stream[Space]) -> "Sparse":

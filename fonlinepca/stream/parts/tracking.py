@@ -25,8 +25,10 @@ class Tracking(Part):
     name = "engine"
 
     def start(self, stream: Stream[Space], pilot: Batch) -> tuple["Tracking", Batch]:
-        plan, smoothing = stream.plan, _smoothing(stream)
-        weights, spread = pilot_weights(len(pilot), plan.forgetting), None
+        plan = stream.plan
+        smoothing = _smoothing(stream)
+        weights = pilot_weights(len(pilot), plan.forgetting)
+        spread = None
         if pilot.doubts is not None:
             mean_covariance = pilot.doubts.summed(weights[pilot.gappy][None])
             spread = _factors(smoothing, mean_covariance, len(smoothing))[0]
@@ -34,7 +36,9 @@ class Tracking(Part):
         return Tracking(Tracker.start(plan.engine, plan.rank, rows, weights, True, spread)), pilot
 
     def take(self, stream: Stream[Space], batch: Batch) -> tuple["Tracking", Batch]:
-        plan, smoothing, spread = stream.plan, _smoothing(stream), None
+        plan = stream.plan
+        smoothing = _smoothing(stream)
+        spread = None
         takes_spread = getattr(plan.engine, "takes_spread", False)
         if takes_spread and batch.gappy is not None and batch.doubts is not None:
             kept = len(smoothing) if getattr(plan.engine, "full_rank", False) else plan.rank
@@ -49,7 +53,8 @@ class Tracking(Part):
 
     def merge(self, stream: Stream[Space], theirs: Stream[Space]) -> "Tracking":
         """Engines that saw curves smoothed or scaled differently restart from the joint moments."""
-        share, plan = theirs.n_seen / (stream.n_seen + theirs.n_seen), stream.plan
+        share = theirs.n_seen / (stream.n_seen + theirs.n_seen)
+        plan = stream.plan
         other = theirs[Tracking].tracker
         if _view(stream) == _view(theirs) and self.tracker.state and other.state:
             return Tracking(self.tracker.merged(other, share, plan.rank))
@@ -92,5 +97,6 @@ def _smoothed(smoothing: Array, batch: Batch) -> Array:
 def _factors(smoothing: Array, covariances: Array, kept: int) -> Array:
     """The ``kept`` leading directions of each covariance once smoothed, scaled, as rows."""
     values, vectors = np.linalg.eigh(smoothing @ covariances @ smoothing.T)
-    values, vectors = np.maximum(values[:, -kept:], 0.0), vectors.mT[:, -kept:]
+    values = np.maximum(values[:, -kept:], 0.0)
+    vectors = vectors.mT[:, -kept:]
     return np.sqrt(values)[..., None] * vectors

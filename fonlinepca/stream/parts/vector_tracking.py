@@ -23,9 +23,12 @@ class VectorTracking(Part):
     name = "engine"
 
     def start(self, stream: Stream[Columns], pilot: Batch) -> tuple["VectorTracking", Batch]:
-        plan, centred = stream.plan, stream.space.centred
+        plan = stream.plan
+        centred = stream.space.centred
         weights = pilot_weights(len(pilot), plan.forgetting)
-        rows, spread, trace = pilot.rows, None, 0.0
+        rows = pilot.rows
+        spread = None
+        trace = 0.0
         if pilot.gappy is not None:
             rows, spread, trace = fill_pilot(rows, weights, plan.rank, centred)
         tracker = Tracker.start(plan.engine, plan.rank, rows, weights, centred, spread)
@@ -37,15 +40,18 @@ class VectorTracking(Part):
         if batch.gappy is None:
             return VectorTracking(self.tracker.updated(batch.rows, weights)), batch
         prior = stream[Priors].current(stream)
-        rows, incomplete = batch.rows.copy(), batch.rows[batch.gappy]
+        rows = batch.rows.copy()
+        incomplete = batch.rows[batch.gappy]
         rows[batch.gappy], factors = prior.fill(incomplete)
         tracker = self.tracker.updated(rows, weights, Spread(batch.gappy, factors))
         added = final_weights(weights)[1][batch.gappy] @ prior.missing_variance(incomplete, factors)
         return VectorTracking(replace(tracker, total=tracker.total + float(added))), batch
 
     def merge(self, stream: Stream[Columns], theirs: Stream[Columns]) -> "VectorTracking":
-        share, space = theirs.n_seen / (stream.n_seen + theirs.n_seen), stream.space
-        other, newcomers = theirs[VectorTracking].tracker, theirs[Newcomers]
+        share = theirs.n_seen / (stream.n_seen + theirs.n_seen)
+        space = stream.space
+        other = theirs[VectorTracking].tracker
+        newcomers = theirs[Newcomers]
         levels = stream[Newcomers].merge(stream, theirs).levels(space)
         mean = other.mean + newcomers.levels(space) - levels
         mean[newcomers.unseen()] = self.tracker.mean[newcomers.unseen()]
