@@ -26,7 +26,7 @@ def test_curves_that_wait_in_a_backlog_are_learned_as_in_one_call(settings):
     whole = fp.OnlineFPCA(3, **settings).fit(HOLED)
     for day in HOLED[260:]:
         model.partial_fit(day)
-    assert model._moment.backlog.count > 50
+    assert model._state.backlog.count > 50
     assert (model.n_samples_seen_, model.n_samples_skipped_) == (whole.n_samples_seen_, 1)
     xr.testing.assert_allclose(model.history_, whole.history_, atol=1e-9)
     xr.testing.assert_allclose(model.monitor(DAYS[:9]), whole.monitor(DAYS[:9]))

@@ -58,7 +58,7 @@ def test_every_folder_is_a_layer():
 
 
 def test_the_course_of_a_stream_names_no_part():
-    assert not any(".parts." in name for name in GRAPH["fonlinepca.stream.course"])
+    assert not any(".parts." in name for name in GRAPH["fonlinepca.stream.loop"])
 
 
 @pytest.mark.parametrize("layer", ["cli", "plot", "interop"])

@@ -7,13 +7,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fonlinepca._compile import compiled
+from fonlinepca._leading import DIRECT, leading
 from fonlinepca._types import Array
-from fonlinepca.basis.leading import DIRECT, leading
-from fonlinepca.basis.moments import Pooled
 from fonlinepca.basis.smoother import RUNGS, Smoother
 from fonlinepca.basis.space import Space
 from fonlinepca.basis.splits import Splits
+from fonlinepca.kernels.compiling import compiled
+from fonlinepca.moments.weighted import Pooled
 
 NEGLIGIBLE = 1e-4  # a coordinate that is shrunk to this has no say in a loss
 HUGE = 512  # coordinates, beyond which a search begins with every other decade

@@ -5,11 +5,11 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from scipy import linalg, sparse
 
+from fonlinepca._leading import leading
 from fonlinepca._types import Array
 from fonlinepca.basis.bspline import BSplineBasis
 from fonlinepca.basis.knots import bases_on, even_bases
-from fonlinepca.basis.leading import leading
-from fonlinepca.basis.leftovers import cross_fitted, repeating
+from fonlinepca.basis.residuals import cross_fitted, repeating
 from fonlinepca.basis.smoother import trapezoid_weights
 
 Points = tuple[Array, Array]

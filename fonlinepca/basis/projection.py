@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fonlinepca._compile import compiled, inlined
 from fonlinepca._types import Array, Indices
-from fonlinepca.basis.lanes import (
+from fonlinepca.basis.smoother import Smoother
+from fonlinepca.kernels.compiling import compiled, inlined
+from fonlinepca.kernels.lanes import (
     LANES,
     aligned_zeros,
     load,
@@ -18,7 +19,6 @@ from fonlinepca.basis.lanes import (
     total,
     whole_lanes,
 )
-from fonlinepca.basis.smoother import Smoother
 
 NATIVE = (np.dtype(np.float64), np.dtype(np.float32))
 

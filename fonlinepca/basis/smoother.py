@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
+from fonlinepca import _channels
 from fonlinepca._blas import one_thread_if_small
-from fonlinepca._compile import compiled
 from fonlinepca._types import Array, Indices
-from fonlinepca.basis import blocks
 from fonlinepca.basis.contract import Basis
-from fonlinepca.basis.moments import Pooled
+from fonlinepca.kernels.compiling import compiled
+from fonlinepca.moments.weighted import Pooled
 
 RUNGS = 4  # alphas in a decade
 
@@ -135,7 +135,7 @@ class Smoother:
 
     def smoothing(self, alpha: float | Array) -> Array:
         """From raw coordinates to ``M^1/2 beta``: (p, rank), or a block for each of some alphas."""
-        return blocks.diagonal(self.smoothings(np.atleast_1d(alpha)))
+        return _channels.diagonal(self.smoothings(np.atleast_1d(alpha)))
 
     def smoothings(self, alphas: Array) -> Array:
         return self.rooted_frame * self.shrinkage(alphas[:, None, None])
@@ -143,7 +143,7 @@ class Smoother:
     def variances(self, covariance: Array, alphas: Array) -> Array:
         """The total variance of each channel's smoothed curves."""
         shrinks = self.shrinkage(alphas[:, None])
-        parts = (blocks.part(c, self.rank) for c in range(len(alphas)))
+        parts = (_channels.part(c, self.rank) for c in range(len(alphas)))
         return np.array(
             [
                 s @ (self._metric * covariance[own, own]) @ s

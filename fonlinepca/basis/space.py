@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from fonlinepca._channels import each
 from fonlinepca._types import Array, Saved
-from fonlinepca.basis.blocks import each
 from fonlinepca.basis.bspline import BSplineBasis
+from fonlinepca.basis.design import DesignMatrix
 from fonlinepca.basis.foreign import as_basis, own, public
 from fonlinepca.basis.projection import Projector
-from fonlinepca.basis.sites import Sites
 from fonlinepca.basis.smoother import Smoother, trapezoid_weights
 from fonlinepca.curves.axis import Axis
 from fonlinepca.curves.calendars import calendar_of
@@ -165,8 +165,8 @@ class Space:
         nodes, weights = (
             mine.basis._quadrature() if mine.grid is None else (mine.grid, mine.weights)
         )
-        sites = Sites.at(theirs, nodes + other.axis.shift_from(self.axis), np.inf)
-        weighted = weights[:, None] * sites.evaluate(theirs.frame[None])[0]
+        design_matrix = DesignMatrix.at(theirs, nodes + other.axis.shift_from(self.axis), np.inf)
+        weighted = weights[:, None] * design_matrix.evaluate(theirs.frame[None])[0]
         scale = mine.length if mine.grid is None else 1.0
         return mine.frame.T @ (mine.basis.sparse_design(nodes).T @ weighted) / scale
 
@@ -181,9 +181,9 @@ class Space:
     def from_raw(self, rows: Array) -> Array:
         return each(rows, self.smoother.rooted_frame.T)
 
-    def sites_at(self, positions: Array) -> Sites:
+    def design_matrix_at(self, positions: Array) -> DesignMatrix:
         reach = 0.0 if not self.elastic else np.inf if self.provisional else REACH
-        return Sites.at(self.smoother, positions, reach)
+        return DesignMatrix.at(self.smoother, positions, reach)
 
     @cached_property
     def projector(self) -> Projector:
@@ -202,8 +202,8 @@ class Space:
         return frame - (padded[:, :-2] + padded[:, 2:]) / 2
 
     @cached_property
-    def sites(self) -> Sites:
-        return Sites.at(self.smoother, self.axis.points)
+    def design_matrix(self) -> DesignMatrix:
+        return DesignMatrix.at(self.smoother, self.axis.points)
 
     def coefficients(self, coordinates: Array) -> Array:
         """From an engine's coordinates, one function a row, to coefficients in the basis."""

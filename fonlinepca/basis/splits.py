@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fonlinepca._channels import part
 from fonlinepca._types import Array, Mask
-from fonlinepca.basis.blocks import part
-from fonlinepca.basis.moments import Moments, Pooled
 from fonlinepca.basis.smoother import Smoother
+from fonlinepca.moments.weighted import Moments, Pooled
 
 
 @dataclass(frozen=True)

@@ -8,14 +8,14 @@ import pandas as pd
 
 from fonlinepca.curves.axis import label_text
 from fonlinepca.engines.registry import name_of
+from fonlinepca.monitoring.outliers import CURVES_REJECTED, POINTS_REJECTED
+from fonlinepca.monitoring.watching import accepted
 from fonlinepca.results import labelled
 from fonlinepca.results.bands import bands
 from fonlinepca.results.fit import CurveFit, Fit, VectorFit
 from fonlinepca.results.jackknife import shortfall
-from fonlinepca.results.watching import accepted
 from fonlinepca.storage.opening import opened
 from fonlinepca.stream.curves import CURVES
-from fonlinepca.stream.wild import CURVES_REJECTED, POINTS_REJECTED
 
 LEVEL = 0.95  # of bands
 

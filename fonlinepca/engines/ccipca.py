@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from fonlinepca._checks import real_number
-from fonlinepca._compile import compiled
-from fonlinepca._rows import add, assign, dot, normalise
 from fonlinepca._types import Array
 from fonlinepca.engines.contract import ReducedRank, State
+from fonlinepca.kernels.compiling import compiled
+from fonlinepca.kernels.rows import add, assign, dot, normalise
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fonlinepca._compile import compiled
-from fonlinepca._rows import dot
 from fonlinepca._types import Array
+from fonlinepca.kernels.compiling import compiled
+from fonlinepca.kernels.rows import dot
 
 EPSILON = float(np.finfo(np.float64).eps)
 

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fonlinepca._compile import compiled
-from fonlinepca._rows import assign, dot
 from fonlinepca._types import Array
 from fonlinepca.engines.contract import State
 from fonlinepca.engines.gradient import Gradient, learning_rate
+from fonlinepca.kernels.compiling import compiled
+from fonlinepca.kernels.rows import assign, dot
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from fonlinepca._checks import real_number
-from fonlinepca._compile import compiled
 from fonlinepca._types import Array
 from fonlinepca.engines.contract import ReducedRank, State
+from fonlinepca.kernels.compiling import compiled
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fonlinepca._compile import compiled
-from fonlinepca._rows import dot, normalise, sort_descending
 from fonlinepca._types import Array
 from fonlinepca.engines.contract import Engine, State
 from fonlinepca.engines.deflation import deflate, recombine
 from fonlinepca.engines.eigenpairs import covariance_of, decompose, orthonormalised
+from fonlinepca.kernels.compiling import compiled
+from fonlinepca.kernels.rows import dot, normalise, sort_descending
 
 LARGEST_ANGLE = 1.0  # in radians, between neighbours
 # The sum of squared angles, each vector's worst, after which orthogonality is restored.

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from fonlinepca._compile import compiled
-from fonlinepca._rows import normalise, sort_descending
 from fonlinepca._types import Array
 from fonlinepca.engines.deflation import EPSILON, deflate, recombine
+from fonlinepca.kernels.compiling import compiled
+from fonlinepca.kernels.rows import normalise, sort_descending
 
 
 @compiled

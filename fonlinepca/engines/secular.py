@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fonlinepca._compile import compiled
-from fonlinepca._rows import dot
 from fonlinepca._types import Array
 from fonlinepca.engines.contract import Engine, State
 from fonlinepca.engines.eigenpairs import covariance_of, decompose
 from fonlinepca.engines.rank_one import rank_one_update
+from fonlinepca.kernels.compiling import compiled
+from fonlinepca.kernels.rows import dot
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from fonlinepca._compile import compiled
-from fonlinepca._rows import add, assign, dot
 from fonlinepca._types import Array
 from fonlinepca.engines.contract import State
 from fonlinepca.engines.eigenpairs import batch_eigenpairs, decompose, orthonormalised
 from fonlinepca.engines.gradient import Gradient, learning_rate
+from fonlinepca.kernels.compiling import compiled
+from fonlinepca.kernels.rows import add, assign, dot
 
 # The weight of new rows after which the vectors are rotated to eigenvectors.
 TURN_AFTER = 0.2

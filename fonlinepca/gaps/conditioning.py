@@ -6,18 +6,18 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy import linalg
 
-from fonlinepca._compile import compiled
+from fonlinepca._channels import copies, each
 from fonlinepca._threads import in_parts
 from fonlinepca._types import Array, Indices
-from fonlinepca.basis.blocks import copies, each
-from fonlinepca.basis.doubts import Doubts
-from fonlinepca.basis.sites import Sites
+from fonlinepca.basis.design import DesignMatrix
 from fonlinepca.basis.smoother import Smoother
 from fonlinepca.engines.eigenpairs import cholesky
-from fonlinepca.gaps.evidence import COUNT, LEVEL, parts_of
-from fonlinepca.gaps.filling_loop import Found, Tables, condition
-from fonlinepca.gaps.posterior import band_times, padded
 from fonlinepca.gaps.prior import Prior
+from fonlinepca.gaps.statistics import COUNT, LEVEL, parts_of
+from fonlinepca.kernels.compiling import compiled
+from fonlinepca.kernels.conditioning import Found, Tables, condition
+from fonlinepca.kernels.posterior import band_times, padded
+from fonlinepca.moments.posterior import PosteriorCovariances
 
 WORTH_A_THREAD = 4e6  # multiplications. Only learning shares them out: other callers have threads.
 _COMPLETE = WeakKeyDictionary[Smoother, Array]()
@@ -29,7 +29,7 @@ class Filled:
 
     rows: Array  # (n, rank): raw coordinates. Observed points count as they are.
     noise: Array  # (n, channels)
-    doubts: Doubts  # of the rows
+    posterior_covariances: PosteriorCovariances  # of the rows
 
     # Of each curve without its noise:
     coefficients: Array  # (n, channels, p): the mean, less the evidence's level
@@ -39,7 +39,7 @@ class Filled:
     volume: Array  # (n,): the log of the factor by which its points shrink the prior's determinant
 
 
-def fill(smoother: Smoother, prior: Prior, packed: Array, with_doubts: bool = True) -> Filled:
+def fill(smoother: Smoother, prior: Prior, packed: Array, with_covariances: bool = True) -> Filled:
     count, n_channels = packed.shape[:2]
     size = smoother.basis.n_basis
     if smoother not in prior.memo:
@@ -48,28 +48,30 @@ def fill(smoother: Smoother, prior: Prior, packed: Array, with_doubts: bool = Tr
     packed = np.ascontiguousarray(packed)
     touched = touched_by_gaps(smoother, packed)
     ends = np.zeros(count + 1, np.int64)
-    if with_doubts:
+    if with_covariances:
         np.cumsum(touched[:, 0] ** 2, out=ends[1:])
     coefficients, pulls = np.empty((2, count, n_channels, size))
     noise, misfit, doubt = np.empty((3, count, n_channels))
     bands = np.empty((count, *tables.diagonals.shape))
     volume = np.empty(count)
-    doubts = Doubts(frame, touched, ends[:-1], np.empty(ends[-1]))
-    found = Found(coefficients, pulls, bands, noise, misfit, doubt, volume, doubts.blocks, ends)
+    posterior_covariances = PosteriorCovariances(frame, touched, ends[:-1], np.empty(ends[-1]))
+    found = Found(
+        coefficients, pulls, bands, noise, misfit, doubt, volume, posterior_covariances.blocks, ends
+    )
     each_costs = len(frame) * (len(frame) + touched[0, 0] ** 2)
     in_parts(
         lambda some: condition(packed, touched, tables, found, some.start, some.stop),
         count,
-        WORTH_A_THREAD / each_costs if with_doubts else count,
+        WORTH_A_THREAD / each_costs if with_covariances else count,
     )
     rows = each(pulls.reshape(count, -1), smoother.frame)
     rows += each(packed[..., LEVEL], smoother.constant[None])
-    return Filled(rows, noise, doubts, coefficients, bands, misfit, doubt, volume)
+    return Filled(rows, noise, posterior_covariances, coefficients, bands, misfit, doubt, volume)
 
 
 def surprise(smoother: Smoother, prior: Prior, packed: Array) -> Array:
     """Each curve's minus twice the log likelihood, up to a constant."""
-    found = fill(smoother, prior, packed, with_doubts=False)
+    found = fill(smoother, prior, packed, with_covariances=False)
     centres = (
         each(found.coefficients, smoother.to_raw.T) + packed[..., LEVEL, None] * smoother.constant
     )
@@ -86,7 +88,7 @@ def touched_by_gaps(smoother: Smoother, packed: Array) -> Indices:
 def _complete_bands(smoother: Smoother) -> Array:
     """B'B, B'WB and B'WWB, rounded just as a complete curve's evidence would have them."""
     if smoother not in _COMPLETE and smoother.grid is not None:
-        _COMPLETE[smoother] = Sites.at(smoother, smoother.grid).spans[-1]
+        _COMPLETE[smoother] = DesignMatrix.at(smoother, smoother.grid).spans[-1]
     elif smoother not in _COMPLETE:
         bands = np.zeros((3, size := smoother.basis.n_basis, smoother.band[1].shape[1]))
         for k in range(bands.shape[2]):

@@ -5,9 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fonlinepca._compile import compiled, lean
 from fonlinepca._types import Array, Indices, Mask
-from fonlinepca.basis.lanes import (
+from fonlinepca.basis.design import DesignMatrix, add_point
+from fonlinepca.basis.smoother import Smoother
+from fonlinepca.gaps.statistics import COUNT, LEVEL, PULLS, SQUARES, parts_of
+from fonlinepca.kernels.compiling import compiled, lean
+from fonlinepca.kernels.lanes import (
     LANES,
     aligned_zeros,
     load,
@@ -20,22 +23,28 @@ from fonlinepca.basis.lanes import (
     where_known,
     whole_lanes,
 )
-from fonlinepca.basis.sites import Sites, add_point
-from fonlinepca.basis.smoother import Smoother
-from fonlinepca.gaps.evidence import COUNT, LEVEL, PULLS, SQUARES, parts_of
 
 
-def gather(smoother: Smoother, sites: Sites, values: NDArray[Any]) -> Array:
+def gather(smoother: Smoother, design_matrix: DesignMatrix, values: NDArray[Any]) -> Array:
     """A packed row for each curve and channel: the sums of the evidence, banded, in the basis."""
     size = smoother.basis.n_basis
-    n_sets, n_points, width = sites.band.shape
+    n_sets, n_points, width = design_matrix.band.shape
     packed = np.empty((len(values), values.shape[1] // n_points, PULLS + size * (2 + 3 * width)))
     values = np.ascontiguousarray(values, dtype=float).reshape(-1, n_points)
     levelled = bool(smoother.constant.any())
     if n_sets == 1:
-        _by_spans(values, sites.first[0], sites.weights[0], *sites.spans, levelled, packed)
+        _by_spans(
+            values,
+            design_matrix.first[0],
+            design_matrix.weights[0],
+            *design_matrix.spans,
+            levelled,
+            packed,
+        )
     else:
-        _by_points(values, sites.first, sites.band, sites.weights, levelled, packed)
+        _by_points(
+            values, design_matrix.first, design_matrix.band, design_matrix.weights, levelled, packed
+        )
     return packed
 
 

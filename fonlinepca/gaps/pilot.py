@@ -5,14 +5,14 @@ from itertools import islice
 
 import numpy as np
 
+from fonlinepca._channels import diagonal, part
 from fonlinepca._types import Array
-from fonlinepca.basis.blocks import diagonal, part
-from fonlinepca.basis.moments import Pooled
 from fonlinepca.basis.smoother import Smoother
 from fonlinepca.gaps.conditioning import fill, surprise
-from fonlinepca.gaps.evidence import COUNT, LEVEL, SQUARES, split
-from fonlinepca.gaps.posterior import band_times
 from fonlinepca.gaps.prior import Prior
+from fonlinepca.gaps.statistics import COUNT, LEVEL, SQUARES, split
+from fonlinepca.kernels.posterior import band_times
+from fonlinepca.moments.weighted import Pooled
 
 MAX_PASSES = 40
 HELD_OUT = 4  # one incomplete curve in this many
@@ -45,7 +45,7 @@ def _passes(smoother: Smoother, complete: Array, noise: Array, packed: Array) ->
     while True:
         yield prior
         filled = fill(smoother, prior, packed)
-        spread = filled.doubts.summed(np.ones((1, len(packed))))[0]
+        spread = filled.posterior_covariances.summed(np.ones((1, len(packed))))[0]
         stacked = np.concatenate([complete, filled.rows])
         misfit = spare * noise.sum(axis=0) + filled.misfit.sum(axis=0)
         freedom = spare * len(complete) + np.sum(packed[..., COUNT] - filled.doubt / prior.noise, 0)

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from scipy.linalg import lapack
 
-from fonlinepca._compile import compiled
+from fonlinepca._channels import copies
 from fonlinepca._types import Array, Saved
-from fonlinepca.basis.blocks import copies
-from fonlinepca.basis.moments import Pooled
 from fonlinepca.basis.smoother import Smoother
 from fonlinepca.engines.eigenpairs import cholesky, decompose
+from fonlinepca.kernels.compiling import compiled
+from fonlinepca.moments.weighted import Pooled
 
 SHRINKAGE = 10.0  # the diagonal of a covariance counts as this many more curves
 FLOOR = 1e-10  # of a channel's variance: the least in any direction

@@ -13,8 +13,8 @@ from scipy import linalg
 
 from fonlinepca._types import Array, Saved
 from fonlinepca.basis.smoother import Smoother
-from fonlinepca.gaps.evidence import Evidence, unpacked
 from fonlinepca.gaps.prior import Prior
+from fonlinepca.gaps.statistics import SufficientStatistics, unpacked
 
 SIZE = 12  # the smoothest coordinates are estimated in this way, and the others left as they are
 STIFFNESS = 5.0  # the prior that is being corrected counts as this many complete curves
@@ -104,22 +104,24 @@ class Equations:
         return Prior(mean, np.linalg.cholesky(signal), np.maximum(noise, prior.noise / 4))
 
 
-def _terms(smoother: Smoother, prior: Prior, evidence: Evidence, size: int) -> tuple[Array, ...]:
+def _terms(
+    smoother: Smoother, prior: Prior, gap_sums: SufficientStatistics, size: int
+) -> tuple[Array, ...]:
     """With V a curve's covariance at its points, F the frame there, and r its residuals:
     F'V^-1 F, F'V^-2 F, F'V^-1 r, r'V^-2 r - tr V^-1, and tr V^-2.
     """
-    seen = evidence.seen[:, 0]
+    seen = gap_sums.seen[:, 0]
     noise = prior.noise[0]
-    count = evidence.count[:, 0]
+    count = gap_sums.count[:, 0]
     lower = np.linalg.cholesky(prior.factor.T @ seen @ prior.factor / noise + np.eye(smoother.rank))
     factor = prior.factor @ np.linalg.inv(lower).mT
     taken = seen @ factor @ factor.mT / noise
-    start = prior.mean - evidence.level * smoother.constant
-    residual = evidence.pull[:, 0] - np.einsum("nij,nj->ni", seen, start)
+    start = prior.mean - gap_sums.level * smoother.constant
+    residual = gap_sums.pull[:, 0] - np.einsum("nij,nj->ni", seen, start)
     centre = start + (factor @ (factor.mT @ residual[..., None]))[..., 0] / noise
-    pull = evidence.pull[:, 0] - np.einsum("nij,nj->ni", seen, centre)
+    pull = gap_sums.pull[:, 0] - np.einsum("nij,nj->ni", seen, centre)
     doubt = np.linalg.trace(taken)
-    misfit = evidence.squares[:, 0] - np.sum(centre * (evidence.pull[:, 0] + pull), axis=1)
+    misfit = gap_sums.squares[:, 0] - np.sum(centre * (gap_sums.pull[:, 0] + pull), axis=1)
     left = (np.eye(smoother.rank) - taken)[:, :size]
     first = left @ seen[..., :size] / noise
     second = left @ seen @ left.mT / noise**2

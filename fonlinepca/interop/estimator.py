@@ -9,14 +9,14 @@ from skfda.preprocessing.dim_reduction import FPCA
 from skfda.representation import FDataBasis
 from skfda.representation.basis import VectorValuedBasis
 
+from fonlinepca._channels import copies
 from fonlinepca._types import Array
-from fonlinepca.basis.blocks import copies
 from fonlinepca.basis.bspline import BSplineBasis
 from fonlinepca.basis.contract import MAX_BASIS
-from fonlinepca.basis.moments import Pooled
 from fonlinepca.curves.unlabel import unlabel
 from fonlinepca.interop.data import coordinate_names, to_basis
 from fonlinepca.model.fpca import OnlineFPCA
+from fonlinepca.moments.weighted import Pooled
 from fonlinepca.results.scores import scores
 from fonlinepca.storage.schema import Contents
 from fonlinepca.stream.curves import resumed

@@ -16,11 +16,11 @@ from sklearn.exceptions import NotFittedError
 from fonlinepca._types import Saved
 from fonlinepca.engines.borrowed import Borrowed
 from fonlinepca.engines.registry import name_of
-from fonlinepca.model.moment import F, Moment, warn_of_news
 from fonlinepca.model.scaling import plain
+from fonlinepca.model.state import EstimatorState, F, warn_of_news
 from fonlinepca.storage import pickles1, schema
 from fonlinepca.storage.schema import Contents
-from fonlinepca.stream.course import Kind, Stream
+from fonlinepca.stream.loop import Kind, Stream
 
 Differences = dict[str, tuple[Any, Any]]
 """What two models must agree in to be merged: for each thing, the one's and the other's."""
@@ -36,7 +36,7 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
 
     KIND: ClassVar[Kind[Any]]  #: :meta private:
     _fit_type: type[F]
-    _moment: Moment[F] | None = None
+    _state: EstimatorState[F] | None = None
     _lock: "threading.RLock | None" = None
 
     def fit(self, X: Any, y: Any = None) -> Self:
@@ -53,7 +53,7 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
     def partial_fit(self, X: Any, y: Any = None) -> Self:
         """Learn one more, or many more. If this raises, the model is as it was."""
         with self._turn():
-            self._adopt(self._learned(X, self._fork()), self._moment)
+            self._adopt(self._learned(X, self._fork()), self._state)
         return self
 
     def merge(self, other: Self) -> Self:
@@ -83,7 +83,7 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
                 )
         joint = clone(self).set_params(**mine.settings)
         stream = self._merged(mine.fit.stream, theirs.fit.stream)
-        joint._moment = Moment(self._fit_type(stream), mine.settings, {})
+        joint._state = EstimatorState(self._fit_type(stream), mine.settings, {})
         return joint
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -93,7 +93,7 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
         """
         from fonlinepca.storage.netcdf import write  # NetCDF is slow to import
 
-        moment = self._moment
+        moment = self._state
         results = {}
         if moment is not None:
             self._refuse_new_settings(moment)
@@ -142,7 +142,7 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
 
         :meta private:
         """
-        return {} if self._moment is None else dict(self._moment.notes)
+        return {} if self._state is None else dict(self._state.notes)
 
     def annotate(self, notes: Saved, n_skipped: int = 0) -> None:
         """Replace the notes, and count ``n_skipped`` more empty curves.
@@ -153,7 +153,7 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
             moment = self._started()
             stream = moment.fit.stream.fork()
             stream.n_skipped += n_skipped
-            self._moment = Moment(self._fit_type(stream), moment.settings, notes)
+            self._state = EstimatorState(self._fit_type(stream), moment.settings, notes)
 
     @classmethod
     def holding(cls, contents: Contents[Any]) -> Self:
@@ -166,7 +166,7 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
         return model
 
     def __sklearn_is_fitted__(self) -> bool:
-        return (moment := self._moment) is not None and moment.known.stream.n_seen > 0
+        return (moment := self._state) is not None and moment.known.stream.n_seen > 0
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -216,12 +216,12 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
 
     def _fork(self) -> Stream[Any] | None:
         """The stream to learn on, if there is one yet."""
-        if self._moment is None:
+        if self._state is None:
             return None
-        self._refuse_new_settings(self._moment)
-        return self._moment.fit.stream.fork()
+        self._refuse_new_settings(self._state)
+        return self._state.fit.stream.fork()
 
-    def _adopt(self, stream: Stream[Any], before: Moment[F] | None) -> None:
+    def _adopt(self, stream: Stream[Any], before: EstimatorState[F] | None) -> None:
         """Warnings go first, so that where they are errors the model stays as it was."""
         fit = self._fit_type(stream)
         earlier = None if before is None else before.fit.stream
@@ -229,16 +229,18 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
             stream.warnings = fit.started.warnings
         warn_of_news(stream, earlier)
         if before is None:
-            self._moment = Moment(fit, self.get_params(deep=False), {})
+            self._state = EstimatorState(fit, self.get_params(deep=False), {})
         else:
-            self._moment = Moment(fit, before.settings, before.notes, unread=before.unread + 1)
+            self._state = EstimatorState(
+                fit, before.settings, before.notes, unread=before.unread + 1
+            )
 
     def _hold(self, contents: Contents[Any]) -> None:
         if contents.stream is not None:
             settings = self.get_params(deep=False) | contents.settings
-            self._moment = Moment(self._fit_type(contents.stream), settings, contents.notes)
+            self._state = EstimatorState(self._fit_type(contents.stream), settings, contents.notes)
 
-    def _contents(self, moment: Moment[F] | None) -> Contents[Any]:
+    def _contents(self, moment: EstimatorState[F] | None) -> Contents[Any]:
         settings = self.get_params(deep=False) if moment is None else moment.settings
         settings = {name: plain(setting) for name, setting in settings.items()}
         return (
@@ -247,15 +249,15 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
             else Contents(settings, moment.fit.stream, moment.notes)
         )
 
-    def _started(self) -> Moment[F]:
-        if (moment := self._moment) is None:
+    def _started(self) -> EstimatorState[F]:
+        if (moment := self._state) is None:
             raise NotFittedError(
                 f"This {type(self).__name__} is not fitted yet. Call fit or partial_fit first."
             )
         moment.unread = 0
         return moment
 
-    def _refuse_new_settings(self, moment: Moment[F]) -> None:
+    def _refuse_new_settings(self, moment: EstimatorState[F]) -> None:
         try:
             if _reader(type(self))(self) == tuple(moment.settings.values()):  # type: ignore[arg-type]
                 return
@@ -268,7 +270,7 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
                 "it. Restore the setting, or call fit to start afresh."
             )
 
-    def _compared(self, mine: Moment[F], theirs: Moment[F]) -> Differences:
+    def _compared(self, mine: EstimatorState[F], theirs: EstimatorState[F]) -> Differences:
         names = ("n_components", "n_pilot", "gaps")
         pairs = {name: (mine.settings[name], theirs.settings[name]) for name in names}
         ours = mine.fit.stream.plan.engine

@@ -13,17 +13,17 @@ from fonlinepca.curves.curveset import CurveSet
 from fonlinepca.curves.unlabel import unlabel
 from fonlinepca.engines.registry import name_of
 from fonlinepca.model.estimator import Differences, OnlineEstimator
-from fonlinepca.model.moment import Moment
 from fonlinepca.model.planning import new_stream
+from fonlinepca.model.state import EstimatorState
+from fonlinepca.monitoring.outliers import CURVES_REJECTED, POINTS_REJECTED
+from fonlinepca.monitoring.watching import accepted, watch
 from fonlinepca.results import labelled, monitoring
 from fonlinepca.results.bands import bands
 from fonlinepca.results.fit import CurveFit
 from fonlinepca.results.imputation import impute
 from fonlinepca.results.scores import scores
-from fonlinepca.results.watching import accepted, watch
-from fonlinepca.stream.course import Stream
 from fonlinepca.stream.curves import CURVES, learn, merged
-from fonlinepca.stream.wild import CURVES_REJECTED, POINTS_REJECTED
+from fonlinepca.stream.loop import Stream
 
 
 class OnlineFPCA(OnlineEstimator[CurveFit]):
@@ -123,16 +123,16 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
     def partial_fit(self, X: Any, y: Any = None) -> Self:
         """Learn one more curve, or many more. If this raises, the model is as it was."""
         with self._turn():
-            if (moment := self._moment) is None:
+            if (state := self._state) is None:
                 self._adopt(self._learned(X, None), None)
                 return self
-            self._refuse_new_settings(moment)
-            curves = self._unlabel(X, moment.known.stream.space)
-            if (later := moment.with_waiting(curves)) is not None:
-                self._moment = later
+            self._refuse_new_settings(state)
+            curves = self._unlabel(X, state.known.stream.space)
+            if (later := state.with_waiting(curves)) is not None:
+                self._state = later
             else:
-                learn(stream := moment.fit.stream.fork(), curves)
-                self._adopt(stream, moment)
+                learn(stream := state.fit.stream.fork(), curves)
+                self._adopt(stream, state)
         return self
 
     def transform(self, X: Any) -> Any:
@@ -201,7 +201,7 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
             curves = self._unlabel(X, None if stream is None else stream.space).loaded()
             stream = stream or new_stream(self, curves)
             report = watch(stream, curves, level)
-            self._adopt(stream, self._moment)
+            self._adopt(stream, self._state)
         return report
 
     def bands(self, level: float = 0.95) -> xr.Dataset:
@@ -318,7 +318,9 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
     def _unlabel(self, X: Any, space: Space | None) -> CurveSet:
         return unlabel(X, self.dim, self.channel, None if space is None else space.known)
 
-    def _compared(self, mine: Moment[CurveFit], theirs: Moment[CurveFit]) -> Differences:
+    def _compared(
+        self, mine: EstimatorState[CurveFit], theirs: EstimatorState[CurveFit]
+    ) -> Differences:
         pairs = super()._compared(mine, theirs)
         ours = mine.fit.stream
         others = theirs.fit.stream

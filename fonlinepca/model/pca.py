@@ -9,13 +9,13 @@ from fonlinepca._checks import count_or_share
 from fonlinepca._types import Array, Saved
 from fonlinepca.curves.numbers import as_numbers
 from fonlinepca.engines.registry import name_of
-from fonlinepca.model.estimator import Differences, Moment, OnlineEstimator
+from fonlinepca.model.estimator import Differences, EstimatorState, OnlineEstimator
 from fonlinepca.model.planning import plan_of
 from fonlinepca.results.fit import VectorFit
 from fonlinepca.results.named import as_scores
 from fonlinepca.results.vectors import mean_loss, scores
 from fonlinepca.stream.columns import Columns, as_matrix, names_of
-from fonlinepca.stream.course import Stream
+from fonlinepca.stream.loop import Stream
 from fonlinepca.stream.vectors import VECTORS, learn
 
 LARGEST_EXACT = 500  # the dimension up to which engine="auto" keeps the whole covariance
@@ -145,7 +145,9 @@ class OnlinePCA(OnlineEstimator[VectorFit]):
         columns = Columns(dimension, bool(self.center), names)
         return Stream.new(VECTORS, plan_of(self, engine, dimension, self.forgetting), columns)
 
-    def _compared(self, mine: Moment[VectorFit], theirs: Moment[VectorFit]) -> Differences:
+    def _compared(
+        self, mine: EstimatorState[VectorFit], theirs: EstimatorState[VectorFit]
+    ) -> Differences:
         ours = mine.fit.stream.space
         others = theirs.fit.stream.space
         return super()._compared(mine, theirs) | {

@@ -11,8 +11,8 @@ from fonlinepca.basis.space import Space
 from fonlinepca.curves.curveset import CurveSet
 from fonlinepca.engines.registry import name_of, resolve, tracked_rank
 from fonlinepca.model.scaling import scales_of, warn_of_unused_channels
-from fonlinepca.stream.course import Stream
 from fonlinepca.stream.curves import CURVES
+from fonlinepca.stream.loop import Stream
 from fonlinepca.stream.plan import Plan
 
 

@@ -16,7 +16,7 @@ from fonlinepca.curves.unlabel import unlabel
 from fonlinepca.stream.batch import joined
 from fonlinepca.stream.encoding import encoded
 from fonlinepca.stream.parts.filling import filled_pilot
-from fonlinepca.stream.settling import chosen_space
+from fonlinepca.stream.selection import chosen_space
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,26 +6,26 @@ from typing import Final, Generic
 import numpy as np
 
 from fonlinepca._blas import one_thread_if_small
+from fonlinepca._channels import times
 from fonlinepca._types import Array, Label
 from fonlinepca.basis.alpha import unexplained
-from fonlinepca.basis.blocks import times
-from fonlinepca.basis.moments import Pooled
 from fonlinepca.basis.space import Space
 from fonlinepca.gaps.prior import Prior
 from fonlinepca.gaps.vectors import VectorPrior
+from fonlinepca.moments.weighted import Pooled
+from fonlinepca.monitoring.calibration import Limits
+from fonlinepca.monitoring.reference import ReferenceModel
 from fonlinepca.results.jackknife import Errors
 from fonlinepca.stream import curves, vectors
 from fonlinepca.stream.columns import Columns
-from fonlinepca.stream.course import S, Stream
 from fonlinepca.stream.decomposition import loadings_of, reported
+from fonlinepca.stream.loop import S, Stream
+from fonlinepca.stream.parts.basis_check import beyond_basis
 from fonlinepca.stream.parts.folds import Folds
 from fonlinepca.stream.parts.history import History, Snapshot
-from fonlinepca.stream.parts.limits import Limits
-from fonlinepca.stream.parts.probe import beyond_basis
 from fonlinepca.stream.parts.signs import Signs
 from fonlinepca.stream.plan import Plan
 from fonlinepca.stream.spectrum import Spectrum
-from fonlinepca.stream.yardstick import Yardstick
 
 
 class Fit(Generic[S]):
@@ -104,8 +104,8 @@ class CurveFit(Fit[Space]):
         return loadings_of(self.started, self.spectrum)
 
     @cached_property
-    def yardstick(self) -> Yardstick:
-        return Yardstick.of(self.started, self.spectrum)
+    def reference(self) -> ReferenceModel:
+        return ReferenceModel.of(self.started, self.spectrum)
 
     @cached_property
     def ratios(self) -> Array:

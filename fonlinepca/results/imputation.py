@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fonlinepca._compile import compiled
 from fonlinepca._types import Array, Indices
 from fonlinepca.curves.curveset import CurveSet
 from fonlinepca.gaps.conditioning import fill
-from fonlinepca.gaps.evidence import LEVEL
 from fonlinepca.gaps.gathering import gather
+from fonlinepca.gaps.statistics import LEVEL
+from fonlinepca.kernels.compiling import compiled
 from fonlinepca.results.fit import CurveFit
 from fonlinepca.results.pointwise import each_slab
 
@@ -23,14 +23,24 @@ def impute(fit: CurveFit, curves: CurveSet) -> xr.DataArray:
 
     def complete(part: slice, values: Array, positions: Array | None) -> None:
         filled[part] = values
-        sites = space.sites if positions is None else space.sites_at(positions)
+        design_matrix = (
+            space.design_matrix if positions is None else space.design_matrix_at(positions)
+        )
         if np.isnan(values.sum()):
-            evidence = gather(smoother, sites, values)
-            found = fill(smoother, prior, evidence, with_doubts=False)
-            centres = found.coefficients + evidence[..., LEVEL, None] * (
+            gap_sums = gather(smoother, design_matrix, values)
+            found = fill(smoother, prior, gap_sums, with_covariances=False)
+            centres = found.coefficients + gap_sums[..., LEVEL, None] * (
                 smoother.frame @ smoother.constant
             )
-            _put(sites.first, sites.band, centres, found.bands, prior.noise, filled[part], sd[part])
+            _put(
+                design_matrix.first,
+                design_matrix.band,
+                centres,
+                found.bands,
+                prior.noise,
+                filled[part],
+                sd[part],
+            )
 
     each_slab(space, curves, complete)
     if curves.positions is not None:

@@ -6,13 +6,13 @@ import numpy as np
 from scipy import special
 
 from fonlinepca._types import Array, Mask
-from fonlinepca.basis.moments import Moments
 from fonlinepca.basis.space import Space
-from fonlinepca.stream.course import Stream
+from fonlinepca.moments.weighted import Moments
 from fonlinepca.stream.decomposition import spectra_at
+from fonlinepca.stream.loop import Stream
 from fonlinepca.stream.parts.folds import Folds
-from fonlinepca.stream.parts.memory import runs_of
-from fonlinepca.stream.parts.runs import FEWEST
+from fonlinepca.stream.parts.forgetting import runs_of
+from fonlinepca.stream.parts.jackknife import FEWEST
 from fonlinepca.stream.parts.tracking import Tracking
 
 AFRESH = 256  # curves, which make runs long enough to judge a longer past by

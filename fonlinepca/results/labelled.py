@@ -10,8 +10,8 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from fonlinepca._channels import each, totals
 from fonlinepca._types import Array
-from fonlinepca.basis.blocks import each, totals
 from fonlinepca.basis.space import Space
 from fonlinepca.curves.axis import Axis, plain_labels, without_blanks
 from fonlinepca.curves.curveset import CurveSet

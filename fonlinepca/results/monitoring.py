@@ -9,27 +9,27 @@ from fonlinepca._checks import real_number
 from fonlinepca._types import Array
 from fonlinepca.curves.curveset import CurveSet
 from fonlinepca.curves.ragged import positions_of
-from fonlinepca.results.calibration import Verdicts
+from fonlinepca.monitoring.limits import Verdicts
+from fonlinepca.monitoring.measures import SPE, T2, Measures
+from fonlinepca.monitoring.reference import can_judge
+from fonlinepca.monitoring.screen import bounds_of
 from fonlinepca.results.fit import CurveFit
 from fonlinepca.results.pointwise import each_slab, refuse_infinite
 from fonlinepca.results.scores import score_parts
-from fonlinepca.stream.measures import SPE, T2, Measures
-from fonlinepca.stream.screen import bounds_of
-from fonlinepca.stream.yardstick import can_judge
 
 
 def mean_loss(fit: CurveFit, curves: CurveSet) -> float:
     """The mean integral of the squared residual."""
     space = fit.space
-    yardstick = fit.yardstick
+    reference = fit.reference
     errors = np.full(len(curves.values), np.nan)
 
     def measure(part: slice, values: Array, positions: Array | None) -> None:
         if positions is None and space.smoother.grid is not None:  # complete curves need one pass
-            errors[part] = yardstick.statistics(*space.projector(values)[:2])[:, SPE]
+            errors[part] = reference.statistics(*space.projector(values)[:2])[:, SPE]
         if (left := np.flatnonzero(np.isnan(errors[part]))).size:
             refuse_infinite(curves, rest := values[left])
-            errors[part][left] = yardstick.errors(rest, positions_of(positions, left))
+            errors[part][left] = reference.errors(rest, positions_of(positions, left))
 
     each_slab(space, curves, measure, checked=False)
     if np.isnan(errors).all():
@@ -67,11 +67,11 @@ def measured(
 
     def measure(part: slice, values: Array, positions: Array | None) -> None:
         out = None if residuals is None else residuals[part]
-        errors[part], gamma[part] = fit.yardstick.at_points(values, positions, out)
+        errors[part], gamma[part] = fit.reference.at_points(values, positions, out)
 
     each_slab(fit.space, curves, measure, checked=False)  # scoring has checked them
-    parts = {"t2_contribution": fit.yardstick.t2_parts(found), "spe_contribution": errors}
-    return fit.yardstick.measure_points(found.sum(axis=1), errors, gamma), parts
+    parts = {"t2_contribution": fit.reference.t2_parts(found), "spe_contribution": errors}
+    return fit.reference.measure_points(found.sum(axis=1), errors, gamma), parts
 
 
 def judged(fit: CurveFit, measures: Measures, level: float) -> Verdicts:

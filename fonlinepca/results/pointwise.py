@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fonlinepca._blas import one_thread_if_small
-from fonlinepca._compile import compiled
 from fonlinepca._threads import in_order
 from fonlinepca._types import Array
 from fonlinepca.basis.space import Space
 from fonlinepca.curves.curveset import CurveSet
 from fonlinepca.curves.numbers import LARGEST
 from fonlinepca.curves.ragged import positions_of
+from fonlinepca.kernels.compiling import compiled
 
 SLAB_VALUES = 2**19
 

@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fonlinepca._blas import one_thread_if_small
+from fonlinepca._channels import diagonal
 from fonlinepca._types import Array
-from fonlinepca.basis.blocks import diagonal
 from fonlinepca.basis.space import Space
 from fonlinepca.curves.curveset import CurveSet
 from fonlinepca.gaps.prior import Prior
 from fonlinepca.results.fit import CurveFit
-from fonlinepca.stream.chunked import Reader
+from fonlinepca.stream.dask_fit import Reader
 from fonlinepca.stream.encoding import Encoded, NotFinite, encoded, projected_alone
 from fonlinepca.stream.parts.filling import filled
 
@@ -36,7 +36,7 @@ class Scorer:
             rows = (
                 batch.rows
                 if batch.gappy is None
-                else filled(self.space.smoother, batch, self.prior(), with_doubts=False).rows
+                else filled(self.space.smoother, batch, self.prior(), with_covariances=False).rows
             )
             scores = (rows - self.mean) @ self.loadings
             if kept is not None:

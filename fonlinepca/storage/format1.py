@@ -73,8 +73,8 @@ def _batch(old: Saved, of_curves: bool) -> Saved:
     noise = np.zeros((len(old["rows"]), 1))
     if of_curves:
         rows, noise = rows[:, :-1].copy(), rows[:, -1:].copy()
-    evidence = None if old["evidence"] is None else old["evidence"][:, None]
-    gaps = {"has_gaps": old["gappy"], "evidence": evidence}
+    gap_sums = None if old["evidence"] is None else old["evidence"][:, None]
+    gaps = {"has_gaps": old["gappy"], "evidence": gap_sums}
     return (
         {"rows": rows, "noise": noise, "labels": old["labels"]}
         | gaps

@@ -5,8 +5,8 @@ from typing import Any
 
 from fonlinepca.storage.netcdf import damaged, read
 from fonlinepca.storage.schema import Contents
-from fonlinepca.stream.course import Kind
 from fonlinepca.stream.curves import CURVES
+from fonlinepca.stream.loop import Kind
 from fonlinepca.stream.vectors import VECTORS
 
 KINDS: dict[str, Kind[Any]] = {"OnlineFPCA": CURVES, "OnlinePCA": VECTORS}

@@ -9,7 +9,7 @@ from typing import Any, Generic
 
 from fonlinepca._types import Saved
 from fonlinepca.storage import format1
-from fonlinepca.stream.course import Kind, S, Stream
+from fonlinepca.stream.loop import Kind, S, Stream
 
 FORMAT_VERSION = 2
 

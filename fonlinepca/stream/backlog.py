@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fonlinepca._compile import compiled
 from fonlinepca._types import Array, Label
 from fonlinepca.basis.space import Space
 from fonlinepca.curves.curveset import CurveSet
-from fonlinepca.stream.course import Stream
+from fonlinepca.kernels.compiling import compiled
 from fonlinepca.stream.curves import learn
+from fonlinepca.stream.loop import Stream
 from fonlinepca.stream.parts.folds import Folds
 
 # that wait, at most

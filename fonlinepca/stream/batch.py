@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from fonlinepca._types import Array, Indices, Label, Labels, Mask, Saved
-from fonlinepca.basis.doubts import Doubts
-from fonlinepca.basis.moments import Moments, Pooled, Weighting
+from fonlinepca.moments.posterior import PosteriorCovariances
+from fonlinepca.moments.weighted import Moments, Pooled, Weighting
 
 
 @dataclass(slots=True)
@@ -64,8 +64,10 @@ class Batch:
     noise: Array  # (n, channels): each curve's noise variances; zeros for vectors
     labels: Labels | None = None
     gappy: Mask | None = None  # None if every row is complete
-    evidence: Array | None = None  # packed, for each curve with gaps
-    doubts: Doubts | None = None  # of the curves with gaps, once they are filled
+    gap_sums: Array | None = None  # packed, for each curve with gaps
+    posterior_covariances: PosteriorCovariances | None = (
+        None  # of the curves with gaps, once they are filled
+    )
     origin: Origin | None = None  # None for vectors, and for curves that came as coefficients
     n_dropped: int = 0  # curves that a part has taken out from among these
 
@@ -80,7 +82,7 @@ class Batch:
         """Of a batch that is yet to be filled."""
         complete = {"rows": self.rows, "noise": self.noise, "labels": self.labels}
         values, positions = (None, None) if self.origin is None else self.origin.read()
-        gaps = {"has_gaps": self.gappy, "evidence": self.evidence}
+        gaps = {"has_gaps": self.gappy, "evidence": self.gap_sums}
         return complete | gaps | {"values": values, "positions": positions}
 
     def __len__(self) -> int:
@@ -98,8 +100,10 @@ class Batch:
             before = np.count_nonzero(self.gappy[:start])
             batch.gappy = self.gappy[part]
             theirs = slice(before, before + count)
-            batch.evidence = None if self.evidence is None else self.evidence[theirs]
-            batch.doubts = None if self.doubts is None else self.doubts[theirs]
+            batch.gap_sums = None if self.gap_sums is None else self.gap_sums[theirs]
+            batch.posterior_covariances = (
+                None if self.posterior_covariances is None else self.posterior_covariances[theirs]
+            )
         return batch
 
     def without(self, dropped: Mask) -> "Batch":
@@ -112,8 +116,10 @@ class Batch:
             batch.origin = Origin(origin.values, origin.positions, origin.listed[kept])
         if self.gappy is not None and (theirs := kept[self.gappy]).any():
             batch.gappy = self.gappy[kept]
-            batch.evidence = None if self.evidence is None else self.evidence[theirs]
-            batch.doubts = None if self.doubts is None else self.doubts[theirs]
+            batch.gap_sums = None if self.gap_sums is None else self.gap_sums[theirs]
+            batch.posterior_covariances = (
+                None if self.posterior_covariances is None else self.posterior_covariances[theirs]
+            )
         return batch
 
     def mended(self, which: Indices, others: "Batch") -> "Batch":
@@ -127,12 +133,18 @@ class Batch:
         sources = np.empty(places[-1] + 1, np.int64)  # among our curves with gaps, and then theirs
         sources[places[gappy]] = np.arange(count := int(gappy.sum()))
         sources[places[which]] = count + np.arange(len(which))
-        batch.evidence = np.concatenate(
-            [b.evidence for b in (self, others) if b.evidence is not None]
+        batch.gap_sums = np.concatenate(
+            [b.gap_sums for b in (self, others) if b.gap_sums is not None]
         )[sources]
-        if (doubts := others.doubts) is not None and (self.doubts is not None or not count):
-            both = doubts if self.doubts is None else self.doubts.followed_by(doubts)
-            batch.doubts = both[sources]
+        if (posterior_covariances := others.posterior_covariances) is not None and (
+            self.posterior_covariances is not None or not count
+        ):
+            both = (
+                posterior_covariances
+                if self.posterior_covariances is None
+                else self.posterior_covariances.followed_by(posterior_covariances)
+            )
+            batch.posterior_covariances = both[sources]
         if self.origin is not None and others.origin is not None:
             numbers = self.origin.listed[which]
             values = others.origin.values
@@ -141,7 +153,7 @@ class Batch:
 
     def copy(self) -> "Batch":
         """A batch that shares no memory with the user's input."""
-        gaps = copy(self.gappy), copy(self.evidence), copy(self.doubts)
+        gaps = copy(self.gappy), copy(self.gap_sums), copy(self.posterior_covariances)
         origin = None if self.origin is None else self.origin.copy()
         return Batch(self.rows.copy(), self.noise.copy(), copy(self.labels), *gaps, origin)
 
@@ -151,8 +163,8 @@ class Batch:
     def added_to(self, moments: Moments, n_before: int, rule: Weighting) -> Moments:
         """``moments`` with these filled curves."""
         moments = moments.added(self.rows, self.noise, n_before, rule)
-        if self.gappy is not None and self.doubts is not None:
-            moments.widen(self.gappy, self.doubts, n_before, rule)
+        if self.gappy is not None and self.posterior_covariances is not None:
+            moments.widen(self.gappy, self.posterior_covariances, n_before, rule)
         return moments
 
     def pooled(self, which: Mask) -> Pooled:
@@ -160,8 +172,8 @@ class Batch:
         rows = self.rows[which]
         mean = rows[0] + np.mean(rows - rows[0], axis=0)
         scatter = (rows - mean).T @ (rows - mean)
-        if self.gappy is not None and self.doubts is not None:
-            scatter += self.doubts.summed(which[self.gappy][None].astype(float))[0]
+        if self.gappy is not None and self.posterior_covariances is not None:
+            scatter += self.posterior_covariances.summed(which[self.gappy][None].astype(float))[0]
         return Pooled(mean, scatter / len(rows), self.noise[which].mean(axis=0))
 
 
@@ -171,7 +183,7 @@ def joined(batches: Sequence[Batch]) -> Batch:
     whole = Batch(np.concatenate(rows), np.concatenate(noise))
     if any(batch.gappy is not None for batch in batches):
         gappy = [np.zeros(len(b), bool) if b.gappy is None else b.gappy for b in batches]
-        evidence = [batch.evidence for batch in batches if batch.evidence is not None]
+        gap_sums = [batch.gap_sums for batch in batches if batch.gap_sums is not None]
         whole.gappy = np.concatenate(gappy)
-        whole.evidence = np.concatenate(evidence) if evidence else None
+        whole.gap_sums = np.concatenate(gap_sums) if gap_sums else None
     return whole

@@ -8,32 +8,32 @@ import numpy as np
 from fonlinepca._blas import one_thread_if_small
 from fonlinepca._types import Array
 from fonlinepca.basis.bspline import BSplineBasis
-from fonlinepca.basis.moments import Moments, Pooled
 from fonlinepca.basis.space import Space
 from fonlinepca.curves.curveset import CurveSet
 from fonlinepca.gaps.prior import Prior
-from fonlinepca.stream import chunked, settling
+from fonlinepca.moments.weighted import Moments, Pooled
+from fonlinepca.monitoring.calibration import Limits, tail
+from fonlinepca.monitoring.screen import Screen
+from fonlinepca.stream import dask_fit, selection
 from fonlinepca.stream.batch import joined
-from fonlinepca.stream.course import Kind, Stream
 from fonlinepca.stream.decomposition import reported, spectrum_at, standing
 from fonlinepca.stream.encoding import encoded, projected_alone, translated
+from fonlinepca.stream.loop import Kind, Stream
 from fonlinepca.stream.part import Part
 from fonlinepca.stream.parts.alpha import Alpha
+from fonlinepca.stream.parts.basis_check import BasisCheck
 from fonlinepca.stream.parts.filling import Filling, filled_pilot
 from fonlinepca.stream.parts.folds import Folds
+from fonlinepca.stream.parts.forgetting import ForgettingSelector
 from fonlinepca.stream.parts.history import History
+from fonlinepca.stream.parts.jackknife import JackknifeBlocks
 from fonlinepca.stream.parts.leverage import Leverage
-from fonlinepca.stream.parts.limits import Limits, tail
-from fonlinepca.stream.parts.memory import Memory
 from fonlinepca.stream.parts.priors import Priors
-from fonlinepca.stream.parts.probe import Probe
-from fonlinepca.stream.parts.runs import Runs
 from fonlinepca.stream.parts.scales import Scales
 from fonlinepca.stream.parts.signs import Signs
 from fonlinepca.stream.parts.sparse import Sparse
 from fonlinepca.stream.parts.tracking import Tracking
 from fonlinepca.stream.plan import Plan
-from fonlinepca.stream.screen import Screen
 from fonlinepca.stream.tracker import Tracker
 
 
@@ -44,11 +44,11 @@ def _parts(plan: Plan, space: Space) -> Iterator[Part]:
     yield Sparse()
     yield Folds.blank(plan, space)
     if plan.adaptive:
-        yield Memory.blank(plan, space)
+        yield ForgettingSelector.blank(plan, space)
     else:
-        yield Runs()
+        yield JackknifeBlocks()
     if space.smoother.residual_gain:
-        yield Probe.blank(space)
+        yield BasisCheck.blank(space)
     if not plan.robust:
         yield Leverage.blank(space)
     yield Alpha.blank(plan, space)
@@ -61,7 +61,7 @@ def _parts(plan: Plan, space: Space) -> Iterator[Part]:
 
 def learn(stream: Stream[Space], curves: CurveSet) -> None:
     if curves.lazy:
-        chunked.learn(stream, curves)
+        dask_fit.learn(stream, curves)
     elif len(curves.values) == 1 and (batch := projected_alone(stream.space, curves)) is not None:
         stream.learn(batch)
     else:
@@ -136,7 +136,7 @@ def present_prior(stream: Stream[Space]) -> Prior:
 def resumed(plan: Plan, space: Space, past: Pooled, count: int, signs: Array) -> Stream[Space]:
     """A stream that takes over from a batch fit of ``count`` curves, at a fixed alpha."""
     stream = Stream.new(CURVES, plan, space).with_parts(
-        Folds(Moments.of(past)), Signs(signs), Runs(since=count)
+        Folds(Moments.of(past)), Signs(signs), JackknifeBlocks(since=count)
     )
     stream.n_seen = count
     stream.pilot = None
@@ -154,13 +154,13 @@ def _learning_prior(stream: Stream[Space]) -> Prior:
 
 
 def _settled(stream: Stream[Space]) -> Stream[Space]:
-    stream = settling.with_basis(settling.screened(settling.with_every_channel(stream)))
+    stream = selection.with_basis(selection.screened(selection.with_every_channel(stream)))
 
     def variances() -> Array:
         rows = filled_pilot(stream.space.smoother, joined(stream.pilot or ())).rows
-        return settling.variances_of(settling.standardised(rows, stream.plan, stream.space))
+        return selection.variances_of(selection.standardised(rows, stream.plan, stream.space))
 
-    return settling.with_count(stream, variances, reported)
+    return selection.with_count(stream, variances, reported)
 
 
 CURVES = Kind(_parts, standing, translated, _settled, Space.restored, checkpoints_a_doubling=3)

@@ -2,19 +2,19 @@
 
 from collections.abc import Iterable, Iterator
 
+from fonlinepca._channels import congruent, each, times
 from fonlinepca._types import Array
 from fonlinepca.basis.alpha import smoothed_mean
-from fonlinepca.basis.blocks import congruent, each, times
-from fonlinepca.basis.moments import Pooled
 from fonlinepca.basis.smoother import Smoother
 from fonlinepca.basis.space import Space
 from fonlinepca.engines.eigenpairs import decompose, iterated, largest, thin_svd
 from fonlinepca.engines.weights import bessel
+from fonlinepca.moments.weighted import Pooled
 from fonlinepca.stream.batch import Batch
-from fonlinepca.stream.course import Stream
+from fonlinepca.stream.loop import Stream
 from fonlinepca.stream.parts.alpha import Alpha
+from fonlinepca.stream.parts.basis_check import beyond_basis
 from fonlinepca.stream.parts.folds import Folds
-from fonlinepca.stream.parts.probe import beyond_basis
 from fonlinepca.stream.parts.scales import Scales
 from fonlinepca.stream.parts.signs import Signs
 from fonlinepca.stream.parts.tracking import Tracking

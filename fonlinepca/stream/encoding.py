@@ -7,20 +7,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fonlinepca._channels import each
 from fonlinepca._threads import RESERVE, in_order
 from fonlinepca._types import Array, Indices, Labels, Mask
-from fonlinepca.basis.blocks import each
+from fonlinepca.basis.design import DesignMatrix
 from fonlinepca.basis.foreign import own
 from fonlinepca.basis.projection import NATIVE, Projector
-from fonlinepca.basis.relay import relayed
-from fonlinepca.basis.sites import Sites
 from fonlinepca.basis.smoother import Smoother
 from fonlinepca.basis.space import Space
 from fonlinepca.curves.curveset import CurveSet
 from fonlinepca.curves.numbers import LARGEST
 from fonlinepca.engines.weights import power_of_two
-from fonlinepca.gaps.evidence import COUNT, LEVEL, SQUARES
 from fonlinepca.gaps.gathering import gather
+from fonlinepca.gaps.statistics import COUNT, LEVEL, SQUARES
 from fonlinepca.stream.batch import Batch, Origin
 
 SLAB_VALUES = 2**21  # values that one thread takes at a time
@@ -35,7 +34,6 @@ Encoded = tuple[Batch, Mask | None]
 class Pace(NamedTuple):
     step: int  # curves in a slab
     reserve: int  # slabs to encode ahead
-    relay: bool  # whether the values seem complete, and can be read where they lie
 
 
 class NotFinite(ValueError):
@@ -61,19 +59,19 @@ class Encoder:
             self._projector = space.projector
             return
         grid = space.axis.points if positions is None else positions
-        if grid.ndim == 1 and len(grid) > 1 and not space.sites_at(grid).weights.all():
+        if grid.ndim == 1 and len(grid) > 1 and not space.design_matrix_at(grid).weights.all():
             low, high = smoother.basis.domain
             inside = not space.elastic or low <= grid[0] <= grid[-1] <= high
             if inside and (theirs := Smoother.on(smoother.basis, grid)).dense:
                 self._projector = Projector(theirs, space.n_channels)
                 self._turn = smoother.to_raw @ theirs.frame
 
-    def sites(self, start: int, stop: int) -> Sites:
+    def design_matrix(self, start: int, stop: int) -> DesignMatrix:
         positions = self._positions
         if positions is None:
-            return self._space.sites
+            return self._space.design_matrix
         own_positions = positions[start:stop] if positions.ndim == 2 else positions
-        return self._space.sites_at(own_positions)
+        return self._space.design_matrix_at(own_positions)
 
     def __call__(self, values: NDArray[Any], start: int, labels: Labels | None) -> Encoded:
         """Encode the curves from number ``start`` on."""
@@ -90,12 +88,14 @@ class Encoder:
 
         gappy = np.isnan(noise).any(axis=1)
         incomplete = values if gappy.all() else values[gappy]
-        evidence = gather(space.smoother, self.sites(start, start + len(values)), incomplete)
-        sizes = np.maximum(evidence[..., SQUARES] ** 0.5, np.abs(evidence[..., LEVEL]))
+        gap_sums = gather(
+            space.smoother, self.design_matrix(start, start + len(values)), incomplete
+        )
+        sizes = np.maximum(gap_sums[..., SQUARES] ** 0.5, np.abs(gap_sums[..., LEVEL]))
         sound = (sizes < LARGEST).all(axis=1)
         if not sound.all():
             raise NotFinite(start + np.flatnonzero(gappy)[~sound])
-        observed = evidence[..., COUNT].any(axis=1)
+        observed = gap_sums[..., COUNT].any(axis=1)
         kept = np.ones(len(values), bool)
         kept[gappy] = observed
         rows[gappy] = 0.0
@@ -103,7 +103,7 @@ class Encoder:
         batch = Batch(rows[kept], noise[kept], None if labels is None else labels[kept])
         if observed.any():
             batch.gappy = gappy[kept]
-            batch.evidence = evidence if observed.all() else evidence[observed]
+            batch.gap_sums = gap_sums if observed.all() else gap_sums[observed]
         return batch, None if kept.all() else kept
 
 
@@ -151,15 +151,8 @@ def encoded(
         batch.origin = Origin(values, positions, numbers)
         return batch, kept
 
-    done = 0
-    if pace.relay and positions is None and space.smoother.grid is not None:
-        for rows, noise in relayed(space.projector, values, slabs):
-            slab = slabs[done]
-            done = done + 1
-            origin = Origin(values, None, every[slab])
-            yield Batch(rows, noise, labels_of(slab), origin=origin), None
     try:
-        yield from in_order(encode, range(done, len(slabs)), pace.reserve)
+        yield from in_order(encode, range(len(slabs)), pace.reserve)
     except NotFinite as error:
         raise curves.refusal(_all_refused(values, error.rows, pace.step)) from None
 
@@ -190,7 +183,7 @@ def _pace(space: Space, curves: CurveSet) -> Pace:
     gappy = len(values) > 100 and bool(np.isnan(values[-3:]).any(axis=1).all())
     limit = min(limit, GAPPY_VALUES) if gappy else limit
     step = power_of_two(max(4, limit / max(values.shape[1], 16 * space.dimension)))
-    return Pace(step, 0 if gappy else RESERVE, direct and not gappy)
+    return Pace(step, 0 if gappy else RESERVE)
 
 
 def _all_refused(values: NDArray[Any], first: Indices, step: int) -> Indices:

@@ -13,7 +13,7 @@ class Part:
     """One thing that a stream keeps. It is a value: each operation returns the part as it is after.
 
     Parts are called in their order, and read what they need of earlier ones from ``stream``, the
-    :class:`~fonlinepca.stream.course.Stream` that holds them. An operation
+    :class:`~fonlinepca.stream.loop.Stream` that holds them. An operation
     that a part leaves out does nothing.
     """
 

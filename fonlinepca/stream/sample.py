@@ -6,12 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from fonlinepca._compile import compiled
 from fonlinepca._types import Array
 from fonlinepca.basis.space import Space
 from fonlinepca.engines.weights import effective_count
+from fonlinepca.kernels.compiling import compiled
 from fonlinepca.stream.batch import Batch
-from fonlinepca.stream.course import Stream
+from fonlinepca.stream.loop import Stream
 
 DENSITY = 32  # about one curve is sampled for each this-manyth of the stream
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from fonlinepca._channels import times
 from fonlinepca._types import Array
-from fonlinepca.basis.blocks import times
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fonlinepca._compile import compiled
 from fonlinepca._types import Array, Mask, Saved
 from fonlinepca.engines.contract import Engine, State
 from fonlinepca.engines.registry import name_of
+from fonlinepca.kernels.compiling import compiled
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from fonlinepca._types import Array
 from fonlinepca.engines.weights import bessel
 from fonlinepca.gaps.vectors import VectorPrior
-from fonlinepca.stream import settling
+from fonlinepca.stream import selection
 from fonlinepca.stream.batch import Batch, joined
 from fonlinepca.stream.columns import Columns, slabs
-from fonlinepca.stream.course import Kind, Stream
+from fonlinepca.stream.loop import Kind, Stream
 from fonlinepca.stream.part import Part
 from fonlinepca.stream.parts.newcomers import Newcomers
 from fonlinepca.stream.parts.priors import Priors
@@ -82,9 +82,9 @@ def _translated(batch: Batch, source: Columns, target: Columns) -> Batch:
 def _settled(stream: Stream[Columns]) -> Stream[Columns]:
     def variances() -> Array:
         rows = np.ma.masked_invalid(joined(stream.pilot or ()).rows)
-        return settling.variances_of((rows - stream.space.centred * rows.mean(axis=0)).filled(0.0))
+        return selection.variances_of((rows - stream.space.centred * rows.mean(axis=0)).filled(0.0))
 
-    return settling.with_count(stream, variances, _spectrum)
+    return selection.with_count(stream, variances, _spectrum)
 
 
 VECTORS = Kind(_parts, _spectrum, _translated, _settled, Columns.restored, checkpoints_a_doubling=1)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fonlinepca import BSplineBasis
-from fonlinepca.basis.sites import Sites
+from fonlinepca.basis.design import DesignMatrix
 from fonlinepca.basis.smoother import Smoother
 from fonlinepca.gaps.conditioning import fill, surprise, touched_by_gaps
 from fonlinepca.gaps.gathering import gather
@@ -39,12 +39,14 @@ def test_every_result(gap, size, noise):
     smooth, left = centre + gain @ (curve - centre)[~m], root @ root.T - gain @ (root @ root.T)[~m]
 
     filled = fill(
-        smoother, prior, packed := gather(smoother, Sites.at(smoother, GRID), curve[None])
+        smoother, prior, packed := gather(smoother, DesignMatrix.at(smoother, GRID), curve[None])
     )
     close = {"atol": 1e-8 if noise > 0.1 else 1e-4}
     np.testing.assert_allclose(filled.rows[0], project @ np.where(m, smooth, curve), **close)
-    doubts = project[:, m] @ (left + np.diag(white))[m][:, m] @ project[:, m].T
-    np.testing.assert_allclose(filled.doubts.summed(np.ones((1, 1)))[0], doubts, **close)
+    posterior_covariances = project[:, m] @ (left + np.diag(white))[m][:, m] @ project[:, m].T
+    np.testing.assert_allclose(
+        filled.posterior_covariances.summed(np.ones((1, 1)))[0], posterior_covariances, **close
+    )
     misfit, doubt = (
         np.where(m, 0, x).reshape(2, 60).sum(1) for x in ((curve - smooth) ** 2, left.diagonal())
     )
@@ -61,7 +63,8 @@ def test_shared_points_give_the_evidence_of_a_curves_own():
         rng.random((20, 120)) < np.linspace(0, 1, 20)[:, None], np.nan, rng.normal(9, 1, 120)
     )
     shared, own = (
-        gather(smoother, Sites.at(smoother, t), values) for t in (GRID, np.tile(GRID, (20, 1)))
+        gather(smoother, DesignMatrix.at(smoother, t), values)
+        for t in (GRID, np.tile(GRID, (20, 1)))
     )
     np.testing.assert_allclose(shared, own, atol=1e-12)
 
@@ -69,6 +72,6 @@ def test_shared_points_give_the_evidence_of_a_curves_own():
 def test_one_missing_point_touches_only_the_four_splines_over_it():
     smoother = Smoother.on(BSplineBasis(n_basis=12), GRID)
     values = np.where(np.eye(60), np.nan, 1.0)[1:-1]
-    touched = touched_by_gaps(smoother, gather(smoother, Sites.at(smoother, GRID), values))
+    touched = touched_by_gaps(smoother, gather(smoother, DesignMatrix.at(smoother, GRID), values))
     over = np.nonzero(smoother.basis.design(GRID[1:-1]))[1].reshape(58, 4)
     np.testing.assert_array_equal(touched[:, :5], np.column_stack([np.full(58, 4), over]))

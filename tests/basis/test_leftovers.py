@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from fonlinepca.basis import leftovers
+from fonlinepca.basis import residuals as leftovers
 
 
 @pytest.mark.parametrize("scale", [1e-140, 1.0, 1e140])

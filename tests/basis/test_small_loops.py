@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 from fonlinepca import BSplineBasis
-from fonlinepca.basis import small
-from fonlinepca.basis.lanes import whole_lanes
-from fonlinepca.basis.moments import Moments, Pooled
-from fonlinepca.basis.regression import regress
 from fonlinepca.basis.smoother import Smoother
-from fonlinepca.basis.summing import BLOCK, MIRRORED
 from fonlinepca.gaps.prior import FLOOR, SHRINKAGE, Prior
+from fonlinepca.gaps.regression import regress
+from fonlinepca.kernels import small
+from fonlinepca.kernels.lanes import whole_lanes
+from fonlinepca.kernels.moments import BLOCK, MIRRORED
+from fonlinepca.moments.weighted import Moments, Pooled
 
 
 def padded_with_nan(matrix):

@@ -4,14 +4,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fonlinepca import BSplineBasis
+from fonlinepca.basis.design import DesignMatrix
 from fonlinepca.basis.projection import Projector
-from fonlinepca.basis.sites import Sites
 from fonlinepca.basis.smoother import Smoother
 from fonlinepca.gaps.conditioning import fill
 from fonlinepca.gaps.eblup import fill_by_pseudoinverse
-from fonlinepca.gaps.evidence import Evidence
 from fonlinepca.gaps.gathering import gather
 from fonlinepca.gaps.prior import Prior
+from fonlinepca.gaps.statistics import SufficientStatistics
 from tests.oracles import assert_close, smoothing_matrix
 
 
@@ -52,9 +52,9 @@ class TestFilling:
     curve, missing = generator.normal(5, 1, 25), generator.random(25) < 0.5
     mean, factor = generator.normal(size=8), generator.normal(size=(8, 8))
 
-    def evidence(self):
+    def gap_sums(self):
         values = np.where(self.missing, np.nan, self.curve)[None]
-        return gather(self.smoother, Sites.at(self.smoother, self.grid), values)
+        return gather(self.smoother, DesignMatrix.at(self.smoother, self.grid), values)
 
     def filled_with(self, gain):
         centre, filled = self.frame @ self.mean, self.curve.copy()
@@ -67,16 +67,16 @@ class TestFilling:
         gain = joint[m][:, o] @ np.linalg.inv(joint[o][:, o])
         left = self.project[:, m] @ (joint[m][:, m] - gain @ joint[o][:, m]) @ self.project[:, m].T
         filled = fill(
-            self.smoother, Prior(self.mean, self.factor, np.array([0.3])), self.evidence()
+            self.smoother, Prior(self.mean, self.factor, np.array([0.3])), self.gap_sums()
         )
         assert_close(filled.rows[0], self.filled_with(gain))
-        assert_close(filled.doubts.summed(np.ones((1, 1)))[0], left)
+        assert_close(filled.posterior_covariances.summed(np.ones((1, 1)))[0], left)
 
     def test_the_papers_pseudoinverse(self):
         prior = Prior(self.mean, self.factor[:, :3], np.ones(1))
         scaled = self.frame @ prior.factor
         gain = scaled[self.missing] @ np.linalg.pinv(scaled[~self.missing])
-        evidence = Evidence.unpack(self.smoother, self.evidence())
+        gap_sums = SufficientStatistics.unpack(self.smoother, self.gap_sums())
         assert_close(
-            fill_by_pseudoinverse(self.smoother, prior, evidence)[0][0], self.filled_with(gain)
+            fill_by_pseudoinverse(self.smoother, prior, gap_sums)[0][0], self.filled_with(gain)
         )

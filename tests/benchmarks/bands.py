@@ -6,7 +6,7 @@ import numpy as np
 
 import fonlinepca as fp
 from fonlinepca.stream.part import Part
-from fonlinepca.stream.parts.runs import Runs
+from fonlinepca.stream.parts.jackknife import JackknifeBlocks
 from tests.benchmarks.report import seconds, table
 from tests.designs import coverage, sine_modes
 
@@ -34,7 +34,7 @@ def cost(curves, *settings):
         return seconds(lambda: fp.OnlineFPCA(*settings).fit(curves).components_, 5, 0.1)
 
     def without():
-        with mock.patch.multiple(Runs, start=Part.start, due=Part.due, act=Part.act):
+        with mock.patch.multiple(JackknifeBlocks, start=Part.start, due=Part.due, act=Part.act):
             return fit()
 
     times = np.min([[fit(), without()] for _ in range(8)], axis=0)

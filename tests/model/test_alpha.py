@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fonlinepca as fp
-from fonlinepca.basis.summing import placement
+from fonlinepca.kernels.moments import placement
 from fonlinepca.metrics import eigenspace_error
 from tests.designs import ornstein_uhlenbeck
 from tests.oracles import (

@@ -6,11 +6,11 @@ import numpy as np
 
 from fonlinepca._types import Array, Saved
 from fonlinepca.basis.alpha import LOSSES, search
-from fonlinepca.basis.moments import Moments
 from fonlinepca.basis.space import Space
 from fonlinepca.basis.splits import leave_one_fold_out, random_halves
+from fonlinepca.moments.weighted import Moments
 from fonlinepca.stream.batch import Batch
-from fonlinepca.stream.course import Stream
+from fonlinepca.stream.loop import Stream
 from fonlinepca.stream.part import Part
 from fonlinepca.stream.parts.folds import Folds
 from fonlinepca.stream.plan import Plan

@@ -9,11 +9,11 @@ from fonlinepca.basis.smoother import Smoother
 from fonlinepca.basis.space import Space
 from fonlinepca.gaps.conditioning import fill, touched_by_gaps
 from fonlinepca.gaps.eblup import fill_by_pseudoinverse
-from fonlinepca.gaps.evidence import unpacked
 from fonlinepca.gaps.pilot import learn_prior
 from fonlinepca.gaps.prior import Prior
+from fonlinepca.gaps.statistics import unpacked
 from fonlinepca.stream.batch import Batch
-from fonlinepca.stream.course import Stream
+from fonlinepca.stream.loop import Stream
 from fonlinepca.stream.part import Part
 from fonlinepca.stream.parts.priors import Priors
 
@@ -29,39 +29,43 @@ class Filling(Part):
         return self, filled_pilot(stream.space.smoother, pilot)
 
     def take(self, stream: Stream[Space], batch: Batch) -> tuple[Self, Batch]:
-        if batch.evidence is None or batch.gappy is None:
+        if batch.gap_sums is None or batch.gappy is None:
             return self, batch
-        if len(batch.evidence) * stream.space.dimension**2 > MOST_DOUBTS:
-            sizes = np.cumsum(touched_by_gaps(stream.space.smoother, batch.evidence)[:, 0] ** 2)
+        if len(batch.gap_sums) * stream.space.dimension**2 > MOST_DOUBTS:
+            sizes = np.cumsum(touched_by_gaps(stream.space.smoother, batch.gap_sums)[:, 0] ** 2)
             if (most := max(int(np.searchsorted(sizes, MOST_DOUBTS)), 1)) < len(sizes):
                 batch = batch.cut(0, np.flatnonzero(batch.gappy)[most])
         return self, self.summarise(stream, batch)[1]
 
     def summarise(self, stream: Stream[Space], batch: Batch) -> tuple[None, Batch]:
-        if batch.evidence is None:
+        if batch.gap_sums is None:
             return None, batch
         prior = stream[Priors].current(stream)
         return None, filled(stream.space.smoother, batch, prior, stream.plan.eblup)
 
 
 def filled(
-    smoother: Smoother, batch: Batch, prior: Prior, eblup: bool = False, with_doubts: bool = True
+    smoother: Smoother,
+    batch: Batch,
+    prior: Prior,
+    eblup: bool = False,
+    with_covariances: bool = True,
 ) -> Batch:
-    if batch.evidence is None:
+    if batch.gap_sums is None:
         return batch
     whole = Batch(batch.rows.copy(), batch.noise.copy(), batch.labels, batch.gappy)
-    whole.evidence = batch.evidence
+    whole.gap_sums = batch.gap_sums
     whole.origin = batch.origin
     if eblup:
         pieces = (
-            fill_by_pseudoinverse(smoother, prior, e) for e in unpacked(smoother, batch.evidence)
+            fill_by_pseudoinverse(smoother, prior, e) for e in unpacked(smoother, batch.gap_sums)
         )
         rows, noise = map(np.concatenate, zip(*pieces, strict=True))
     else:
-        found = fill(smoother, prior, batch.evidence, with_doubts)
+        found = fill(smoother, prior, batch.gap_sums, with_covariances)
         rows = found.rows
         noise = found.noise
-        whole.doubts = found.doubts if with_doubts else None
+        whole.posterior_covariances = found.posterior_covariances if with_covariances else None
     whole.rows[batch.gappy] = rows
     whole.noise[batch.gappy] = noise
     if smoother.grid is not None and not smoother.residual_gain:
@@ -71,7 +75,7 @@ def filled(
 
 def filled_pilot(smoother: Smoother, pilot: Batch) -> Batch:
     """Fill a batch from what it says itself."""
-    if pilot.gappy is None or pilot.evidence is None:
+    if pilot.gappy is None or pilot.gap_sums is None:
         return pilot
     complete = pilot.rows[~pilot.gappy], pilot.noise[~pilot.gappy]
-    return filled(smoother, pilot, learn_prior(smoother, *complete, pilot.evidence))
+    return filled(smoother, pilot, learn_prior(smoother, *complete, pilot.gap_sums))

@@ -6,12 +6,12 @@ for any alpha, so it has no state of its own.
 
 from dataclasses import dataclass
 
+from fonlinepca._channels import copies
 from fonlinepca._types import Saved
-from fonlinepca.basis.blocks import copies
-from fonlinepca.basis.moments import Moments, Pooled
 from fonlinepca.basis.space import Space
+from fonlinepca.moments.weighted import Moments, Pooled
 from fonlinepca.stream.batch import Batch
-from fonlinepca.stream.course import Stream
+from fonlinepca.stream.loop import Stream
 from fonlinepca.stream.part import Part
 from fonlinepca.stream.plan import Plan
 

@@ -7,8 +7,8 @@ import numpy as np
 from fonlinepca._types import Label, Saved
 from fonlinepca.basis.space import Space
 from fonlinepca.stream.batch import Batch
-from fonlinepca.stream.course import Stream
 from fonlinepca.stream.decomposition import pilot_pasts, reported, spectrum_at
+from fonlinepca.stream.loop import Stream
 from fonlinepca.stream.part import NEVER, Part
 from fonlinepca.stream.parts.alpha import Alpha
 from fonlinepca.stream.parts.signs import Signs

@@ -4,14 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fonlinepca._compile import compiled
 from fonlinepca._types import Array, Label, Saved
 from fonlinepca.basis.space import Space
 from fonlinepca.curves.axis import label_text
 from fonlinepca.engines.weights import bessel
+from fonlinepca.kernels.compiling import compiled
 from fonlinepca.stream.batch import Batch
-from fonlinepca.stream.course import Stream
 from fonlinepca.stream.decomposition import loadings_of, reported
+from fonlinepca.stream.loop import Stream
 from fonlinepca.stream.part import Part
 from fonlinepca.stream.parts.folds import Folds
 

@@ -11,7 +11,7 @@ import numpy as np
 from fonlinepca._types import Array, Indices, Saved
 from fonlinepca.stream.batch import Batch
 from fonlinepca.stream.columns import Columns
-from fonlinepca.stream.course import Stream
+from fonlinepca.stream.loop import Stream
 from fonlinepca.stream.part import Part
 
 ENOUGH = 1000  # values, after which a level stays as it is

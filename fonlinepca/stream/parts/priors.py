@@ -8,7 +8,7 @@ import numpy as np
 
 from fonlinepca._types import Saved
 from fonlinepca.stream.batch import Batch
-from fonlinepca.stream.course import Stream
+from fonlinepca.stream.loop import Stream
 from fonlinepca.stream.part import Part
 
 LIFE = 16  # gaps are filled from one prior until the stream has grown by one part in this

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from fonlinepca._types import Array, Saved
-from fonlinepca.basis.moments import Pooled
 from fonlinepca.basis.space import Space
 from fonlinepca.engines.weights import bessel
+from fonlinepca.moments.weighted import Pooled
 from fonlinepca.stream.batch import Batch
-from fonlinepca.stream.course import Stream
+from fonlinepca.stream.loop import Stream
 from fonlinepca.stream.part import Part
 from fonlinepca.stream.parts.alpha import Alpha
+from fonlinepca.stream.parts.basis_check import beyond_basis
 from fonlinepca.stream.parts.folds import Folds
-from fonlinepca.stream.parts.probe import beyond_basis
 from fonlinepca.stream.plan import Plan
 
 

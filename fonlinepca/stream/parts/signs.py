@@ -5,7 +5,7 @@ from typing import Any
 
 from fonlinepca._types import Array, Saved
 from fonlinepca.basis.space import Space
-from fonlinepca.stream.course import Stream
+from fonlinepca.stream.loop import Stream
 from fonlinepca.stream.part import Part
 from fonlinepca.stream.spectrum import Spectrum
 

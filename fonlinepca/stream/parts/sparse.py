@@ -7,11 +7,11 @@ import numpy as np
 from fonlinepca._types import Array, Saved
 from fonlinepca.basis.choosing import is_sparse
 from fonlinepca.basis.space import Space
-from fonlinepca.gaps.evidence import COUNT
 from fonlinepca.gaps.prior import Prior
 from fonlinepca.gaps.scoring import Equations
+from fonlinepca.gaps.statistics import COUNT
 from fonlinepca.stream.batch import Batch
-from fonlinepca.stream.course import Stream
+from fonlinepca.stream.loop import Stream
 from fonlinepca.stream.part import Part
 from fonlinepca.stream.parts.filling import filled
 from fonlinepca.stream.parts.priors import Priors
@@ -36,16 +36,16 @@ class Sparse(Part):
     def start(self, stream: Stream[Space], pilot: Batch) -> tuple["Sparse", Batch]:
         smoother = stream.space.smoother
         gappy = pilot.gappy
-        evidence = pilot.evidence
-        if gappy is None or evidence is None or stream.plan.eblup or gappy.mean() < 0.9:
+        gap_sums = pilot.gap_sums
+        if gappy is None or gap_sums is None or stream.plan.eblup or gappy.mean() < 0.9:
             return self, pilot
         n_points = None if smoother.grid is None else len(smoother.grid)
-        if stream.space.n_channels > 1 or not is_sparse(evidence[..., COUNT].mean(), n_points):
+        if stream.space.n_channels > 1 or not is_sparse(gap_sums[..., COUNT].mean(), n_points):
             return self, pilot
         prior = Prior.estimate(smoother, pilot.pooled(np.ones(len(pilot), bool)), len(pilot))
         weights = _weights(stream, pilot)
         for _ in range(PILOT_PASSES):
-            equations = Equations.of(smoother, prior, evidence, weights)
+            equations = Equations.of(smoother, prior, gap_sums, weights)
             moments = filled(smoother, pilot, prior).pooled(np.ones(len(pilot), bool))
             prior = equations.corrected(
                 Prior.estimate(smoother, moments, len(pilot)), (~gappy).sum()
@@ -72,11 +72,11 @@ class Sparse(Part):
         return Sparse(self.equations.turned(stream.space.turn_from(space)).scaled(float(alike)))
 
     def summarise(self, stream: Stream[Space], batch: Batch) -> tuple[Equations | None, Batch]:
-        if self.equations is None or batch.evidence is None:
+        if self.equations is None or batch.gap_sums is None:
             return None, batch
         weights = _weights(stream, batch)
         prior = stream[Priors].current(stream)
-        return Equations.of(stream.space.smoother, prior, batch.evidence, weights), batch
+        return Equations.of(stream.space.smoother, prior, batch.gap_sums, weights), batch
 
     def take_summary(self, stream: Stream[Space], summary: Equations, count: int) -> "Sparse":
         return self if self.equations is None else Sparse(self.equations + summary)

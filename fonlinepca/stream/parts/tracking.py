@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from fonlinepca._channels import times
 from fonlinepca._types import Array, Saved
-from fonlinepca.basis.blocks import times
 from fonlinepca.basis.space import Space
 from fonlinepca.engines.weights import entry_weights, pilot_weights
 from fonlinepca.stream.batch import Batch
-from fonlinepca.stream.course import Stream
+from fonlinepca.stream.loop import Stream
 from fonlinepca.stream.part import Part
 from fonlinepca.stream.parts.alpha import Alpha
 from fonlinepca.stream.parts.folds import Folds
@@ -29,8 +29,8 @@ class Tracking(Part):
         smoothing = _smoothing(stream)
         weights = pilot_weights(len(pilot), plan.forgetting)
         spread = None
-        if pilot.doubts is not None:
-            mean_covariance = pilot.doubts.summed(weights[pilot.gappy][None])
+        if pilot.posterior_covariances is not None:
+            mean_covariance = pilot.posterior_covariances.summed(weights[pilot.gappy][None])
             spread = _factors(smoothing, mean_covariance, len(smoothing))[0]
         rows = _smoothed(smoothing, pilot)
         return Tracking(Tracker.start(plan.engine, plan.rank, rows, weights, True, spread)), pilot
@@ -40,11 +40,12 @@ class Tracking(Part):
         smoothing = _smoothing(stream)
         spread = None
         takes_spread = getattr(plan.engine, "takes_spread", False)
-        if takes_spread and batch.gappy is not None and batch.doubts is not None:
+        if takes_spread and batch.gappy is not None and batch.posterior_covariances is not None:
             kept = len(smoothing) if getattr(plan.engine, "full_rank", False) else plan.rank
             step = max(2**19 // smoothing.size, 1)
             pieces = (
-                batch.doubts[at : at + step] for at in range(0, len(batch.doubts.starts), step)
+                batch.posterior_covariances[at : at + step]
+                for at in range(0, len(batch.posterior_covariances.starts), step)
             )
             factors = [_factors(smoothing, d.summed(np.eye(len(d.starts))), kept) for d in pieces]
             spread = Spread(batch.gappy, np.concatenate(factors))

@@ -9,7 +9,7 @@ from fonlinepca.engines.weights import entry_weights, final_weights, pilot_weigh
 from fonlinepca.gaps.vectors import fill_pilot
 from fonlinepca.stream.batch import Batch
 from fonlinepca.stream.columns import Columns
-from fonlinepca.stream.course import Stream
+from fonlinepca.stream.loop import Stream
 from fonlinepca.stream.part import Part
 from fonlinepca.stream.parts.newcomers import Newcomers
 from fonlinepca.stream.parts.priors import Priors

@@ -14,7 +14,7 @@ import numpy as np
 SOON = 4  # chunks. What only one chunk needs, and later than this, is cheaper to compute again.
 
 
-class Waves:
+class ChunkIterator:
     def __init__(self, array: Any) -> None:
         from dask.optimization import cull
 

@@ -5,14 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from fonlinepca._compile import compiled, inlined
 from fonlinepca._types import Array, Indices
-from fonlinepca.basis.lanes import aligned_zeros, whole_lanes
 from fonlinepca.basis.smoother import Smoother
+from fonlinepca.kernels.compiling import compiled, inlined
+from fonlinepca.kernels.lanes import aligned_zeros, whole_lanes
 
 
 @dataclass(frozen=True)
-class Sites:
+class DesignMatrix:
     """Points at which curves are observed: one set for all, or one set a curve."""
 
     first: Indices  # (1 or n, m)
@@ -21,7 +21,7 @@ class Sites:
     size: int  # of the basis
 
     @classmethod
-    def at(cls, smoother: Smoother, positions: Array, reach: float = 0.0) -> "Sites":
+    def at(cls, smoother: Smoother, positions: Array, reach: float = 0.0) -> "DesignMatrix":
         """Functions go on as straight lines beyond the domain, for ``reach`` times its length."""
         basis = smoother.basis
         low, high = smoother.basis.domain

@@ -9,10 +9,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from fonlinepca._compile import compiled
-from fonlinepca._rows import add, assign, gram_schmidt
+from fonlinepca._leading import orthonormal
 from fonlinepca._types import Array
-from fonlinepca.basis.leading import orthonormal
+from fonlinepca.kernels.compiling import compiled
+from fonlinepca.kernels.rows import add, assign, gram_schmidt
 
 N_DIRECTIONS = 4  # in which residuals are tested
 FEWEST = 8  # curves that it takes to tell structure from noise

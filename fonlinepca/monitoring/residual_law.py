@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from fonlinepca._compile import compiled
+from fonlinepca._channels import copies, each, totals
 from fonlinepca._types import Array
-from fonlinepca.basis.blocks import copies, each, totals
-from fonlinepca.basis.moments import Pooled
-from fonlinepca.basis.regression import Regression
 from fonlinepca.basis.smoother import Smoother
+from fonlinepca.gaps.regression import Regression
+from fonlinepca.kernels.compiling import compiled
+from fonlinepca.moments.weighted import Pooled
 
 MOST_FUNCTIONS = 40  # of the residual covariance, in the limit for a curve with gaps
 

@@ -8,7 +8,7 @@ from fonlinepca._types import Saved
 from fonlinepca.curves.curveset import CurveSet
 from fonlinepca.results.fit import Fit
 from fonlinepca.stream.backlog import Backlog
-from fonlinepca.stream.course import Stream
+from fonlinepca.stream.loop import Stream
 
 STREAK = 4  # calls without a reading, after which single curves join a backlog
 
@@ -16,7 +16,7 @@ F = TypeVar("F", bound=Fit[Any])
 
 
 @dataclass(slots=True)
-class Moment(Generic[F]):
+class EstimatorState(Generic[F]):
     """All that a model holds besides its parameters. It is replaced whole, in one assignment."""
 
     known: F  # without the backlog
@@ -42,7 +42,9 @@ class Moment(Generic[F]):
         backlog = backlog or Backlog.behind(self.fit.stream)
         if backlog is None or (backlog := backlog.with_curve(curves)) is None:
             return None
-        return Moment(self.caught_up or self.known, self.settings, self.notes, backlog, STREAK)
+        return EstimatorState(
+            self.caught_up or self.known, self.settings, self.notes, backlog, STREAK
+        )
 
 
 def warn_of_news(stream: Stream[Any], earlier: Stream[Any] | None) -> None:

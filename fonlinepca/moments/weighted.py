@@ -6,10 +6,10 @@ from typing import Protocol
 
 import numpy as np
 
+from fonlinepca import _channels
 from fonlinepca._types import Array, Indices, Mask, Saved
-from fonlinepca.basis import blocks
-from fonlinepca.basis.doubts import Doubts
-from fonlinepca.basis.summing import add, pack, pool, shares_of
+from fonlinepca.kernels.moments import add, pack, pool, shares_of
+from fonlinepca.moments.posterior import PosteriorCovariances
 
 CONSTANT = 1e-20  # a variance below this share of the squared mean is rounding
 
@@ -26,11 +26,11 @@ class Pooled:
     @cached_property
     def variances(self) -> Array:
         """Each channel's, in all."""
-        return blocks.totals(self.covariance.diagonal(), len(self.noise))
+        return _channels.totals(self.covariance.diagonal(), len(self.noise))
 
     @property
     def squared_means(self) -> Array:
-        return blocks.totals(self.mean**2, len(self.noise))
+        return _channels.totals(self.mean**2, len(self.noise))
 
     def scales(self, variances: Array) -> Array:
         """The roots of these variances of the channels; 1 for a constant one."""
@@ -39,7 +39,7 @@ class Pooled:
 
     def divided(self, scales: Array) -> "Pooled":
         """Those of the curves with each channel divided by its scale."""
-        if blocks.are_ones(scales):
+        if _channels.are_ones(scales):
             return self
         each = scales.repeat(len(self.mean) // len(scales))
         squares = scales**2
@@ -129,10 +129,16 @@ class Moments:
         )
         return self._like(sums)
 
-    def widen(self, gappy: Mask, doubts: Doubts, n_before: int, rule: Weighting) -> None:
+    def widen(
+        self,
+        gappy: Mask,
+        posterior_covariances: PosteriorCovariances,
+        n_before: int,
+        rule: Weighting,
+    ) -> None:
         """Add, in place, the conditional covariances of those rows just added that had gaps."""
         shares = shares_of(gappy, n_before, rule.forgetting, rule.seed, len(self.sums))
-        self.scatters[:] += doubts.summed(shares)
+        self.scatters[:] += posterior_covariances.summed(shares)
 
     def scaled(self, factor: float) -> "Moments":
         scaled = self._like(factor * self.sums)

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fonlinepca._compile import compiled, lean
 from fonlinepca._types import Array, Indices
-from fonlinepca.basis.lanes import (
+from fonlinepca.gaps.statistics import COUNT, LEVEL, SQUARES, parts_of
+from fonlinepca.kernels.compiling import compiled, lean
+from fonlinepca.kernels.lanes import (
     LANES,
     aligned_zeros,
     load,
@@ -17,9 +18,8 @@ from fonlinepca.basis.lanes import (
     whole_lanes,
     window,
 )
-from fonlinepca.basis.small import product
-from fonlinepca.gaps.evidence import COUNT, LEVEL, SQUARES, parts_of
-from fonlinepca.gaps.posterior import Posterior, afresh, downdated
+from fonlinepca.kernels.posterior import Posterior, afresh, downdated
+from fonlinepca.kernels.small import product
 
 
 class Tables(NamedTuple):
@@ -49,7 +49,7 @@ class Found(NamedTuple):
     ends: Indices  # of those blocks, after a 0
 
 
-class Room(NamedTuple):
+class Workspace(NamedTuple):
     """What one curve is worked out in. Vectors are padded, and hold all channels."""
 
     centre: Array  # the coefficients, less the level: first the prior's, and then the posterior's
@@ -69,13 +69,15 @@ def condition(
     most = touched[start:stop, 0].max()
     rows = aligned_zeros((4 + width) * stride).reshape(4 + width, stride)
     squares = aligned_zeros(most * (6 * whole_lanes(most) + 2 * stride))
-    room = Room(rows[0], rows[4:], rows[1], rows[2], rows[3], squares)
+    room = Workspace(rows[0], rows[4:], rows[1], rows[2], rows[3], squares)
     for n in range(start, stop):
         _condition(packed[n], touched[n, 1 : 1 + touched[n, 0]], tables, room, found, n)
 
 
 @lean
-def _condition(rows: Array, own: Indices, tables: Tables, room: Room, found: Found, n: int) -> None:
+def _condition(
+    rows: Array, own: Indices, tables: Tables, room: Workspace, found: Found, n: int
+) -> None:
     """Of curve n, whose gaps touch the functions ``own``."""
     squares = window(room.squares, 0, (4, own.size, whole_lanes(own.size)))
     lost = squares[:3]
@@ -96,12 +98,12 @@ def _condition(rows: Array, own: Indices, tables: Tables, room: Room, found: Fou
     for i in range(0, room.centre.size, LANES):
         store(room.centre, i, load(room.centre, i) + load(room.change, i))
     _at_observed(rows, tables, room, found, n)
-    doubts = found.blocks[found.ends[n] : found.ends[n + 1]]
-    _at_missing(lost, block, own, room.centre, found.pulls[n], doubts)
+    posterior_covariances = found.blocks[found.ends[n] : found.ends[n + 1]]
+    _at_missing(lost, block, own, room.centre, found.pulls[n], posterior_covariances)
 
 
 @lean
-def _from_prior(rows: Array, tables: Tables, room: Room) -> None:
+def _from_prior(rows: Array, tables: Tables, room: Workspace) -> None:
     """Set the centre to the prior's mean, and find how the curve pulls it."""
     size, width = tables.whole.shape[1:]
     for c in range(len(rows)):
@@ -122,7 +124,7 @@ def _from_prior(rows: Array, tables: Tables, room: Room) -> None:
 
 
 @lean
-def _at_observed(rows: Array, tables: Tables, room: Room, found: Found, n: int) -> None:
+def _at_observed(rows: Array, tables: Tables, room: Workspace, found: Found, n: int) -> None:
     """What the posterior leaves at the observed points of each channel."""
     size, width = tables.whole.shape[1:]
     _band_times(room.seen, room.centre, tables.mean.size, room.fitted)
@@ -163,7 +165,12 @@ def _missing(rows: Array, tables: Tables, own: Indices, lost: Array) -> None:
 
 @lean
 def _at_missing(
-    lost: Array, block: Array, own: Indices, centre: Array, pulls: Array, doubts: Array
+    lost: Array,
+    block: Array,
+    own: Indices,
+    centre: Array,
+    pulls: Array,
+    posterior_covariances: Array,
 ) -> None:
     """Add what the missing points would have given to B'Wx, and set its covariance, if wanted."""
     count = own.size
@@ -175,16 +182,16 @@ def _at_missing(
         for b in range(count):
             pull += weights[a, b] * centre[own[b]]
         pulls.flat[own[a]] += pull
-    if doubts.size:
+    if posterior_covariances.size:
         product(weights, block, spare)
         product(spare, weights, block)
         for a in range(count):
             for b in range(count):
-                doubts[np.uint64(a * count + b)] = block[a, b] + of_noise[a, b]
+                posterior_covariances[np.uint64(a * count + b)] = block[a, b] + of_noise[a, b]
 
 
 @compiled
-def _precision(tables: Tables, room: Room) -> Array:
+def _precision(tables: Tables, room: Workspace) -> Array:
     """The band of B'B / v, with a row for each function."""
     precision = np.empty((tables.mean.size, len(room.seen)))
     for i in range(len(precision)):

@@ -10,11 +10,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fonlinepca._types import Array, Saved
-from fonlinepca.basis.moments import Moments
 from fonlinepca.basis.space import Space
 from fonlinepca.engines.weights import left_of, power_of_two
+from fonlinepca.moments.weighted import Moments
 from fonlinepca.stream.batch import Batch
-from fonlinepca.stream.course import Stream
+from fonlinepca.stream.loop import Stream
 from fonlinepca.stream.part import Part
 from fonlinepca.stream.parts.folds import Folds
 from fonlinepca.stream.plan import Plan
@@ -23,7 +23,7 @@ FEWEST = 16  # runs. At twice as many, neighbours are joined.
 
 
 @dataclass(frozen=True)
-class Runs(Part):
+class JackknifeBlocks(Part):
     ends: tuple[tuple[int, Array], ...] = ()  # counts, and the stream's packed moments then
     since: int = 0  # the count of curves that were learned without runs
 
@@ -48,7 +48,7 @@ class Runs(Part):
 
     def added(
         self, plan: Plan, folds: Folds, batch: Batch, n_before: int, horizon: int
-    ) -> tuple["Runs", Folds]:
+    ) -> tuple["JackknifeBlocks", Folds]:
         """These runs and their folds, after a batch that may reach past the ends of some."""
         runs = self
         count = n_before
@@ -60,23 +60,23 @@ class Runs(Part):
             runs = runs._noted(count, plan.forgetting, folds) if count == end else runs
         return runs, folds
 
-    def start(self, stream: Stream[Space], pilot: Batch) -> tuple["Runs", Batch]:
+    def start(self, stream: Stream[Space], pilot: Batch) -> tuple["JackknifeBlocks", Batch]:
         plan = replace(stream.plan, alpha=0.0)  # one fold will do
         return self.added(plan, Folds.blank(plan, stream.space), pilot, 0, stream.horizon)[0], pilot
 
     def due(self, stream: Stream[Space]) -> int:
         return self._next_end(stream.n_seen, stream.plan.forgetting, stream.horizon)
 
-    def act(self, stream: Stream[Space]) -> "Runs":
+    def act(self, stream: Stream[Space]) -> "JackknifeBlocks":
         count = stream.n_seen
         forgetting = stream.plan.forgetting
         due = count % self._length(count, forgetting) == 0
         return self._noted(count, forgetting, stream[Folds]) if due else self
 
-    def merge(self, stream: Stream[Space], theirs: Stream[Space]) -> "Runs":
+    def merge(self, stream: Stream[Space], theirs: Stream[Space]) -> "JackknifeBlocks":
         """Their runs follow ours."""
         mine = self._noted(stream.n_seen, 0.0, stream[Folds])
-        other = theirs[Runs]
+        other = theirs[JackknifeBlocks]
         moments = theirs[Folds].moments
         ours = Folds(Moments.of(stream[Folds].pooled))
         ends = [] if other.since else [*mine.ends]
@@ -85,9 +85,9 @@ class Runs(Part):
             then.n_seen = count
             ends.append((stream.n_seen + count, ours.merge(stream, then).moments.packed()))
         since = stream.n_seen + other.since if other.since else self.since
-        return Runs(tuple(ends), since)._kept(stream.n_seen + theirs.n_seen, 0.0)
+        return JackknifeBlocks(tuple(ends), since)._kept(stream.n_seen + theirs.n_seen, 0.0)
 
-    def moved(self, stream: Stream[Space], space: Space) -> "Runs":
+    def moved(self, stream: Stream[Space], space: Space) -> "JackknifeBlocks":
         moments = stream[Folds].moments
         folds = (
             (n, Folds(moments.unpacked(packed)).moved(stream, space)) for n, packed in self.ends
@@ -97,7 +97,7 @@ class Runs(Part):
     def summarise(self, stream: Stream[Space], batch: Batch) -> tuple[int, Batch]:
         return len(batch), batch
 
-    def take_summary(self, stream: Stream[Space], summary: int, count: int) -> "Runs":
+    def take_summary(self, stream: Stream[Space], summary: int, count: int) -> "JackknifeBlocks":
         return self._noted(stream.n_seen + count, 0.0, stream[Folds])
 
     def saved(self) -> Saved:
@@ -105,8 +105,8 @@ class Runs(Part):
         moments = [x for _, x in self.ends]
         return {"ends": counts, "moments_at_ends": moments, "kept_since": self.since}
 
-    def restored(self, saved: Saved, space: object) -> "Runs":
-        return Runs(
+    def restored(self, saved: Saved, space: object) -> "JackknifeBlocks":
+        return JackknifeBlocks(
             tuple(zip(saved["ends"].tolist(), saved["moments_at_ends"], strict=True)),
             saved["kept_since"],
         )
@@ -122,13 +122,13 @@ class Runs(Part):
         length = self._length(last, forgetting)
         return (max(count, last - 2 * FEWEST * length - 1) // length + 1) * length
 
-    def _noted(self, count: int, forgetting: float, folds: Folds) -> "Runs":
+    def _noted(self, count: int, forgetting: float, folds: Folds) -> "JackknifeBlocks":
         if self.ends and self.ends[-1][0] == count:
             return self
-        longer = Runs((*self.ends, (count, folds.moments.packed())), self.since)
+        longer = JackknifeBlocks((*self.ends, (count, folds.moments.packed())), self.since)
         return longer._kept(count, forgetting)
 
-    def _kept(self, count: int, forgetting: float) -> "Runs":
+    def _kept(self, count: int, forgetting: float) -> "JackknifeBlocks":
         """With the first end in each stretch of one length."""
         length = self._length(count, forgetting)
         firsts = dict[int, tuple[int, Array]]()
@@ -136,4 +136,4 @@ class Runs(Part):
         for end in self.ends:
             if end[0] >= earliest:
                 firsts.setdefault(end[0] // length, end)
-        return Runs(tuple(firsts.values()), self.since)
+        return JackknifeBlocks(tuple(firsts.values()), self.since)

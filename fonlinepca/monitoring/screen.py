@@ -7,13 +7,13 @@ import numpy as np
 from fonlinepca._types import Array, Indices, Label, Mask, Saved
 from fonlinepca.basis.space import Space
 from fonlinepca.curves.ragged import positions_of
+from fonlinepca.monitoring.measures import Checked, Measures
+from fonlinepca.monitoring.outliers import CURVES_REJECTED, POINTS_REJECTED, bound, wild_points
+from fonlinepca.monitoring.reference import ReferenceModel
 from fonlinepca.stream.batch import Batch, Origin
-from fonlinepca.stream.course import Stream
 from fonlinepca.stream.encoding import Encoder
-from fonlinepca.stream.measures import Checked, Measures
+from fonlinepca.stream.loop import Stream
 from fonlinepca.stream.parts.filling import filled
-from fonlinepca.stream.wild import CURVES_REJECTED, POINTS_REJECTED, bound, wild_points
-from fonlinepca.stream.yardstick import Yardstick
 
 # a change has lasted once this many of the recent curves were wild
 RECENT = 50
@@ -51,10 +51,10 @@ class Screen:
         }
 
     def applied(
-        self, stream: Stream[Space], yardstick: Yardstick, batch: Batch, measures: Measures
+        self, stream: Stream[Space], reference: ReferenceModel, batch: Batch, measures: Measures
     ) -> tuple["Screen", Batch, Checked]:
         """The curves to learn, of these filled ones, which ``measures`` are of."""
-        batch, ratios, wildness, n_points = self.screened(yardstick, batch, measures)
+        batch, ratios, wildness, n_points = self.screened(reference, batch, measures)
         screen, rejected = self._decided(stream, batch, wildness)
         stream.count(CURVES_REJECTED, int(rejected.sum()))
         stream.count(POINTS_REJECTED, int(n_points[~rejected].sum()))
@@ -62,7 +62,7 @@ class Screen:
         return screen, batch.without(rejected), checked
 
     def screened(
-        self, yardstick: Yardstick, batch: Batch, measures: Measures
+        self, reference: ReferenceModel, batch: Batch, measures: Measures
     ) -> tuple[Batch, Array, Array, Indices]:
         """With wild points as gaps: the curves, their ratios, wildness, and counts of those."""
         ratios = measures.ratios()
@@ -70,11 +70,11 @@ class Screen:
         suspects = np.flatnonzero((ratios > 1).any(axis=1))
         if suspects.size and batch.origin is not None:
             values, positions = batch.origin.read(suspects)
-            points = wild_points(*yardstick.deviations(values, positions))
+            points = wild_points(*reference.deviations(values, positions))
             if (some := points.any(axis=1)).any():
                 places = positions_of(positions, some)
-                mended = _encoded(yardstick, np.where(points, np.nan, values)[some], places)
-                ratios[suspects[some]] = yardstick.measure(mended).ratios()
+                mended = _encoded(reference, np.where(points, np.nan, values)[some], places)
+                ratios[suspects[some]] = reference.measure(mended).ratios()
                 n_points[suspects] = points.sum(axis=1)
                 batch = batch.mended(suspects[some], mended)
         wildness = np.fmax.reduce(ratios / self.bounds, axis=1)
@@ -97,7 +97,7 @@ class Screen:
         return Screen(self.bounds, history[-RECENT:], accepting, changes[-MOST_CHANGES:]), rejected
 
 
-def _encoded(yardstick: Yardstick, values: Array, positions: Array | None) -> Batch:
-    batch = Encoder(yardstick.space, positions)(values, 0, None)[0]
+def _encoded(reference: ReferenceModel, values: Array, positions: Array | None) -> Batch:
+    batch = Encoder(reference.space, positions)(values, 0, None)[0]
     batch.origin = Origin(values, positions, range(len(values)))
-    return filled(yardstick.space.smoother, batch, yardstick.prior)
+    return filled(reference.space.smoother, batch, reference.prior)

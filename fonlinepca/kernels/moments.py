@@ -1,10 +1,10 @@
-"""The loops behind :class:`~fonlinepca.basis.moments.Moments`, on its array of sums."""
+"""The loops behind :class:`~fonlinepca.moments.weighted.Moments`, on its array of sums."""
 
 import numpy as np
 
-from fonlinepca._compile import compiled, lean
 from fonlinepca._types import Array, Indices, Mask
-from fonlinepca.basis.lanes import (
+from fonlinepca.kernels.compiling import compiled, lean
+from fonlinepca.kernels.lanes import (
     LANES,
     aligned_zeros,
     load,

@@ -4,17 +4,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fonlinepca._channels import times
+from fonlinepca._leading import leading
 from fonlinepca._types import Array, Saved
-from fonlinepca.basis.blocks import times
-from fonlinepca.basis.leading import leading
-from fonlinepca.basis.moments import Moments
 from fonlinepca.basis.space import Space
+from fonlinepca.moments.weighted import Moments
 from fonlinepca.stream.batch import Batch
-from fonlinepca.stream.course import Stream
+from fonlinepca.stream.loop import Stream
 from fonlinepca.stream.part import Part
 from fonlinepca.stream.parts.alpha import Alpha
 from fonlinepca.stream.parts.folds import Folds
-from fonlinepca.stream.parts.runs import Runs
+from fonlinepca.stream.parts.jackknife import JackknifeBlocks
 from fonlinepca.stream.plan import Plan
 
 CANDIDATES = (0.0, 1 / 1000, 1 / 300, 1 / 100, 1 / 30, 1 / 10)
@@ -24,11 +24,11 @@ MARGIN = 0.02  # by which another's loss must be less
 
 
 @dataclass(frozen=True)
-class Memory(Part):
+class ForgettingSelector(Part):
     """It steers the stream: a new choice goes into the plan, and its moments into the folds."""
 
     folds: tuple[Folds, ...]
-    runs: tuple[Runs, ...]
+    runs: tuple[JackknifeBlocks, ...]
     losses: Array  # on curves that were not yet learned
     means: Array  # (candidates, rank), at the last choice
     spans: Array  # (candidates, rank, q)
@@ -37,14 +37,14 @@ class Memory(Part):
     name = "memory"
 
     @classmethod
-    def blank(cls, plan: Plan, space: Space) -> "Memory":
+    def blank(cls, plan: Plan, space: Space) -> "ForgettingSelector":
         count = len(CANDIDATES)
         rank = space.rank
         folds = (Folds.blank(plan, space),) * count
         fitted = np.zeros((count, rank)), np.zeros((count, rank, 0)), np.ones(space.n_channels)
-        return cls(folds, (Runs(),) * count, np.zeros(count), *fitted)
+        return cls(folds, (JackknifeBlocks(),) * count, np.zeros(count), *fitted)
 
-    def start(self, stream: Stream[Space], pilot: Batch) -> tuple["Memory", Batch]:
+    def start(self, stream: Stream[Space], pilot: Batch) -> tuple["ForgettingSelector", Batch]:
         memory = self
         for at in range(0, len(pilot), STEP):
             memory = memory._added(stream.plan, pilot.cut(at, at + STEP), at, stream.horizon)
@@ -53,13 +53,13 @@ class Memory(Part):
         memory._steer(stream)
         return memory, pilot
 
-    def take(self, stream: Stream[Space], batch: Batch) -> tuple["Memory", Batch]:
+    def take(self, stream: Stream[Space], batch: Batch) -> tuple["ForgettingSelector", Batch]:
         return self._added(stream.plan, batch, stream.n_seen, stream.horizon), batch
 
     def due(self, stream: Stream[Space]) -> int:
         return (stream.n_seen // STEP + 1) * STEP
 
-    def act(self, stream: Stream[Space]) -> "Memory":
+    def act(self, stream: Stream[Space]) -> "ForgettingSelector":
         if stream.n_seen % STEP:
             return self
         self._steer(stream)
@@ -73,12 +73,14 @@ class Memory(Part):
         fitted["runs"] = [runs.saved() for runs in self.runs]
         return fitted | {"scales": self.scales, "moments": [folds.saved() for folds in self.folds]}
 
-    def restored(self, saved: Saved, space: object) -> "Memory":
+    def restored(self, saved: Saved, space: object) -> "ForgettingSelector":
         folds = tuple(Folds(Moments.restored(moments)) for moments in saved["moments"])
-        runs = tuple(Runs().restored(own, space) for own in saved["runs"])
-        return Memory(folds, runs, saved["losses"], saved["means"], saved["spans"], saved["scales"])
+        runs = tuple(JackknifeBlocks().restored(own, space) for own in saved["runs"])
+        return ForgettingSelector(
+            folds, runs, saved["losses"], saved["means"], saved["spans"], saved["scales"]
+        )
 
-    def _added(self, plan: Plan, batch: Batch, n_before: int, horizon: int) -> "Memory":
+    def _added(self, plan: Plan, batch: Batch, n_before: int, horizon: int) -> "ForgettingSelector":
         losses = self.losses
         if self.spans.size:
             left = times(batch.rows, 1 / self.scales) - self.means[:, None]
@@ -92,7 +94,7 @@ class Memory(Part):
         runs, folds = zip(*added, strict=True)
         return replace(self, folds=folds, runs=runs, losses=losses)
 
-    def _refitted(self, plan: Plan, count: int) -> "Memory":
+    def _refitted(self, plan: Plan, count: int) -> "ForgettingSelector":
         if count < 2 * plan.n_components + STEP:
             return self
         pooled = [folds.pooled for folds in self.folds]
@@ -116,8 +118,8 @@ class Memory(Part):
             stream.parts[Alpha] = replace(stream[Alpha], chosen_at=0)
 
 
-def runs_of(stream: Stream[Space]) -> Runs:
+def runs_of(stream: Stream[Space]) -> JackknifeBlocks:
     """Those of the memory that is in use."""
-    if Memory not in stream:
-        return stream[Runs]
-    return stream[Memory].runs[CANDIDATES.index(stream.plan.forgetting)]
+    if ForgettingSelector not in stream:
+        return stream[JackknifeBlocks]
+    return stream[ForgettingSelector].runs[CANDIDATES.index(stream.plan.forgetting)]

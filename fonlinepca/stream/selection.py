@@ -6,21 +6,16 @@ from itertools import compress
 
 import numpy as np
 
+from fonlinepca._channels import times, totals
 from fonlinepca._types import Array, Indices
-from fonlinepca.basis.blocks import times, totals
 from fonlinepca.basis.choosing import Points, choose_basis, completed
-from fonlinepca.basis.moments import CONSTANT
 from fonlinepca.basis.smoother import trapezoid_weights
 from fonlinepca.basis.space import Space
 from fonlinepca.engines.registry import tracked_rank
 from fonlinepca.gaps.conditioning import touched_by_gaps
-from fonlinepca.gaps.evidence import COUNT
-from fonlinepca.stream.batch import Batch, Origin, joined
-from fonlinepca.stream.course import S, Stream
-from fonlinepca.stream.encoding import translated
-from fonlinepca.stream.plan import Plan
-from fonlinepca.stream.spectrum import Spectrum
-from fonlinepca.stream.wild import (
+from fonlinepca.gaps.statistics import COUNT
+from fonlinepca.moments.weighted import CONSTANT
+from fonlinepca.monitoring.outliers import (
     CURVES_REJECTED,
     FEWEST,
     POINTS_REJECTED,
@@ -29,6 +24,11 @@ from fonlinepca.stream.wild import (
     wild_in_pilot,
     wild_points,
 )
+from fonlinepca.stream.batch import Batch, Origin, joined
+from fonlinepca.stream.encoding import translated
+from fonlinepca.stream.loop import S, Stream
+from fonlinepca.stream.plan import Plan
+from fonlinepca.stream.spectrum import Spectrum
 
 MOST_CHOSEN = 1024  # basis functions, of all channels together
 MOST_TOUCHED = 512  # of them, by the gaps of an average curve
@@ -38,9 +38,9 @@ def with_every_channel(stream: Stream[Space]) -> Stream[Space]:
     """A channel of which the pilot has no value could only be made up."""
     pilot = joined(stream.pilot or ())
     channels = stream.space.channels
-    if pilot.evidence is None or len(pilot.evidence) < len(pilot):
+    if pilot.gap_sums is None or len(pilot.gap_sums) < len(pilot):
         return stream
-    for at in np.flatnonzero(~pilot.evidence[..., COUNT].any(axis=0)).tolist():
+    for at in np.flatnonzero(~pilot.gap_sums[..., COUNT].any(axis=0)).tolist():
         lack = f"The first {len(pilot):,} curves have no value{channels.of_one(at)}"
         if stream.n_seen >= stream.plan.n_pilot:
             raise ValueError(
@@ -121,9 +121,9 @@ def with_basis(stream: Stream[Space]) -> Stream[Space]:
 def _too_dear(stream: Stream[Space]) -> bool:
     if stream.space.dimension <= MOST_TOUCHED:
         return False
-    if (evidence := joined(stream.pilot or ()).evidence) is None:
+    if (gap_sums := joined(stream.pilot or ()).gap_sums) is None:
         return False
-    n_touched = touched_by_gaps(stream.space.smoother, evidence)[:, 0].sum()
+    n_touched = touched_by_gaps(stream.space.smoother, gap_sums)[:, 0].sum()
     return bool(n_touched > MOST_TOUCHED * stream.n_seen)
 
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from fonlinepca._compile import compiled
+from fonlinepca._leading import leading
 from fonlinepca._types import Array, Mask
-from fonlinepca.basis.leading import leading
+from fonlinepca.kernels.compiling import compiled
 
 POINT = 8.0  # standard deviations from the running median
 CURVE = 4.0  # robust standard deviations, in the logarithm of a statistic

@@ -7,24 +7,24 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from fonlinepca._compile import compiled
+from fonlinepca._channels import are_ones, each, part, times
 from fonlinepca._threads import in_parts
 from fonlinepca._types import Array, Saved
-from fonlinepca.basis.blocks import are_ones, each, part, times
-from fonlinepca.basis.lanes import LANES, load, store, whole_lanes
-from fonlinepca.basis.moments import Moments, Pooled
-from fonlinepca.basis.regression import Regression, any_missing, regress
 from fonlinepca.basis.smoother import trapezoid_weights
 from fonlinepca.basis.space import Space
 from fonlinepca.curves.ragged import positions_of
 from fonlinepca.engines.eigenpairs import decompose, thin_svd
 from fonlinepca.gaps.prior import Prior
+from fonlinepca.gaps.regression import Regression, any_missing, regress
+from fonlinepca.kernels.compiling import compiled
+from fonlinepca.kernels.lanes import LANES, load, store, whole_lanes
+from fonlinepca.moments.weighted import Moments, Pooled
+from fonlinepca.monitoring.measures import REFERENCE, SPE, T2, Measures, spe_limit
+from fonlinepca.monitoring.residual_law import ResidualLaw
 from fonlinepca.stream.batch import Batch
-from fonlinepca.stream.course import Stream
 from fonlinepca.stream.decomposition import loadings_of
-from fonlinepca.stream.measures import REFERENCE, SPE, T2, Measures, spe_limit
+from fonlinepca.stream.loop import Stream
 from fonlinepca.stream.parts.folds import Folds
-from fonlinepca.stream.residual_law import ResidualLaw
 from fonlinepca.stream.spectrum import Spectrum
 
 TABLE_VALUES = 2**19
@@ -32,7 +32,7 @@ WORTH_A_THREAD = 2**18  # values to be read again
 
 
 @dataclass(frozen=True, eq=False)
-class Yardstick:
+class ReferenceModel:
     """It takes curves in their own units. All that it holds is of the scaled ones."""
 
     space: Space
@@ -43,7 +43,7 @@ class Yardstick:
     count: float  # the effective number of curves
 
     @classmethod
-    def of(cls, stream: Stream[Space], spectrum: Spectrum) -> "Yardstick":
+    def of(cls, stream: Stream[Space], spectrum: Spectrum) -> "ReferenceModel":
         space = stream.space
         scales = spectrum.scales
         functions = space.coefficients(
@@ -54,7 +54,7 @@ class Yardstick:
         return cls(space, scales, moments, functions, loadings, stream.effective_count)
 
     @classmethod
-    def restored(cls, space: Space, saved: Saved) -> "Yardstick":
+    def restored(cls, space: Space, saved: Saved) -> "ReferenceModel":
         moments = Moments.restored(saved["moments"]).pooled()
         return cls(
             space, saved["scales"], moments, saved["functions"], saved["loadings"], saved["count"]
@@ -190,7 +190,7 @@ class Yardstick:
 
     def _table(self, functions: Array, positions: Array) -> Array:
         """The functions at these points: (1 or n, functions, channels * points)."""
-        table = self.space.sites_at(positions).evaluate(
+        table = self.space.design_matrix_at(positions).evaluate(
             functions.reshape(1, -1, self.space.n_basis).mT
         )
         return np.ascontiguousarray(table.mT).reshape(len(table), len(functions), -1)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fonlinepca._compile import compiled
 from fonlinepca._types import Array, Mask
-from fonlinepca.stream.measures import SPE, T2, Measures
-from fonlinepca.stream.parts.limits import WINDOW
+from fonlinepca.kernels.compiling import compiled
+from fonlinepca.monitoring.calibration import WINDOW
+from fonlinepca.monitoring.measures import SPE, T2, Measures
 
 
 @dataclass(frozen=True)

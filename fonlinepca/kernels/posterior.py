@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fonlinepca._compile import compiled, lean
 from fonlinepca._types import Array, Indices
-from fonlinepca.basis.lanes import LANES, load, splat, store, total, whole_lanes, window
-from fonlinepca.basis.small import product, solve
+from fonlinepca.kernels.compiling import compiled, lean
+from fonlinepca.kernels.lanes import LANES, load, splat, store, total, whole_lanes, window
+from fonlinepca.kernels.small import product, solve
 
 MOST_GAIN = 1e6  # by which gaps may magnify the rounding errors of a downdate
 

@@ -10,17 +10,17 @@ from fonlinepca._types import Array, Mask
 from fonlinepca.basis.space import Space
 from fonlinepca.curves.axis import label_text
 from fonlinepca.curves.curveset import CurveSet
-from fonlinepca.results.calibration import Verdicts
+from fonlinepca.monitoring.calibration import WINDOW, Limits, life
+from fonlinepca.monitoring.limits import Verdicts
+from fonlinepca.monitoring.measures import Checked, Measures
+from fonlinepca.monitoring.reference import can_judge
+from fonlinepca.monitoring.screen import Screen, bounds_of
 from fonlinepca.results.fit import CurveFit
 from fonlinepca.results.monitoring import columns, described
 from fonlinepca.stream.batch import Batch
-from fonlinepca.stream.course import Stream
 from fonlinepca.stream.encoding import encoded, projected_alone, translated
-from fonlinepca.stream.measures import Checked, Measures
+from fonlinepca.stream.loop import Stream
 from fonlinepca.stream.parts.filling import filled
-from fonlinepca.stream.parts.limits import WINDOW, Limits, life
-from fonlinepca.stream.screen import Screen, bounds_of
-from fonlinepca.stream.yardstick import can_judge
 
 PILOT_PARTS = 4  # within the pilot, curves are checked by a fit that is at most this part behind
 
@@ -140,15 +140,15 @@ class _Earlier:
         if not can_judge(fit.started):
             unknown = Verdicts.gaussian(Measures.unknown(len(batch)), level)
             return replace(self, n_seen=n_seen), (unknown, np.zeros(len(batch), bool))
-        yardstick = fit.yardstick
+        reference = fit.reference
         if fit.space.elastic and space.provisional:  # the domain may yet grow
-            yardstick = replace(yardstick, space=replace(fit.space, provisional=True))
-        batch = filled(fit.space.smoother, translated(batch, space, yardstick.space), fit.prior)
-        measures = yardstick.measure(batch)
+            reference = replace(reference, space=replace(fit.space, provisional=True))
+        batch = filled(fit.space.smoother, translated(batch, space, reference.space), fit.prior)
+        measures = reference.measure(batch)
         checked = Checked(measures, measures.ratios())
         if fit.plan.robust:
             screen = Screen(bounds_of(fit.ratios))
-            _, kept, wildness, _ = screen.screened(yardstick, batch, measures)
+            _, kept, wildness, _ = screen.screened(reference, batch, measures)
             checked = Checked(measures, kept, wildness > 0, wildness > 0, screen.bounds)
         later = _Earlier(fit, checked.joined_to(self.ratios, WINDOW), n_seen)
         return later, _found([checked], self.ratios, level)

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fonlinepca._compile import compiled, lean
 from fonlinepca._types import Array, Indices, Mask
-from fonlinepca.basis.lanes import (
+from fonlinepca.kernels.compiling import compiled, lean
+from fonlinepca.kernels.lanes import (
     LANES,
     aligned_zeros,
     load,
@@ -16,7 +16,7 @@ from fonlinepca.basis.lanes import (
     total,
     whole_lanes,
 )
-from fonlinepca.basis.small import product
+from fonlinepca.kernels.small import product
 
 PIVOT = 1e-10  # a shape of which the earlier ones leave less than this share adds nothing
 

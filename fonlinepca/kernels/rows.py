@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fonlinepca._compile import compiled
 from fonlinepca._types import Array
+from fonlinepca.kernels.compiling import compiled
 
 
 @compiled

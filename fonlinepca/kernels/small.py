@@ -5,9 +5,9 @@ Each row of a matrix here is padded to whole lanes. What the padding holds has n
 
 import numpy as np
 
-from fonlinepca._compile import compiled, lean
 from fonlinepca._types import Array
-from fonlinepca.basis.lanes import LANES, load, splat, store
+from fonlinepca.kernels.compiling import compiled, lean
+from fonlinepca.kernels.lanes import LANES, load, splat, store
 
 # the sizes beyond which products, and systems, are left to BLAS
 FEW = 32

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fonlinepca._compile import inlined
 from fonlinepca._types import Array
-from fonlinepca.basis.lanes import window
 from fonlinepca.basis.smoother import Smoother
-from fonlinepca.gaps.posterior import band_times
+from fonlinepca.kernels.compiling import inlined
+from fonlinepca.kernels.lanes import window
+from fonlinepca.kernels.posterior import band_times
 
 COUNT, LEVEL, SQUARES = range(3)  # the first entries of a packed row
 PULLS = 3  # where B'x begins, which B'Wx follows; then the bands of B'B, B'WB and B'WWB
@@ -32,7 +32,7 @@ def parts_of(row: Array, width: int) -> tuple[Array, Array]:
 
 
 @dataclass(frozen=True)
-class Evidence:
+class SufficientStatistics:
     """Sums over the observed points of each curve and channel, in the smoother's frame.
 
     F holds the frame's functions at those points, W their weights, and x the values less ``level``.
@@ -47,7 +47,7 @@ class Evidence:
     weighted_seen: Array  # F'WF
 
     @classmethod
-    def unpack(cls, smoother: Smoother, packed: Array) -> "Evidence":
+    def unpack(cls, smoother: Smoother, packed: Array) -> "SufficientStatistics":
         frame = smoother.frame
         size = smoother.basis.n_basis
         count, n_channels = packed.shape[:2]
@@ -62,7 +62,10 @@ class Evidence:
         )
 
 
-def unpacked(smoother: Smoother, packed: Array) -> Iterator[Evidence]:
+def unpacked(smoother: Smoother, packed: Array) -> Iterator[SufficientStatistics]:
     """The evidence in pieces of bounded size."""
     step = max(1, 2**17 // (packed.shape[1] * smoother.basis.n_basis) ** 2)
-    return (Evidence.unpack(smoother, packed[at : at + step]) for at in range(0, len(packed), step))
+    return (
+        SufficientStatistics.unpack(smoother, packed[at : at + step])
+        for at in range(0, len(packed), step)
+    )

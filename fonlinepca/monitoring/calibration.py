@@ -8,14 +8,14 @@ import numpy as np
 from fonlinepca._types import Array, Saved
 from fonlinepca.basis.space import Space
 from fonlinepca.engines.weights import power_of_two
+from fonlinepca.monitoring.measures import Checked, Measures
+from fonlinepca.monitoring.reference import ReferenceModel, can_judge
+from fonlinepca.monitoring.screen import Screen, bounds_of
 from fonlinepca.stream.batch import Batch
-from fonlinepca.stream.course import Stream
 from fonlinepca.stream.decomposition import pilot_pasts, spectrum_at, standing
-from fonlinepca.stream.measures import Checked, Measures
+from fonlinepca.stream.loop import Stream
 from fonlinepca.stream.part import NEVER, Part
 from fonlinepca.stream.parts.alpha import Alpha
-from fonlinepca.stream.screen import Screen, bounds_of
-from fonlinepca.stream.yardstick import Yardstick, can_judge
 
 WINDOW = 1000  # curves
 LONGEST_LIFE = 2048  # curves, of a yardstick
@@ -37,7 +37,7 @@ class Limits(Part):
 
     screen: Screen | None = None  # it goes by the same yardstick and ratios
     ratios: Array = field(default_factory=lambda: np.empty((0, 2)))
-    yardstick: Yardstick | None = None  # None where a new one is due
+    reference: ReferenceModel | None = None  # None where a new one is due
     pilot: Batch | None = None  # filled, until its ratios have been taken
 
     name = "limits"
@@ -55,9 +55,9 @@ class Limits(Part):
             pilot_pasts(stream, self.pilot, counts[:-1]), counts[1:], strict=True
         ):
             if can_judge(past):
-                yardstick = Yardstick.of(past, spectrum_at(past, alpha))
+                reference = ReferenceModel.of(past, spectrum_at(past, alpha))
                 found += [
-                    yardstick.measure(b).ratios()
+                    reference.measure(b).ratios()
                     for b in _pieces(stream, self.pilot, past.n_seen, stop)
                 ]
         return np.concatenate([self.ratios, *found])[-WINDOW:]
@@ -68,21 +68,21 @@ class Limits(Part):
     def take(self, stream: Stream[Space], batch: Batch) -> tuple["Limits", Batch]:
         if stream.hurried:
             return Limits(self.screen, self.ratios), batch
-        yardstick = self.yardstick
+        reference = self.reference
         screen = self.screen
-        if yardstick is None and can_judge(stream):
-            yardstick = Yardstick.of(stream, standing(stream))
+        if reference is None and can_judge(stream):
+            reference = ReferenceModel.of(stream, standing(stream))
             screen = screen and replace(screen, bounds=bounds_of(self.ratios))
         if stream.log is None and stream.n_seen + len(batch) <= stream.horizon - WINDOW:
-            return Limits(screen, self.ratios, yardstick), batch  # later ones will fill the window
-        measures = Measures.unknown(len(batch)) if yardstick is None else yardstick.measure(batch)
-        if screen is None or yardstick is None:
+            return Limits(screen, self.ratios, reference), batch  # later ones will fill the window
+        measures = Measures.unknown(len(batch)) if reference is None else reference.measure(batch)
+        if screen is None or reference is None:
             checked = Checked(measures, measures.ratios())
         else:
-            screen, batch, checked = screen.applied(stream, yardstick, batch, measures)
+            screen, batch, checked = screen.applied(stream, reference, batch, measures)
         if stream.log is not None:
             stream.log.append(checked)
-        return Limits(screen, checked.joined_to(self.ratios, WINDOW), yardstick), batch
+        return Limits(screen, checked.joined_to(self.ratios, WINDOW), reference), batch
 
     def due(self, stream: Stream[Space]) -> int:
         step = life(stream.effective_count)
@@ -112,14 +112,14 @@ class Limits(Part):
         return self.screen is not None
 
     def saved(self) -> Saved:
-        yardstick = None if self.yardstick is None else self.yardstick.saved()
+        reference = None if self.reference is None else self.reference.saved()
         screen = None if self.screen is None else self.screen.saved()
-        return {"ratios": self.ratios, "yardstick": yardstick, "screen": screen}
+        return {"ratios": self.ratios, "yardstick": reference, "screen": screen}
 
     def restored(self, saved: Saved, space: Space) -> "Limits":
-        yardstick = saved["yardstick"] and Yardstick.restored(space, saved["yardstick"])
+        reference = saved["yardstick"] and ReferenceModel.restored(space, saved["yardstick"])
         return Limits(
-            saved["screen"] and Screen.restored(saved["screen"]), saved["ratios"], yardstick
+            saved["screen"] and Screen.restored(saved["screen"]), saved["ratios"], reference
         )
 
 

@@ -11,12 +11,12 @@ from fonlinepca._types import Array, Indices, Labels
 from fonlinepca.basis.space import Space
 from fonlinepca.curves.curveset import CurveSet
 from fonlinepca.curves.ragged import positions_of
+from fonlinepca.monitoring.calibration import tail
 from fonlinepca.stream.batch import Batch, Origin
-from fonlinepca.stream.course import Stream
+from fonlinepca.stream.chunks import ChunkIterator
 from fonlinepca.stream.encoding import Encoded, Encoder, NotFinite
-from fonlinepca.stream.parts.limits import tail
+from fonlinepca.stream.loop import Stream
 from fonlinepca.stream.parts.priors import Priors
-from fonlinepca.stream.waves import Waves
 
 FAN_IN = 8  # summaries joined by one task
 AT_ONCE = 4  # chunks encoded together where order matters
@@ -108,16 +108,16 @@ def learn(stream: Stream[Space], curves: CurveSet) -> None:
     stream.space.locate(curves)  # another grid is refused even where there is no curve
     if len(curves.values):
         try:
-            _Lesson(stream, curves, Waves(curves.values), curves.labels()).run()
+            DaskFit(stream, curves, ChunkIterator(curves.values), curves.labels()).run()
         except NotFinite as error:
             raise curves.refusal(error.rows) from None
 
 
 @dataclass
-class _Lesson:
+class DaskFit:
     stream: Stream[Space]
     curves: CurveSet
-    waves: Waves
+    waves: ChunkIterator
     labels: Labels | None
     done: int = 0  # curves of the array
     gappy_share: float = 0.0  # of the latest curves

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from fonlinepca._compile import compiled
 from fonlinepca._types import Array, Indices
+from fonlinepca.kernels.compiling import compiled
 
 
 @dataclass(slots=True)
-class Doubts:
+class PosteriorCovariances:
     """A gap touches only a few basis functions, so each curve has a small block, for B'Wx."""
 
     frame: Array  # (functions, rank), of all channels: from B'Wx to raw coordinates
@@ -18,12 +18,12 @@ class Doubts:
     starts: Indices  # (n,): of each curve's block
     blocks: Array
 
-    def __getitem__(self, which: Any) -> "Doubts":
+    def __getitem__(self, which: Any) -> "PosteriorCovariances":
         return replace(self, touched=self.touched[which], starts=self.starts[which])
 
-    def followed_by(self, other: "Doubts") -> "Doubts":
+    def followed_by(self, other: "PosteriorCovariances") -> "PosteriorCovariances":
         starts = np.concatenate([self.starts, other.starts + len(self.blocks)])
-        return Doubts(
+        return PosteriorCovariances(
             self.frame,
             np.concatenate([self.touched, other.touched]),
             starts,

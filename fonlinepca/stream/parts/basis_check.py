@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from fonlinepca._types import Array, Saved
-from fonlinepca.basis import leftovers
+from fonlinepca.basis import residuals as leftovers
 from fonlinepca.basis.contract import MAX_BASIS
-from fonlinepca.basis.moments import Pooled
 from fonlinepca.basis.space import MAX_DIMENSION, Space
 from fonlinepca.engines.weights import pilot_weights
+from fonlinepca.moments.weighted import Pooled
 from fonlinepca.stream.batch import Batch
-from fonlinepca.stream.course import Stream
+from fonlinepca.stream.loop import Stream
 from fonlinepca.stream.part import Part
 from fonlinepca.stream.parts.folds import Folds
 from fonlinepca.stream.sample import Picks, Sample, residuals_of
@@ -22,7 +22,7 @@ MOST_LOST = 0.02  # of the variance
 
 
 @dataclass(frozen=True)
-class Probe(Part):
+class BasisCheck(Part):
     summed: Sample
     directions: Array  # (channels, points, directions): where earlier residuals lay
     waiting: Picks | None = None  # until the next checkpoint
@@ -36,13 +36,13 @@ class Probe(Part):
         return self.waiting.added_to(self.summed, self.directions)
 
     @classmethod
-    def blank(cls, space: Space) -> "Probe":
+    def blank(cls, space: Space) -> "BasisCheck":
         directions = np.array(
             [leftovers.first_directions(len(space.smoother.weights))] * space.n_channels
         )
         return cls(Sample.empty(directions, 0), directions)
 
-    def start(self, stream: Stream[Space], pilot: Batch) -> tuple["Probe", Batch]:
+    def start(self, stream: Stream[Space], pilot: Batch) -> tuple["BasisCheck", Batch]:
         weights = len(pilot) * pilot_weights(len(pilot), stream.plan.forgetting)
         parts = []
         kept = list[int]()
@@ -53,46 +53,50 @@ class Probe(Part):
                 kept += range(at, at + len(piece))
             at += len(piece)
         if not parts:
-            return Probe(replace(self.sample, next=len(pilot)), self.directions), pilot
+            return BasisCheck(replace(self.sample, next=len(pilot)), self.directions), pilot
         residuals = residuals_of(
             stream.space, np.concatenate(parts) if parts[1:] else parts[0], pilot.rows[kept]
         )
         known = residuals if pilot.gappy is None else np.where(np.isnan(residuals), 0.0, residuals)
         squares, directions = leftovers.cross_fitted(known)
         sample = self.sample.added(directions, residuals, weights[kept], 0.0, len(pilot))
-        return Probe(replace(sample, squares=squares), directions)._judged(stream), pilot
+        return BasisCheck(replace(sample, squares=squares), directions)._judged(stream), pilot
 
-    def take(self, stream: Stream[Space], batch: Batch) -> tuple["Probe", Batch]:
+    def take(self, stream: Stream[Space], batch: Batch) -> tuple["BasisCheck", Batch]:
         due = (self.waiting or self.summed).next
         if stream.n_seen + len(batch.rows) <= due:
             return self, batch
         waiting = (self.waiting or Picks(stream.space, due)).with_those_in(stream, batch)
-        return Probe(self.summed, self.directions, waiting), batch
+        return BasisCheck(self.summed, self.directions, waiting), batch
 
-    def act(self, stream: Stream[Space]) -> "Probe":
+    def act(self, stream: Stream[Space]) -> "BasisCheck":
         if not stream.at_checkpoint:
             return self
         return (
-            self._judged(stream) if self.sample.pull.any() else Probe(self.sample, self.directions)
+            self._judged(stream)
+            if self.sample.pull.any()
+            else BasisCheck(self.sample, self.directions)
         )
 
-    def merge(self, stream: Stream[Space], theirs: Stream[Space]) -> "Probe":
-        other = theirs[Probe].sample
+    def merge(self, stream: Stream[Space], theirs: Stream[Space]) -> "BasisCheck":
+        other = theirs[BasisCheck].sample
         count = stream.n_seen + theirs.n_seen
         order = stream.space.channels.places_in(theirs.space.channels)
         sums = self.sample.sums + other.sums[order]
         weights = self.sample.weights + other.weights[order]
-        return Probe(replace(self.sample, sums=sums, weights=weights, next=count), self.directions)
+        return BasisCheck(
+            replace(self.sample, sums=sums, weights=weights, next=count), self.directions
+        )
 
-    def moved(self, stream: Stream[Space], space: Space) -> "Probe":
-        return Probe.blank(space)
+    def moved(self, stream: Stream[Space], space: Space) -> "BasisCheck":
+        return BasisCheck.blank(space)
 
     def summarise(self, stream: Stream[Space], batch: Batch) -> tuple[Sample, Batch]:
         picks = Picks(stream.space, self.sample.next).with_those_in(stream, batch)
         return picks.added_to(Sample.empty(self.directions, 0), self.directions), batch
 
-    def take_summary(self, stream: Stream[Space], summary: Sample, count: int) -> "Probe":
-        return Probe(self.sample + summary, self.directions)
+    def take_summary(self, stream: Stream[Space], summary: Sample, count: int) -> "BasisCheck":
+        return BasisCheck(self.sample + summary, self.directions)
 
     def saved(self) -> Saved:
         sample = self.sample
@@ -103,9 +107,9 @@ class Probe(Part):
             "directions": self.directions,
         }
 
-    def restored(self, saved: Saved, space: object) -> "Probe":
+    def restored(self, saved: Saved, space: object) -> "BasisCheck":
         names = "residual_sums", "weights", "pull", "squares", "next"
-        return Probe(Sample(*(saved[name] for name in names)), saved["directions"])
+        return BasisCheck(Sample(*(saved[name] for name in names)), saved["directions"])
 
     def beyond(
         self, space: Space, moments: Pooled, scales: Array | float = 1.0
@@ -115,7 +119,7 @@ class Probe(Part):
         of_mean = self.sample.squared_mean / scales**2
         return np.maximum(outside - of_mean, 0.0), np.minimum(of_mean, outside)
 
-    def _judged(self, stream: Stream[Space]) -> "Probe":
+    def _judged(self, stream: Stream[Space]) -> "BasisCheck":
         sample = self.sample
         smoother = stream.space.smoother
         n_spare = len(smoother.weights) - smoother.rank
@@ -124,7 +128,7 @@ class Probe(Part):
             if lost > MOST_LOST * stream[Folds].pooled.variances[at]:  # the whole is larger
                 self._warn_if_large(stream, at, lost)
         fresh = replace(sample, pull=sample.pull / 2, squares=sample.squares[:, -WINDOW:])
-        return Probe(fresh, leftovers.turned_towards(sample.pull))
+        return BasisCheck(fresh, leftovers.turned_towards(sample.pull))
 
     def _warn_if_large(self, stream: Stream[Space], channel: int, lost: float) -> None:
         space = stream.space
@@ -149,7 +153,7 @@ def beyond_basis(
 
     ``scales`` are those by which the moments have been divided.
     """
-    if Probe in stream:
-        return stream[Probe].beyond(stream.space, moments, scales)
+    if BasisCheck in stream:
+        return stream[BasisCheck].beyond(stream.space, moments, scales)
     none = np.zeros(len(moments.noise))
     return moments.noise if stream.space.smoother.grid is None else none, none

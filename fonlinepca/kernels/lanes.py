@@ -17,8 +17,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_jitable, register_model
 
-from fonlinepca._compile import Typed, compiled, operation
 from fonlinepca._types import Array
+from fonlinepca.kernels.compiling import Typed, compiled, operation
 
 LANES = 8
 VECTOR = ir.VectorType(ir.DoubleType(), LANES)
