@@ -14,7 +14,7 @@ from fonlinepca.cli.ledger import EVERY_METER, Ledger
 from fonlinepca.cli.source import BLOCK_VALUES, Source, blocks
 from fonlinepca.cli.waiting import as_given, as_rows, fleet_of, saved, strays, with_waiting
 from fonlinepca.curves.axis import label_text
-from fonlinepca.curves.channels import marked
+from fonlinepca.curves.channels import channel_dimension
 from fonlinepca.curves.clock import Clock
 from fonlinepca.curves.readings import Readings
 from fonlinepca.curves.sampling import DAY
@@ -143,7 +143,7 @@ def _compare(
     again: Mask,
     new: Mask,
 ) -> None:
-    rows = rows.sortby(dim) if (dim := marked(rows)) else rows
+    rows = rows.sortby(dim) if (dim := channel_dimension(rows)) else rows
     names = np.char.add(np.char.add(meters, " "), numbers.astype(str))
     changed = np.flatnonzero(again)[ledger.changed(names[again].tolist(), rows.values[again])]
     if changed.size:

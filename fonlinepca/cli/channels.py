@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from fonlinepca.curves.channels import CHANNEL, Channels, marked
+from fonlinepca.curves.channels import CHANNEL, Channels, channel_dimension
 from fonlinepca.curves.readings import TIME, Readings
 
 
@@ -24,7 +24,7 @@ def with_channels(found: xr.DataArray | Readings, dim: str | None) -> xr.DataArr
 
 
 def n_curves(curves: xr.DataArray) -> int:
-    return math.prod(curves.shape[: curves.ndim - 1 - bool(marked(curves))])
+    return math.prod(curves.shape[: curves.ndim - 1 - bool(channel_dimension(curves))])
 
 
 def as_columns(report: xr.Dataset) -> xr.Dataset:
@@ -51,7 +51,7 @@ def as_columns(report: xr.Dataset) -> xr.Dataset:
 def _marked(array: xr.DataArray, dim: str | None) -> xr.DataArray:
     if dim is None:
         return array
-    if dim not in array.dims and (own := marked(array)):
+    if dim not in array.dims and (own := channel_dimension(array)):
         array = array.rename({own: dim})
     if dim not in array.dims[:-1]:
         raise ValueError(

@@ -13,7 +13,7 @@ from tqdm import tqdm
 from fonlinepca._types import Saved
 from fonlinepca.cli.channels import n_curves, with_channels
 from fonlinepca.curves.axis import label_text
-from fonlinepca.curves.channels import marked
+from fonlinepca.curves.channels import channel_dimension
 from fonlinepca.curves.clock import Clock, distinct_stamps, parse_origin, parse_period
 from fonlinepca.curves.folding import ends_intervals, folded
 from fonlinepca.curves.ragged import positions_name
@@ -65,7 +65,7 @@ class Source:
         )
         refuse_idle_clock(request, **timing)
         found = with_channels(read(request, paths), channel or None)
-        dim = marked(found.array if isinstance(found, Readings) else found)
+        dim = channel_dimension(found.array if isinstance(found, Readings) else found)
         if dim and channel == "":
             raise contradiction("--value", request.value, "one channel")
         if isinstance(found, Readings):
@@ -114,7 +114,7 @@ class Source:
         return curves, clock, finer
 
     def announce(self, curves: xr.DataArray, err: bool = False) -> None:
-        channels = f"{curves.shape[-2]} channels x " if marked(curves) else ""
+        channels = f"{curves.shape[-2]} channels x " if channel_dimension(curves) else ""
         size = f"{n_curves(curves):,} curves x {channels}{curves.shape[-1]:,} points"
         click.echo(f"Read {self.title}: {size}", err=err)
         for note in self.request.notes:

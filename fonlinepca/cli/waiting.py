@@ -15,7 +15,7 @@ from fonlinepca._types import Mask, Saved
 from fonlinepca.cli.ledger import Ledger
 from fonlinepca.curves.axis import label_text
 from fonlinepca.curves.calendars import first_of, month_of, to_labels
-from fonlinepca.curves.channels import marked
+from fonlinepca.curves.channels import channel_dimension
 from fonlinepca.curves.clock import Clock
 from fonlinepca.curves.readings import TIME, Fleet, Readings
 
@@ -60,7 +60,9 @@ def saved(readings: Readings) -> Saved:
         "codes": codes,
         "stamps": readings.stamps,
         "values": values,
-        "channels": readings.array[dim].values if (dim := marked(readings.array)) else None,
+        "channels": readings.array[dim].values
+        if (dim := channel_dimension(readings.array))
+        else None,
     }
 
 
@@ -119,7 +121,9 @@ def as_rows(curves: xr.DataArray, given: Readings) -> xr.DataArray:
 
 
 def _meter_dims(readings: Readings) -> list[str]:
-    return [str(dim) for dim in readings.array.dims[:-1] if dim != marked(readings.array)]
+    return [
+        str(dim) for dim in readings.array.dims[:-1] if dim != channel_dimension(readings.array)
+    ]
 
 
 def _keys(readings: Readings) -> list[str]:

@@ -124,7 +124,7 @@ def stacked(arrays: Mapping[Any, xr.DataArray], dim: str = CHANNEL) -> xr.DataAr
     return whole.transpose(*dims[:-1], dim, dims[-1])
 
 
-def marked(array: xr.DataArray) -> Hashable | None:
+def channel_dimension(array: xr.DataArray) -> Hashable | None:
     """The dimension that this package has made for channels, if the array has one."""
     key, role = MARK
     coords = array.coords.variables

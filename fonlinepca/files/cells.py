@@ -60,8 +60,8 @@ class NumberReader:
         """``where`` gives a cell's line and column. ``context`` are other cells of the file."""
         text = pc.utf8_trim_whitespace(pa.array(cells, pa.string()))
         if self.decimal is None:
-            marked = text.filter(pc.match_substring_regex(text, r"[.,\x{ff0e}\x{ff0c}]"))
-            self._settle(marked[:20000].to_pylist(), context, len(marked) < len(text))
+            punctuated = text.filter(pc.match_substring_regex(text, r"[.,\x{ff0e}\x{ff0c}]"))
+            self._settle(punctuated[:20000].to_pylist(), context, len(punctuated) < len(text))
         decimal = self.decimal or "."
         plain = pc.match_substring_regex(text, f"^{PLAIN.format(re.escape(decimal))}$")
         spelled = pc.replace_substring(pc.if_else(plain, text, "nan"), ",", ".")
@@ -90,8 +90,8 @@ class NumberReader:
             line,
         )
 
-    def _settle(self, marked: list[str], context: Iterable[str], some_whole: bool) -> None:
-        cells = [cell for cell in map(tidy, marked) if is_number(cell)]
+    def _settle(self, punctuated: list[str], context: Iterable[str], some_whole: bool) -> None:
+        cells = [cell for cell in map(tidy, punctuated) if is_number(cell)]
         if not cells:
             return
         self.decimal = _mark_shown_by(cells) or _mark_shown_by(map(tidy, context))

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fonlinepca.curves.channels import marked
+from fonlinepca.curves.channels import channel_dimension
 from fonlinepca.curves.clock import Clock
 from fonlinepca.curves.folding import ends_intervals, folded
 from fonlinepca.curves.ragged import positions_name
@@ -134,7 +134,7 @@ def read(request: Request, paths: list[Path]) -> xr.DataArray | Readings:
     arrays = [getattr(part, "array", part) for part in parts]
     units = {array.attrs.get("units") for array in arrays} - {None}
     units = units or {
-        ", ".join(a["units"].values) for a in arrays if marked(a) and "units" in a.coords
+        ", ".join(a["units"].values) for a in arrays if channel_dimension(a) and "units" in a.coords
     }
     if len(units) > 1:
         raise ValueError(
@@ -198,7 +198,8 @@ def _joined_readings(parts: list[Readings]) -> Readings:
 
 def _joined_curves(parts: list[xr.DataArray]) -> xr.DataArray:
     parts = [
-        part if part.ndim > 1 + bool(marked(part)) else part.expand_dims("curve") for part in parts
+        part if part.ndim > 1 + bool(channel_dimension(part)) else part.expand_dims("curve")
+        for part in parts
     ]
     first = parts[0]
     along = parts[0].dims[0]

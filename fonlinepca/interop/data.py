@@ -12,7 +12,7 @@ from fonlinepca.basis.bspline import BSplineBasis
 from fonlinepca.basis.contract import Basis
 from fonlinepca.basis.foreign import public
 from fonlinepca.curves.axis import Axis
-from fonlinepca.curves.channels import Channels, marked
+from fonlinepca.curves.channels import Channels, channel_dimension
 from fonlinepca.curves.unlabel import unlabel
 
 
@@ -23,7 +23,7 @@ def to_basis(basis: Basis) -> Any:
 
 
 def to_fdata(array: xr.DataArray, channel: str | None) -> Any:
-    curves = unlabel(array, None, channel or str(marked(array) or ""))
+    curves = unlabel(array, None, channel or str(channel_dimension(array) or ""))
     channels = curves.channels
     axis = curves.axis or Axis.even(str(array.dims[-1]), curves.n_points)
     values = np.array(curves.values, dtype=float).reshape(-1, len(channels), curves.n_points).mT

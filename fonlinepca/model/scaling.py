@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from fonlinepca._checks import real_number
-from fonlinepca.curves.channels import Channels, marked
+from fonlinepca.curves.channels import Channels, channel_dimension
 from fonlinepca.curves.curveset import CurveSet
 
 
@@ -44,7 +44,11 @@ def scales_of(scale: Any, channels: Channels) -> tuple[float, ...] | None:
 
 
 def warn_of_unused_channels(curves: CurveSet) -> None:
-    if not curves.channels.dim and curves.array is not None and (dim := marked(curves.array)):
+    if (
+        not curves.channels.dim
+        and curves.array is not None
+        and (dim := channel_dimension(curves.array))
+    ):
         warnings.warn(
             f"The channels along {dim!r} are being learned as more curves of one kind. For their "
             f"joint shapes, set channel={dim!r}.",

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatter, MaxNLocator
 
 from fonlinepca.curves.axis import Axis as Grid
-from fonlinepca.curves.channels import marked
+from fonlinepca.curves.channels import channel_dimension
 
 # Okabe and Ito's colours, which people with any common colour blindness can tell apart.
 BLUE = "#0072B2"
@@ -43,7 +43,7 @@ def given_axes(ax: Any, *counts: int) -> list[Axes]:
 
 def channels(array: xr.DataArray) -> list[xr.DataArray]:
     """A model's result, one channel at a time, each with its name and unit."""
-    if (dim := marked(array)) is None:
+    if (dim := channel_dimension(array)) is None:
         return [array]
     parts = (array.isel({dim: at}) for at in range(array.sizes[dim]))
     return [
@@ -56,7 +56,7 @@ def channels(array: xr.DataArray) -> list[xr.DataArray]:
 
 def for_channels(ax: Any, array: xr.DataArray) -> list[Axes]:
     """A panel for each channel of this result."""
-    if (dim := marked(array)) is None:
+    if (dim := channel_dimension(array)) is None:
         return given_axes(one_axes(ax), 1)
     rows, columns = arrangement(count := array.sizes[dim])
     return given_axes(
@@ -81,7 +81,7 @@ def table_shape(n_channels: int, count: int) -> tuple[float, int]:
 
 def drawn(axes: list[Axes], array: xr.DataArray) -> Any:
     """What a picture of this result returns: its Axes, or with channels, their Figure."""
-    return axes[0] if marked(array) is None else figure_of(axes[0])
+    return axes[0] if channel_dimension(array) is None else figure_of(axes[0])
 
 
 def shape_caption(shapes: xr.DataArray) -> str:
