@@ -9,6 +9,9 @@ Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.int64]
 
+Values = NDArray[Any]
+"""Curves' values as they came: real numbers of any type, in any layout."""
+
 Labels = NDArray[np.generic]
 """Numbers, times or text."""
 

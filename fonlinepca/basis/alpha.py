@@ -7,17 +7,19 @@ from collections.abc import Callable
 
 import numpy as np
 
+from fonlinepca._channels import part
 from fonlinepca._leading import DIRECT, leading
 from fonlinepca._types import Array
 from fonlinepca.basis.smoother import RUNGS, Smoother
 from fonlinepca.basis.space import Space
 from fonlinepca.basis.splits import Splits
-from fonlinepca.kernels.compiling import compiled
+from fonlinepca.kernels.mean import ROUNDING, change_of_mean
+from fonlinepca.kernels.switch import twin_of
 from fonlinepca.moments.weighted import Pooled
 
 NEGLIGIBLE = 1e-4  # a coordinate that is shrunk to this has no say in a loss
 HUGE = 512  # coordinates, beyond which a search begins with every other decade
-DOUBT = 0.5  # standard errors, within which a smaller alpha for shapes counts as good as the best
+AS_GOOD = 0.5  # standard errors, within which a smaller alpha for shapes counts as good as the best
 
 Loss = Callable[[Smoother, Splits, float, int], Array]
 """For an alpha and a number of components: each split's mean squared error within the basis."""
@@ -80,9 +82,11 @@ LOSSES: dict[str, Loss] = {
 
 def unexplained(covariance: Array, loadings: Array, shapes: Array) -> Array:
     """The variance of ``u - shapes @ loadings' u``, where u has this covariance."""
-    pulled = covariance @ loadings
-    rebuilt = np.sum((shapes.mT @ shapes) * (loadings.mT @ pulled), axis=(-2, -1))
-    return np.linalg.trace(covariance) - 2 * np.sum(shapes * pulled, axis=(-2, -1)) + rebuilt
+    cross_covariance = covariance @ loadings
+    rebuilt = np.sum((shapes.mT @ shapes) * (loadings.mT @ cross_covariance), axis=(-2, -1))
+    return (
+        np.linalg.trace(covariance) - 2 * np.sum(shapes * cross_covariance, axis=(-2, -1)) + rebuilt
+    )
 
 
 def losses(loss: Loss, smoother: Smoother, splits: Splits, alphas: Array, count: int) -> Array:
@@ -134,60 +138,60 @@ def _least_as_good(found: Array, best: int) -> int:
     tried = np.flatnonzero(np.isfinite(found[0]))
     excess = found[:, tried] - found[:, [best]]
     error = excess.std(axis=0, ddof=1) / np.sqrt(len(excess))
-    return int(tried[np.argmax(excess.mean(axis=0) <= DOUBT * error)])
+    return int(tried[np.argmax(excess.mean(axis=0) <= AS_GOOD * error)])
 
 
 def smoothed_mean(
-    smoother: Smoother, moments: Pooled, span: Array, pulled: Array, count: float
+    smoother: Smoother, moments: Pooled, span: Array, span_covariance: Array, count: float
 ) -> Array:
     """The mean of ``count`` curves under an alpha of its own, in raw coordinates.
 
     Along the orthonormal columns ``span`` it stays raw, so that scores average zero. Elsewhere,
     Stein's estimate of its error picks the alpha: what leaving one curve out at a time would give.
-    ``pulled`` is ``span' covariance``.
+    ``span_covariance`` is ``span' covariance``.
     """
     rows = np.ascontiguousarray(span.T)
-    tables = smoother.ladder, smoother.stiffness, rows, pulled
-    change = _change_of_mean(*tables, moments.mean, moments.covariance, count)
+    change = _change_of_mean(
+        smoother.ladder,
+        smoother.stiffness,
+        rows,
+        span_covariance,
+        moments.mean,
+        moments.covariance,
+        float(count),
+    )
     return moments.mean + change - (rows @ change) @ rows
 
 
-@compiled
+def _work_of_mean(alphas: Array, stiffness: Array, span: Array, *_: object) -> float:
+    return span.shape[1] * 8 * len(alphas)
+
+
+@twin_of(change_of_mean, work=_work_of_mean, compiles_in=1.5)
 def _change_of_mean(
     alphas: Array,
     stiffness: Array,
     span: Array,
-    pulled: Array,
+    span_covariance: Array,
     mean: Array,
     covariance: Array,
     count: float,
 ) -> Array:
-    """Each channel has an alpha of its own, of which the first choice is none."""
-    rank = stiffness.size
-    change = np.zeros(mean.size)
-    variances = np.empty(stiffness.size)
-    risks = np.zeros(alphas.size + 1)
-    changes = np.zeros((alphas.size + 1, rank))
-    for start in range(0, mean.size, rank):
-        own = mean[start : start + rank]
-        whole = 0.0
-        for i in range(rank):
-            variances[i] = covariance[start + i, start + i]
-            whole += variances[i]
-            for j in range(len(span)):
-                variances[i] -= span[j, start + i] * pulled[j, start + i]
-        for at in range(1, len(risks)):
-            risk = 0.0
-            for i in range(rank):
-                loss = 1 / (1 + alphas[at - 1] * stiffness[i]) - 1
-                changes[at, i] = loss * own[i]
-                risk += changes[at, i] ** 2 + 2 * loss * variances[i] / max(count - 1, 1)
-            for j in range(len(span)):
-                along = 0.0
-                for i in range(rank):
-                    along += changes[at, i] * span[j, np.uint64(start + i)]
-                risk -= along * along
-            risks[at] = risk
-        chosen = np.argmax(risks <= risks.min() + 1e-11 * whole / count)
-        change[start : start + rank] = changes[chosen]
+    """``(S - I) mean``, where each channel's shrinkage S is that of the alpha with the least risk.
+
+    With Q the projection off the span, and C the covariance, smoothing adds to the risk
+    ``|Q (S - I) mean|^2 + 2 tr((S - I) Q C) / (count - 1)`` (Stein 1981). The first choice is none.
+    """
+    rank = len(stiffness)
+    shrunk_by = 1 / (1 + np.append(0.0, alphas)[:, None] * stiffness) - 1
+    variances = covariance.diagonal()
+    variances_off_span = variances - np.sum(span * span_covariance, axis=0)
+    change = np.empty(len(mean))
+    for channel in range(len(mean) // rank):
+        own = part(channel, rank)
+        changes = shrunk_by * mean[own]
+        risks = np.sum(changes**2, axis=1) - np.sum((changes @ span[:, own].T) ** 2, axis=1)
+        risks += 2 * shrunk_by @ variances_off_span[own] / max(count - 1, 1)
+        as_good = risks <= risks.min() + ROUNDING * variances[own].sum() / count
+        change[own] = changes[np.argmax(as_good)]
     return change

@@ -4,16 +4,16 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from fonlinepca._types import Array, Indices
 from fonlinepca.basis.smoother import Smoother
-from fonlinepca.kernels.compiling import compiled, inlined
-from fonlinepca.kernels.lanes import aligned_zeros, whole_lanes
+from fonlinepca.kernels.gathering import Spans, lay_out
 
 
 @dataclass(frozen=True)
 class DesignMatrix:
-    """Points at which curves are observed: one set for all, or one set a curve."""
+    """B, the p basis functions at m points: one set of points for all n curves, or one a curve."""
 
     first: Indices  # (1 or n, m)
     band: Array  # (1 or n, m, width): the basis functions from `first` on
@@ -46,13 +46,46 @@ class DesignMatrix:
             basis.n_basis,
         )
 
-    @cached_property
-    def spans(self) -> tuple[Indices, Array, Array, Array]:
-        """Of shared points, for each run with one ``first``: its edges; ones and then its
-        functions, each padded to whole lanes; and its sums of ``add_point``. Last, those of all.
+    def transposed_times(self, vectors: Array) -> Array:
+        """B'v: from vectors (1 or n, k, m) over each set of points, to (1 or n, k, p)."""
+        return self._sums(self.band, vectors)
+
+    def gram_bands(self, observed: Array) -> Array:
+        """The bands of B'B, B'WB and B'WWB, over the points where ``observed`` is 1 and not 0.
+
+        From (1 or n, k, m) to (1 or n, k, 3, p, width). The entry (i, i + d) of B'WB is the sum
+        over the points of ``w B_i B_(i+d)``.
         """
-        edges = np.flatnonzero(np.diff(self.first[0], prepend=-1, append=-1))
-        return edges, *_of_spans(edges, self.first[0], self.band[0], self.weights[0], self.size)
+        n_sets, count, n_points = observed.shape
+        width = self.band.shape[2]
+        powers = np.stack([np.ones_like(self.weights), self.weights, self.weights**2], axis=1)
+        weights = (observed[:, :, None] * powers[:, None]).reshape(n_sets, -1, n_points)
+        bands = np.empty((n_sets, 3 * count, self.size, width))
+        for d in range(width):
+            bands[..., d] = self._sums(self.band[..., : width - d] * self.band[..., d:], weights)
+        return bands.reshape(n_sets, count, 3, self.size, width)
+
+    @cached_property
+    def complete_bands(self) -> Array:
+        """``gram_bands`` of a curve that has all of the shared points: (3, p, width)."""
+        return self.gram_bands(np.ones((1, 1, self.first.shape[1])))[0, 0]
+
+    @cached_property
+    def spans(self) -> Spans:
+        """The shared points, as the kernel that gathers sufficient statistics takes them."""
+        return lay_out(self.first[0], self.band[0], self.weights[0], self.complete_bands)
+
+    def _sums(self, band: Array, vectors: Array) -> Array:
+        """``transposed_times`` for another band. The sets are blocks of one sparse matrix."""
+        n_sets, n_points, width = band.shape
+        starts = self.first + self.size * np.arange(n_sets)[:, None]
+        functions = starts[..., None] + np.arange(width)
+        transposed = sparse.csc_array(
+            (band.ravel(), functions.ravel(), width * np.arange(n_sets * n_points + 1)),
+            shape=(n_sets * self.size, n_sets * n_points),
+        )
+        sums = transposed @ vectors.mT.reshape(n_sets * n_points, -1)
+        return sums.reshape(n_sets, self.size, -1).mT
 
     def evaluate(self, coefficients: Array) -> Array:
         """Functions (1 or n, p, k) at these points: shape (1 or n, m, k)."""
@@ -62,36 +95,3 @@ class DesignMatrix:
             for j in range(self.band.shape[-1])
         )
         return sum(terms, np.zeros(1))
-
-
-@inlined
-def add_point(bands: Array, start: int, band: Array, i: int, weight: float) -> None:
-    """Add point i to B'B, B'WB and B'WWB, which are given by their upper diagonals."""
-    for j in range(band.shape[1]):
-        for k in range(band.shape[1] - j):
-            product = band[i, j] * band[i, j + k]
-            row = np.uint64(start + j)
-            bands[0, row, k] += product
-            bands[1, row, k] += product * weight
-            bands[2, row, k] += product * weight * weight
-
-
-@compiled
-def _of_spans(
-    edges: Indices, first: Indices, band: Array, weights: Array, size: int
-) -> tuple[Array, Array, Array]:
-    width = band.shape[1]
-    lengths = whole_lanes(np.diff(edges))
-    padded = aligned_zeros((width + 1) * lengths.sum())
-    at = 0
-    sums = np.zeros((len(lengths), 3, width, width))
-    complete = np.zeros((3, size, width))
-    for span, length in enumerate(lengths):
-        for i in range(edges[span], edges[span + 1]):
-            add_point(sums[span], 0, band, i, weights[i])
-            for j in range(width + 1):
-                padded[at + j * length + i - edges[span]] = band[i, j - 1] if j else 1.0
-        at = at + (width + 1) * length
-        start = first[edges[span]]
-        complete[:, start : start + width] += sums[span]
-    return padded, sums, complete

@@ -11,8 +11,6 @@ import numpy as np
 
 from fonlinepca._leading import orthonormal
 from fonlinepca._types import Array
-from fonlinepca.kernels.compiling import compiled
-from fonlinepca.kernels.rows import add, assign, gram_schmidt
 
 N_DIRECTIONS = 4  # in which residuals are tested
 FEWEST = 8  # curves that it takes to tell structure from noise
@@ -24,15 +22,17 @@ def first_directions(n_points: int) -> Array:
     return orthonormal(np.random.default_rng(0).standard_normal(shape))
 
 
-def turned_towards(pull: Array) -> Array:
-    """One step of the power method, given ``pull = residuals' residuals directions``.
+def turned_towards(product: Array) -> Array:
+    """One step of the power method: Q of the QR factorisation of ``product = R'R directions``.
 
-    Each direction leans the way of its pull, so that later pulls add to the earlier.
+    R holds the residuals. Each direction leans the way of its column of the product, so that later
+    products add to the earlier. A trace of the first directions keeps the columns independent.
     """
-    n_points, count = pull.shape[-2:]
-    rows = pull.mT.copy()  # a few long rows are far quicker than many short ones
-    _orthonormalise(rows.reshape(-1, count, n_points), first_directions(n_points).T)
-    return rows.mT
+    size = np.abs(product).sum(axis=(-2, -1), keepdims=True) + 1e-300
+    columns = product / size + 1e-9 * first_directions(product.shape[-2])
+    directions = orthonormal(columns)
+    leaning = np.vecdot(directions.mT, columns.mT)
+    return directions * np.where(leaning < 0, -1.0, 1.0)[..., None, :]
 
 
 def energies(residuals: Array, directions: Array) -> Array:
@@ -42,22 +42,22 @@ def energies(residuals: Array, directions: Array) -> Array:
     )
 
 
-@compiled
 def repeating(squares: Array, n_spare: int, errors: float) -> float:
     """The mean square that ``energies`` shows beyond white noise in ``n_spare`` dimensions.
 
-    The directions must not have been fitted to the same curves. Within ``errors`` standard errors
-    of none, it counts as 0.
+    With a the squares along k directions and t those in all, it is the mean over the curves of
+    ``a - k (t - a) / (n_spare - k)``. The directions must not have been fitted to the same curves.
+    Within ``errors`` standard errors of none, it counts as 0.
     """
     count = min(squares.shape[1] - 1, n_spare // 2)
     if len(squares) < FEWEST or count == 0:
         return 0.0
-    excess = np.empty(len(squares))
-    for n in range(len(squares)):
-        along = squares[n, :count].sum()
-        excess[n] = along - count * (squares[n, -1] - along) / (n_spare - count)
-    mean = excess.mean()
-    return mean if mean > errors * (excess.var() / (len(excess) - 1)) ** 0.5 else 0.0
+    along = squares[:, :count].sum(axis=1)
+    excess = along - count * (squares[:, -1] - along) / (n_spare - count)
+    mean = float(excess.mean())
+    with np.errstate(over="ignore"):
+        standard_error = np.sqrt(excess.var() / (len(excess) - 1))
+    return mean if mean > errors * standard_error else 0.0
 
 
 def cross_fitted(residuals: Array) -> tuple[Array, Array]:
@@ -70,19 +70,3 @@ def cross_fitted(residuals: Array) -> tuple[Array, Array]:
             directions = turned_towards(training.mT @ (training @ directions))
         found.append(energies(held_out, directions))
     return np.concatenate(found, -2), directions
-
-
-@compiled
-def _orthonormalise(stacks: Array, spare: Array) -> None:
-    """Each stack of rows, in place. A trace of ``spare`` keeps them independent."""
-    for at in range(len(stacks)):
-        rows = stacks[at]
-        size = 1e-300
-        for k in range(len(rows)):
-            for i in range(rows.shape[1]):
-                size += abs(rows[k, i])
-        for k in range(len(rows)):
-            assign(rows[k], 1 / size, rows[k])
-            add(rows[k], 1e-9, spare[k])
-        gram_schmidt(rows)
-        gram_schmidt(rows)  # once is too little for rows that are nearly dependent

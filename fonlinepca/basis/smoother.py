@@ -9,7 +9,6 @@ from fonlinepca import _channels
 from fonlinepca._blas import one_thread_if_small
 from fonlinepca._types import Array, Indices
 from fonlinepca.basis.contract import Basis
-from fonlinepca.kernels.compiling import compiled
 from fonlinepca.moments.weighted import Pooled
 
 RUNGS = 4  # alphas in a decade
@@ -202,17 +201,14 @@ class Smoother:
 
     def _product(self, weights: Array) -> Array:
         """B' diag(weights) B."""
-        return _banded_product(*self.band, weights, self.basis.n_basis)
-
-
-@compiled
-def _banded_product(first: Indices, values: Array, weights: Array, size: int) -> Array:
-    product = np.zeros((size, size))
-    for i in range(len(values)):
-        for j in range(values.shape[1]):
-            for k in range(values.shape[1]):
-                product[first[i] + j, first[i] + k] += weights[i] * values[i, j] * values[i, k]
-    return product
+        first, band = self.band
+        size = self.basis.n_basis
+        if band.shape[1] == size:
+            return band.T * weights @ band
+        functions = first[:, None] + np.arange(band.shape[1])
+        places = size * functions[:, :, None] + functions[:, None, :]
+        terms = weights[:, None, None] * band[:, :, None] * band[:, None, :]
+        return np.bincount(places.ravel(), terms.ravel(), size**2).reshape(size, size).astype(float)
 
 
 def _eigenpairs(matrix: Array) -> tuple[Array, Array]:

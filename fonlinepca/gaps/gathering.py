@@ -1,206 +1,118 @@
-"""The one pass over curves with gaps: from their values to packed evidence."""
+"""The one pass over curves with gaps: from their values to packed sufficient statistics."""
 
-from typing import Any
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fonlinepca._types import Array, Indices, Mask
-from fonlinepca.basis.design import DesignMatrix, add_point
+from fonlinepca._banded import bands_of
+from fonlinepca._pieces import pieces
+from fonlinepca._types import Array, Indices, Values
+from fonlinepca.basis.design import DesignMatrix
 from fonlinepca.basis.smoother import Smoother
-from fonlinepca.gaps.statistics import COUNT, LEVEL, PULLS, SQUARES, parts_of
-from fonlinepca.kernels.compiling import compiled, lean
-from fonlinepca.kernels.lanes import (
-    LANES,
-    aligned_zeros,
-    load,
-    load_some,
-    prefetch,
-    splat,
-    store,
-    store_some,
-    total,
-    where_known,
-    whole_lanes,
-)
+from fonlinepca.gaps.statistics import COUNT, LEVEL, SQUARES, split
+from fonlinepca.kernels.gathering import gather_by_spans, list_touched
+from fonlinepca.kernels.packing import row_length
+from fonlinepca.kernels.switch import CALL, twin_of
+
+ROUNDING = 1e-13  # by which sums that were made in another order may differ
 
 
-def gather(smoother: Smoother, design_matrix: DesignMatrix, values: NDArray[Any]) -> Array:
-    """A packed row for each curve and channel: the sums of the evidence, banded, in the basis."""
-    size = smoother.basis.n_basis
+class CompleteCurve(NamedTuple):
+    """What the sufficient statistics of a curve without gaps would hold."""
+
+    bands: Array  # (3, p, width): of B'B, B'WB and B'WWB
+    tolerance: Array  # for each entry (i, j) of such a matrix G: ROUNDING sqrt(G_ii G_jj)
+
+
+_COMPLETE = WeakKeyDictionary[Smoother, CompleteCurve]()
+
+
+def gather(smoother: Smoother, design_matrix: DesignMatrix, values: Values) -> Array:
+    """A packed row for each curve and channel, as :mod:`fonlinepca.kernels.packing` lays it out."""
     n_sets, n_points, width = design_matrix.band.shape
-    packed = np.empty((len(values), values.shape[1] // n_points, PULLS + size * (2 + 3 * width)))
-    values = np.ascontiguousarray(values, dtype=float).reshape(-1, n_points)
+    n_channels = values.shape[1] // n_points
+    length = row_length(design_matrix.size, width)
+    packed = np.empty((len(values) * n_channels, length))
+    by_channel = np.ascontiguousarray(values, dtype=float).reshape(-1, n_points)
     levelled = bool(smoother.constant.any())
     if n_sets == 1:
-        _by_spans(
-            values,
-            design_matrix.first[0],
-            design_matrix.weights[0],
-            *design_matrix.spans,
-            levelled,
-            packed,
-        )
+        _gather_shared(design_matrix, by_channel, levelled, packed)
     else:
-        _by_points(
-            values, design_matrix.first, design_matrix.band, design_matrix.weights, levelled, packed
-        )
-    return packed
+        _set_sums(design_matrix, by_channel, levelled, packed)
+    return packed.reshape(len(values), n_channels, length)
 
 
-@compiled
-def _by_points(
-    values: Array, first: Indices, band: Array, weights: Array, levelled: bool, packed: Array
+@np.errstate(all="ignore")  # infinite values show in the squares, and are refused later
+def _set_sums(design_matrix: DesignMatrix, values: Array, levelled: bool, packed: Array) -> None:
+    """x'x, B'x, B'Wx, B'B, B'WB and B'WWB, over each row's observed points.
+
+    x is the values less their level: the first of them, so that a large offset costs no digits.
+    """
+    by_set = (len(design_matrix.first), -1, values.shape[1])
+    observed = ~np.isnan(values)
+    first = values[np.arange(len(values)), observed.argmax(axis=1)]
+    levels = np.where(levelled & observed.any(axis=1), first, 0.0)
+    x = np.where(observed, values - levels[:, None], 0.0)
+    packed[:, COUNT] = observed.sum(axis=1)
+    packed[:, LEVEL] = levels
+    packed[:, SQUARES] = np.vecdot(x, x)
+    right_sides, bands = split(packed, design_matrix.size)
+    weighted = x.reshape(by_set) * design_matrix.weights[:, None]
+    both = np.stack([x.reshape(by_set), weighted], axis=2).reshape(by_set)
+    right_sides[:] = design_matrix.transposed_times(both).reshape(right_sides.shape)
+    bands[:] = design_matrix.gram_bands(observed.reshape(by_set)).reshape(bands.shape)
+
+
+def _by_kernel(design_matrix: DesignMatrix, values: Array, levelled: bool, packed: Array) -> None:
+    gather_by_spans(design_matrix.spans, values, levelled, packed)
+
+
+def _work(design_matrix: DesignMatrix, values: Array, *_: object) -> float:
+    width = design_matrix.band.shape[2]
+    return 4 * width * CALL + values.size * (25 + width**2)
+
+
+@twin_of(_by_kernel, work=_work, compiles_in=4.0)
+def _gather_shared(
+    design_matrix: DesignMatrix, values: Array, levelled: bool, packed: Array
 ) -> None:
-    width = band.shape[2]
-    for n in range(len(values)):
-        curve, channel = divmod(n, packed.shape[1])
-        row = packed[curve, channel]
-        pulls, bands = parts_of(row, width)
-        row[:] = 0.0
-        row[LEVEL] = _level(values[n]) if levelled else 0.0
-        for i in range(values.shape[1]):
-            if not np.isnan(values[n, i]):
-                x = values[n, i] - row[LEVEL]
-                weight = weights[curve, i]
-                start = first[curve, i]
-                row[COUNT] += 1
-                row[SQUARES] += x * x
-                for j in range(width):
-                    pulls[0, start + j] += band[curve, i, j] * x
-                    pulls[1, start + j] += band[curve, i, j] * x * weight
-                add_point(bands, start, band[curve], i, weight)
+    """The same for curves that share their points."""
+    for some in pieces(len(values), values.shape[1]):
+        _set_sums(design_matrix, values[some], levelled, packed[some])
 
 
-@compiled
-def _by_spans(
-    values: Array,
-    first: Indices,
-    weights: Array,
-    edges: Indices,
-    by_function: Array,
-    whole: Array,
-    complete: Array,
-    levelled: bool,
-    packed: Array,
-) -> None:
-    """For shared points. Only the bands of functions that a gap touches are summed anew."""
-    width = whole.shape[2]
-    longest = whole_lanes(np.diff(edges).max())
-    spans = (first, edges, by_function, weights)
-    points = aligned_zeros(2 * longest)
-    n_seen = np.empty(len(whole))
-    touched = np.empty(complete.shape[1], np.bool_)
-    for n in range(len(values)):
-        row = packed[n // packed.shape[1], n % packed.shape[1]]
-        pulls, bands = parts_of(row, width)
-        row[LEVEL] = _level(values[n]) if levelled else 0.0
-        row[SQUARES] = _pull(values, n, row[LEVEL], spans, width, points, n_seen, pulls)
-        row[COUNT] = n_seen.sum()
-        _band(values, n, spans, whole, complete, n_seen, touched, bands)
+def complete_curve(smoother: Smoother) -> CompleteCurve:
+    """Without a grid, it has no points, and the Gram matrix stands for B'WB."""
+    if smoother not in _COMPLETE:
+        width = smoother.band[1].shape[1]
+        if smoother.grid is None:
+            bands = np.zeros((3, smoother.basis.n_basis, width))
+            bands[1] = bands_of(smoother.fit, width)
+        else:
+            bands = DesignMatrix.at(smoother, smoother.grid).complete_bands
+        roots = np.sqrt(bands[:, :, :1])
+        _COMPLETE[smoother] = CompleteCurve(bands, ROUNDING * bands_of(roots * roots.mT, width))
+    return _COMPLETE[smoother]
 
 
-@lean
-def _pull(
-    values: Array,
-    n: int,
-    level: float,
-    spans: Any,
-    width: int,
-    points: Array,
-    n_seen: Array,
-    pulls: Array,
-) -> float:
-    """Set curve n's two pulls, count each span's observed points, and return their squares."""
-    first, edges, by_function, weights = spans
-    size = values.shape[1]
-    squares = splat(0.0)
-    at = 0
-    second = points.size // 2
-    pulls[:] = 0.0
-    for span in range(n_seen.size):
-        low = edges[span]
-        length = edges[span + 1] - edges[span]
-        seen = splat(0.0)
-        for i in range(0, length, LANES):
-            value = load_some(values, n * size + low + i, length - i)
-            prefetch(values, (n + 1) * size + low + i)
-            known = where_known(value, load(by_function, at))
-            x = where_known(value, value - level) * known
-            store(points, i, x)
-            store(points, second + i, x * load_some(weights, low + i, length - i))
-            seen = seen + known
-            squares = squares + x * x
-            at = at + LANES
-        n_seen[span] = total(seen)
-        for j in range(width):
-            plain = weighted = splat(0.0)
-            for i in range(0, length, LANES):
-                plain = plain + load(by_function, at) * load(points, i)
-                weighted = weighted + load(by_function, at) * load(points, second + i)
-                at += LANES
-            pulls[0, np.uint64(first[low] + j)] += total(plain)
-            pulls[1, np.uint64(first[low] + j)] += total(weighted)
-    return total(squares)
+def touched_by_gaps(smoother: Smoother, packed: Array) -> Indices:
+    """For each curve: how many basis functions see other points than a complete curve's; which."""
+    complete = complete_curve(smoother)
+    return _touched(np.ascontiguousarray(packed), complete.bands, complete.tolerance)
 
 
-@lean
-def _band(
-    values: Array,
-    n: int,
-    spans: Any,
-    whole: Array,
-    complete: Array,
-    n_seen: Array,
-    touched: Mask,
-    bands: Array,
-) -> None:
-    """Set curve n's bands: a complete curve's, except for the functions over a span with a gap."""
-    first, edges, by_function, weights = spans
-    width = whole.shape[2]
-    for i in range(0, bands.size, LANES):
-        store_some(bands, i, load_some(complete, i, bands.size - i), bands.size - i)
-    touched[:] = False
-    at = 0
-    for span in range(n_seen.size):
-        if n_seen[span] < edges[span + 1] - edges[span]:
-            start = first[edges[span]]
-            touched[start : start + width] = True
-            bands[:, start : start + width] = 0.0
-    for span in range(n_seen.size):
-        low = edges[span]
-        length = edges[span + 1] - edges[span]
-        start = first[low]
-        stride = whole_lanes(length)
-        for j in range(width if n_seen[span] else 0):
-            for k in range(width - j if touched[start + j] else 0):
-                a = whole[span, 0, j, k]
-                b = whole[span, 1, j, k]
-                c = whole[span, 2, j, k]
-                if n_seen[span] < length:
-                    once = twice = plain = splat(0.0)
-                    for i in range(0, length, LANES):
-                        value = load_some(values, n * values.shape[1] + low + i, length - i)
-                        weight = load_some(weights, low + i, length - i)
-                        own = at + (j + 1) * stride + i
-                        x = load(by_function, own) * load(by_function, own + k * stride)
-                        x = where_known(value, x)
-                        plain = plain + x
-                        once = once + x * weight
-                        twice = twice + x * weight * weight
-                    a = total(plain)
-                    b = total(once)
-                    c = total(twice)
-                bands[0, start + j, k] += a
-                bands[1, start + j, k] += b
-                bands[2, start + j, k] += c
-        at += (width + 1) * stride
-
-
-@compiled
-def _level(curve: Array) -> float:
-    """The first observed value, which is taken off so that a large offset costs no digits."""
-    for value in curve:
-        if not np.isnan(value):
-            return value
-    return 0.0
+@twin_of(list_touched, work=lambda packed, *_: CALL + 5 * packed.size, compiles_in=1.0)
+def _touched(packed: Array, complete_bands: Array, tolerance: Array) -> Indices:
+    """Functions i and j are touched if gaps change the entry (i, j) of B'B or B'WB."""
+    _, size, width = complete_bands.shape
+    bands = split(packed, size)[1]
+    differs = np.any(np.abs(bands[:, :, :2] - complete_bands[:2]) > tolerance[:2], axis=2)
+    touched = differs.any(axis=-1)
+    for k in range(1, width):
+        touched[..., k:] |= differs[..., :-k, k]
+    touched = touched.reshape(len(packed), packed.shape[1] * size)
+    found = np.zeros((len(packed), 1 + touched.shape[1]), np.int64)
+    found[:, 0] = touched.sum(axis=1)
+    found[:, 1:][np.arange(touched.shape[1]) < found[:, :1]] = np.nonzero(touched)[1]
+    return found

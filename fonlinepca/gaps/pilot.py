@@ -5,13 +5,13 @@ from itertools import islice
 
 import numpy as np
 
+from fonlinepca._banded import dense
 from fonlinepca._channels import diagonal, part
 from fonlinepca._types import Array
 from fonlinepca.basis.smoother import Smoother
-from fonlinepca.gaps.conditioning import fill, surprise
+from fonlinepca.gaps.conditioning import deviance, fill
 from fonlinepca.gaps.prior import Prior
 from fonlinepca.gaps.statistics import COUNT, LEVEL, SQUARES, split
-from fonlinepca.kernels.posterior import band_times
 from fonlinepca.moments.weighted import Pooled
 
 MAX_PASSES = 40
@@ -21,7 +21,7 @@ HELD_OUT = 4  # one incomplete curve in this many
 def learn_prior(smoother: Smoother, complete: Array, noise: Array, packed: Array) -> Prior:
     """EM from a rough start. It would overfit, so it stops where held-out curves stop gaining.
 
-    ``complete`` and ``noise`` are the complete curves', and ``packed`` is the others' evidence.
+    ``complete`` and ``noise`` are the complete curves', and ``packed`` is the others' statistics.
     """
     held = np.arange(len(packed)) % HELD_OUT == HELD_OUT - 1
     n_passes = 3
@@ -30,7 +30,7 @@ def learn_prior(smoother: Smoother, complete: Array, noise: Array, packed: Array
         for done, prior in enumerate(
             islice(_passes(smoother, complete, noise, packed[~held]), MAX_PASSES)
         ):
-            loss = surprise(smoother, prior, packed[held]).sum()
+            loss = deviance(smoother, prior, packed[held]).sum()
             if loss > least - 0.01 * held.sum():
                 break
             least = loss
@@ -47,11 +47,15 @@ def _passes(smoother: Smoother, complete: Array, noise: Array, packed: Array) ->
         filled = fill(smoother, prior, packed)
         spread = filled.posterior_covariances.summed(np.ones((1, len(packed))))[0]
         stacked = np.concatenate([complete, filled.rows])
-        misfit = spare * noise.sum(axis=0) + filled.misfit.sum(axis=0)
-        freedom = spare * len(complete) + np.sum(packed[..., COUNT] - filled.doubt / prior.noise, 0)
+        residual_squares = spare * noise.sum(axis=0) + filled.residual_squares.sum(axis=0)
+        freedom = spare * len(complete) + np.sum(
+            packed[..., COUNT] - filled.fitted_variances / prior.noise, 0
+        )
         mean = stacked.mean(axis=0)
         covariance = ((stacked - mean).T @ (stacked - mean) + spread) / count
-        variance = misfit / np.maximum(freedom, 1e-3)  # MacKay's update: EM's fixed point, sooner
+        variance = residual_squares / np.maximum(
+            freedom, 1e-3
+        )  # MacKay's update: EM's fixed point, sooner
         prior = Prior.estimate(smoother, Pooled(mean, covariance, variance), count)
 
 
@@ -72,17 +76,17 @@ def _of_channel(smoother: Smoother, complete: Array, packed: Array) -> Prior:
     size = smoother.basis.n_basis
     origin = packed[0, LEVEL] * smoother.constant if len(packed) else complete[:1].sum(axis=0)
     shifted = complete - origin
-    one = (frame @ smoother.constant)[:, None]
+    one = frame @ smoother.constant
     typical = packed[:, COUNT].mean() if len(packed) else 1.0  # points, for a complete curve
     lifts = packed[:, LEVEL] - packed[:1, LEVEL]
     own, bands = (sums[:, 0] for sums in split(packed, size))
-    seen = frame.T @ band_times(bands.sum(0), frame)
-    seen += typical * len(complete) * np.eye(smoother.rank)
-    lifted = band_times(np.tensordot(lifts, bands, 1), one)[:, 0]
-    pull = typical * shifted.sum(axis=0) + (own.sum(axis=0) + lifted) @ frame
+    gram = frame.T @ dense(bands.sum(0)) @ frame
+    gram += typical * len(complete) * np.eye(smoother.rank)
+    lifted = dense(np.tensordot(lifts, bands, 1)) @ one
+    right_side = typical * shifted.sum(axis=0) + (own.sum(axis=0) + lifted) @ frame
     squares = typical * np.sum(shifted**2) + packed[:, SQUARES].sum()
-    squares += lifts @ (2 * own @ one[:, 0] + lifts * packed[:, COUNT])
-    mean = np.linalg.solve(seen + np.diag(0.1 / decay), pull)
+    squares += lifts @ (2 * own @ one + lifts * packed[:, COUNT])
+    mean = np.linalg.solve(gram + np.diag(0.1 / decay), right_side)
     points = typical * max(len(complete) + len(packed), 1)
-    variance = max((squares - mean @ pull) / points, 1e-24 * origin @ origin, 1e-150)
+    variance = max((squares - mean @ right_side) / points, 1e-24 * origin @ origin, 1e-150)
     return Prior(origin + mean, np.diag(np.sqrt(variance * decay)), np.array([0.05 * variance]))

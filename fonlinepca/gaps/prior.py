@@ -1,7 +1,6 @@
 """The Gaussian model of curves from which their gaps are filled."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 from scipy.linalg import lapack
@@ -10,7 +9,6 @@ from fonlinepca._channels import copies
 from fonlinepca._types import Array, Saved
 from fonlinepca.basis.smoother import Smoother
 from fonlinepca.engines.eigenpairs import cholesky, decompose
-from fonlinepca.kernels.compiling import compiled
 from fonlinepca.moments.weighted import Pooled
 
 SHRINKAGE = 10.0  # the diagonal of a covariance counts as this many more curves
@@ -24,7 +22,7 @@ class Prior:
     mean: Array
     factor: Array
     noise: Array  # for each channel
-    memo: dict[Smoother, Any] = field(default_factory=dict, init=False)  # for conditioning
+    memo: dict[Smoother, object] = field(default_factory=dict, init=False)  # for conditioning
 
     @classmethod
     def estimate(cls, smoother: Smoother, moments: Pooled, count: float) -> "Prior":
@@ -60,16 +58,15 @@ class Prior:
         return max(4, 2**16 // len(self.mean))
 
 
-@compiled
 def _shrink(covariance: Array, stiffness: Array, share: float) -> None:
-    """Towards each block's diagonal, and up to the floor.
+    """In place: ``(1 - share) C + share diag(C) + FLOOR I``, for each pair of channels' block C.
 
     Covariances among unpenalised functions are kept, since their frame is arbitrary.
     """
-    rank = stiffness.size
-    for i in range(len(covariance)):
-        for start in range(0, len(covariance), rank):
-            for j in range(rank):
-                if j != i % rank and (stiffness[j] or stiffness[i % rank]):
-                    covariance[i, start + j] *= 1 - share
-        covariance[i, i] += FLOOR
+    rank = len(stiffness)
+    unpenalised = stiffness == 0
+    factors = np.where(unpenalised[:, None] & unpenalised, 1.0, 1 - share)
+    factors.flat[:: rank + 1] = 1.0
+    n_channels = len(covariance) // rank
+    covariance *= factors if n_channels == 1 else np.tile(factors, (n_channels, n_channels))
+    covariance.flat[:: len(covariance) + 1] += FLOOR

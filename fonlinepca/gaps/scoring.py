@@ -37,7 +37,7 @@ class Equations:
         size = min(SIZE, smoother.rank)
         prior = Prior(prior.mean, prior.factor, np.maximum(prior.noise, 0.01 * signal.trace()))
         terms = [_terms(smoother, prior, piece, size) for piece in unpacked(smoother, packed)]
-        first, second, pull, excess, curvature = map(np.concatenate, zip(*terms, strict=True))
+        first, second, right_side, excess, curvature = map(np.concatenate, zip(*terms, strict=True))
         flat = first.reshape(len(first), -1)
         crossed = np.tensordot(weights, second, 1).ravel()
         pairs = (weights * flat.T @ flat).reshape((size,) * 4).transpose(0, 2, 1, 3)
@@ -45,9 +45,9 @@ class Equations:
             [[pairs.reshape(size**2, -1), crossed[:, None]], [crossed, weights @ curvature]]
         )
         of_mean = np.tensordot(weights, first, 1)
-        score = np.append(weights * pull.T @ pull - of_mean, weights @ excess)
+        score = np.append(weights * right_side.T @ right_side - of_mean, weights @ excess)
         target = score + information @ np.append(signal[:size, :size], prior.noise)
-        mean_target = weights @ pull + of_mean @ prior.mean[:size]
+        mean_target = weights @ right_side + of_mean @ prior.mean[:size]
         return cls(of_mean, mean_target, information, target, float(weights.sum()))
 
     @classmethod
@@ -87,8 +87,8 @@ class Equations:
         block = signal[:size, :size]
         floor = 1e-10 * signal.trace()
         precision = np.linalg.inv(block + 1e-6 * signal.trace() * np.eye(size))
-        pull = self.mean_target - self.mean_information @ mean[:size]
-        mean[:size] += np.linalg.solve(self.mean_information + weight * precision, pull)
+        right_side = self.mean_target - self.mean_information @ mean[:size]
+        mean[:size] += np.linalg.solve(self.mean_information + weight * precision, right_side)
 
         unit = max(prior.noise[0], 1e-3 * signal.trace())
         firmness = weight * linalg.block_diag(np.kron(precision, precision), unit**-2)
@@ -105,26 +105,28 @@ class Equations:
 
 
 def _terms(
-    smoother: Smoother, prior: Prior, gap_sums: SufficientStatistics, size: int
+    smoother: Smoother, prior: Prior, statistics: SufficientStatistics, size: int
 ) -> tuple[Array, ...]:
     """With V a curve's covariance at its points, F the frame there, and r its residuals:
     F'V^-1 F, F'V^-2 F, F'V^-1 r, r'V^-2 r - tr V^-1, and tr V^-2.
     """
-    seen = gap_sums.seen[:, 0]
+    gram = statistics.gram[:, 0]
     noise = prior.noise[0]
-    count = gap_sums.count[:, 0]
-    lower = np.linalg.cholesky(prior.factor.T @ seen @ prior.factor / noise + np.eye(smoother.rank))
+    count = statistics.count[:, 0]
+    lower = np.linalg.cholesky(prior.factor.T @ gram @ prior.factor / noise + np.eye(smoother.rank))
     factor = prior.factor @ np.linalg.inv(lower).mT
-    taken = seen @ factor @ factor.mT / noise
-    start = prior.mean - gap_sums.level * smoother.constant
-    residual = gap_sums.pull[:, 0] - np.einsum("nij,nj->ni", seen, start)
+    taken = gram @ factor @ factor.mT / noise
+    start = prior.mean - statistics.level * smoother.constant
+    residual = statistics.right_side[:, 0] - np.einsum("nij,nj->ni", gram, start)
     centre = start + (factor @ (factor.mT @ residual[..., None]))[..., 0] / noise
-    pull = gap_sums.pull[:, 0] - np.einsum("nij,nj->ni", seen, centre)
-    doubt = np.linalg.trace(taken)
-    misfit = gap_sums.squares[:, 0] - np.sum(centre * (gap_sums.pull[:, 0] + pull), axis=1)
+    right_side = statistics.right_side[:, 0] - np.einsum("nij,nj->ni", gram, centre)
+    fitted_freedom = np.linalg.trace(taken)
+    residual_squares = statistics.squares[:, 0] - np.sum(
+        centre * (statistics.right_side[:, 0] + right_side), axis=1
+    )
     left = (np.eye(smoother.rank) - taken)[:, :size]
-    first = left @ seen[..., :size] / noise
-    second = left @ seen @ left.mT / noise**2
-    curvature = count - 2 * doubt + np.sum(taken * taken.mT, axis=(1, 2))
-    excess = misfit / noise**2 - (count - doubt) / noise
-    return first, second, pull[:, :size] / noise, excess, curvature / noise**2
+    first = left @ gram[..., :size] / noise
+    second = left @ gram @ left.mT / noise**2
+    curvature = count - 2 * fitted_freedom + np.sum(taken * taken.mT, axis=(1, 2))
+    excess = residual_squares / noise**2 - (count - fitted_freedom) / noise
+    return first, second, right_side[:, :size] / noise, excess, curvature / noise**2

@@ -47,16 +47,18 @@ class VectorPrior:
         """
         missing = np.isnan(rows)
         factor = self.scales[:, None] * self.vectors
-        pull = (np.where(missing, 0.0, rows - self.mean) @ factor.T)[..., None]
-        seen = (factor * ~missing[:, None, :]) @ factor.T
+        right_side = (np.where(missing, 0.0, rows - self.mean) @ factor.T)[..., None]
+        gram = (factor * ~missing[:, None, :]) @ factor.T
         identity = np.eye(len(factor))
         if self.noise == 0:
-            scores = np.linalg.pinv(seen, rcond=1e-12, hermitian=True) @ pull
+            scores = np.linalg.pinv(gram, rcond=1e-12, hermitian=True) @ right_side
             spread = np.empty((len(rows), 0, rows.shape[1]))
         else:
-            doubt = np.linalg.inv(seen / self.noise + identity)
-            scores = doubt @ pull / self.noise
-            covariance = doubt * np.outer(self.scales, self.scales) + self.noise * identity
+            score_covariance = np.linalg.inv(gram / self.noise + identity)
+            scores = score_covariance @ right_side / self.noise
+            covariance = (
+                score_covariance * np.outer(self.scales, self.scales) + self.noise * identity
+            )
             values, rotation = np.linalg.eigh(covariance)
             root = np.sqrt(np.maximum(values, 0.0))[..., None] * rotation.mT
             spread = root @ self.vectors * missing[:, None, :]

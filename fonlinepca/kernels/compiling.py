@@ -1,12 +1,14 @@
 """The one way in which loops are compiled."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
-from numba.core.cpu import CPUTargetOptions
 from numba.extending import intrinsic
+
+from fonlinepca.kernels.cache import keep_on_disk
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Typed = tuple[Any, Callable[..., Any]]  # an intrinsic's signature, and what generates its code
@@ -16,10 +18,9 @@ def compiled(function: Function) -> Function:
     """Compile on first call, cache on disk, and release the GIL."""
     if numba.config.DISABLE_JIT:  # compiled code is silent on NaN and on integers that wrap round
         return np.errstate(all="ignore")(function)
-    try:
-        return numba.njit(cache=True, nogil=True, **_options(counting=True))(function)
-    except RuntimeError:  # nowhere is writable, as in a read-only container
-        return numba.njit(nogil=True, **_options(counting=True))(function)
+    loop = numba.njit(nogil=True, **_options(counting=True))(function)
+    keep_on_disk(loop)
+    return loop
 
 
 def lean(function: Function) -> Function:
@@ -46,5 +47,10 @@ def _options(counting: bool) -> dict[str, Any]:
     Full ``fastmath`` would assume that no value is NaN, and NaN is how gaps are found. numba's
     switch for counting is private: without it, results are the same and come a little later.
     """
-    switch = {"_nrt": counting} if hasattr(CPUTargetOptions, "_nrt") else {}
-    return {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"} | switch
+    options: dict[str, Any] = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
+    with suppress(ImportError):
+        from numba.core.cpu import CPUTargetOptions
+
+        if hasattr(CPUTargetOptions, "_nrt"):
+            options["_nrt"] = counting
+    return options

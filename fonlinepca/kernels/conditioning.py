@@ -1,11 +1,12 @@
-"""The loop over curves that takes each from its evidence to what filling gives."""
+"""The kernel of :func:`fonlinepca.gaps.conditioning._condition`, whose notation it uses."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from fonlinepca._threads import in_parts
 from fonlinepca._types import Array, Indices
-from fonlinepca.gaps.statistics import COUNT, LEVEL, SQUARES, parts_of
 from fonlinepca.kernels.compiling import compiled, lean
 from fonlinepca.kernels.lanes import (
     LANES,
@@ -18,190 +19,215 @@ from fonlinepca.kernels.lanes import (
     whole_lanes,
     window,
 )
-from fonlinepca.kernels.posterior import Posterior, afresh, downdated
+from fonlinepca.kernels.packing import LEVEL, SQUARES, bands_of, right_sides_of
+from fonlinepca.kernels.posterior import Complete, Posterior, downdate
 from fonlinepca.kernels.small import product
+
+WORTH_A_THREAD = 4e6  # multiplications. Only learning shares them out: other callers have threads.
+MANY = 256  # touched functions, beyond which a factorisation is quicker if they are most of all
 
 
 class Tables(NamedTuple):
-    """What conditioning needs of a prior, in the basis."""
+    """A prior in the basis."""
 
-    one: Array  # the function 1
-    mean: Array
-    factor: Array
-    noise: Array
-    whole: Array  # the bands of a complete curve's evidence
-    complete: Array  # its posterior's covariance, padded; empty without a grid
-    diagonals: Array  # the band of that
-    volume: float  # its log det
+    one: Array  # the coefficients of the function 1
+    mean: Array  # m
+    noise: Array  # v, for each channel
+    complete_bands: Array  # of a complete curve's B'B, B'WB and B'WWB
+    complete: Complete
 
 
-class Found(NamedTuple):
+class Posteriors(NamedTuple):
     """A row for each curve. Most are as in :class:`~fonlinepca.gaps.conditioning.Filled`."""
 
     coefficients: Array
-    pulls: Array  # (n, channels, p): B'Wx of the filled curve, less its level
-    bands: Array
-    noise: Array
-    misfit: Array
-    doubt: Array
-    volume: Array
-    blocks: Array  # of the doubts, one after another
-    ends: Indices  # of those blocks, after a 0
+    right_sides: Array  # (n, channels, p): B'Wx of the filled curve, less its level
+    covariance_bands: Array
+    residual_squares: Array
+    fitted_variances: Array
+    log_determinants: Array
+    blocks: Array  # the covariances of B'Wx among the touched functions, one after another
+    ends: Indices  # of those blocks, after a 0. They are empty where they are not wanted.
 
 
 class Workspace(NamedTuple):
     """What one curve is worked out in. Vectors are padded, and hold all channels."""
 
-    centre: Array  # the coefficients, less the level: first the prior's, and then the posterior's
-    seen: Array  # the band of B'B, a diagonal in each row
+    centre: Array  # the coefficients, less the level: first m, and then c
     fitted: Array  # B'B times the centre
-    pull: Array  # B' times the residuals, over the noise variance
-    change: Array
-    squares: Array  # for matrices among the touched functions
+    right_side: Array  # g
+    change: Array  # Vg
+    gram: Array  # the band of B'B, a diagonal in each row
+    band: Array  # that of V
+    matrices: Array  # for those among the touched functions
+
+
+def padded_posterior(covariance: Array, bands: Array, log_determinant: float) -> Complete:
+    """With room in each row for lanes that begin up to the band's width further on."""
+    size, width = bands.shape
+    rows = np.zeros((size + width, whole_lanes(size) + whole_lanes(width)))
+    rows[:size, :size] = covariance
+    rows[size:, :size] = bands.T
+    return Complete(rows[:size], rows[size:], log_determinant)
+
+
+def condition_by_downdates(
+    tables: Tables, packed: Array, touched: Indices, out: Posteriors
+) -> None:
+    """Set ``out``. A curve that a downdate does not suit only gets a log-determinant of NaN."""
+    count = len(packed)
+    size = len(tables.mean)
+    least = WORTH_A_THREAD / (size * (size + touched[0, 0] ** 2)) if out.blocks.size else count
+    task = partial(_condition, tables, packed, touched, out)
+    in_parts(lambda some: task(some.start, some.stop), count, least)
 
 
 @compiled
-def condition(
-    packed: Array, touched: Indices, tables: Tables, found: Found, start: int, stop: int
-) -> None:
-    """Set the rows from ``start`` to ``stop`` of what is ``found``."""
-    width, stride = tables.diagonals.shape
-    most = touched[start:stop, 0].max()
-    rows = aligned_zeros((4 + width) * stride).reshape(4 + width, stride)
-    squares = aligned_zeros(most * (6 * whole_lanes(most) + 2 * stride))
-    room = Workspace(rows[0], rows[4:], rows[1], rows[2], rows[3], squares)
-    for n in range(start, stop):
-        _condition(packed[n], touched[n, 1 : 1 + touched[n, 0]], tables, room, found, n)
-
-
-@lean
 def _condition(
-    rows: Array, own: Indices, tables: Tables, room: Workspace, found: Found, n: int
+    tables: Tables, packed: Array, touched: Indices, out: Posteriors, start: int, stop: int
 ) -> None:
-    """Of curve n, whose gaps touch the functions ``own``."""
-    squares = window(room.squares, 0, (4, own.size, whole_lanes(own.size)))
-    lost = squares[:3]
-    block = squares[3]
-    spare = room.squares[squares.size :]
-    posterior = Posterior(room.change, found.bands[n], block)
-    volume = np.nan
-    _from_prior(rows, tables, room)
-    _missing(rows, tables, own, lost)
-    if tables.complete.size:
-        volume = downdated(
-            tables.complete, tables.diagonals, lost[0], room.pull, own, posterior, spare
-        )
-    if np.isnan(volume):
-        found.volume[n] = afresh(tables.factor, _precision(tables, room), room.pull, own, posterior)
-    else:
-        found.volume[n] = tables.volume + volume
-    for i in range(0, room.centre.size, LANES):
-        store(room.centre, i, load(room.centre, i) + load(room.change, i))
-    _at_observed(rows, tables, room, found, n)
-    posterior_covariances = found.blocks[found.ends[n] : found.ends[n + 1]]
-    _at_missing(lost, block, own, room.centre, found.pulls[n], posterior_covariances)
+    """Of the curves from ``start`` to ``stop``."""
+    width, stride = tables.complete.band.shape
+    most = 0
+    for n in range(start, stop):
+        most = max(most, touched[n, 0])
+    rows = aligned_zeros((4 + 2 * width) * stride).reshape(4 + 2 * width, stride)
+    workspace = Workspace(
+        centre=rows[0],
+        fitted=rows[1],
+        right_side=rows[2],
+        change=rows[3],
+        gram=rows[4 : 4 + width],
+        band=rows[4 + width :],
+        matrices=aligned_zeros(most * (6 * whole_lanes(most) + 2 * stride)),
+    )
+    for n in range(start, stop):
+        count = touched[n, 0]
+        if count > MANY and 2 * count > tables.mean.size:
+            out.log_determinants[n] = np.nan
+        else:
+            _condition_one(packed[n], touched[n, 1 : 1 + count], tables, workspace, out, n)
 
 
 @lean
-def _from_prior(rows: Array, tables: Tables, room: Workspace) -> None:
-    """Set the centre to the prior's mean, and find how the curve pulls it."""
-    size, width = tables.whole.shape[1:]
-    for c in range(len(rows)):
-        bands = parts_of(rows[c], width)[1]
+def _condition_one(
+    channels: Array, touched: Indices, tables: Tables, workspace: Workspace, out: Posteriors, n: int
+) -> None:
+    """Of curve n, from the packed rows of its channels."""
+    matrices = window(workspace.matrices, 0, (4, touched.size, whole_lanes(touched.size)))
+    missing = matrices[:3]
+    posterior = Posterior(workspace.change, workspace.band, matrices[3])
+    spare = workspace.matrices[matrices.size :]
+    _set_right_side(channels, tables, workspace)
+    _set_missing(channels, tables, touched, missing)
+    out.log_determinants[n] = downdate(
+        tables.complete, missing[0], workspace.right_side, touched, posterior, spare
+    )
+    if np.isnan(out.log_determinants[n]):
+        return
+    centre = workspace.centre
+    for i in range(0, centre.size, LANES):  # c = m + Vg
+        store(centre, i, load(centre, i) + load(workspace.change, i))
+    _at_observed(channels, tables, workspace, out, n)
+    block = out.blocks[out.ends[n] : out.ends[n + 1]]
+    _at_missing(missing, posterior.block, touched, centre, out.right_sides[n], block)
+
+
+@lean
+def _set_right_side(channels: Array, tables: Tables, workspace: Workspace) -> None:
+    """g = (B'x - B'Bm) / v. It also sets the centre to m, and the band of B'B."""
+    _, size, width = tables.complete_bands.shape
+    for c in range(len(channels)):
+        bands = bands_of(channels[c], size, width)
         for i in range(size):
             at = np.uint64(c * size + i)
-            room.centre[at] = tables.mean[at] - rows[c, LEVEL] * tables.one[i]
+            workspace.centre[at] = tables.mean[at] - channels[c, LEVEL] * tables.one[i]
         for k in range(width):
             for i in range(size):
-                room.seen[k, np.uint64(c * size + i)] = bands[0, i, k]
-    _band_times(room.seen, room.centre, tables.mean.size, room.fitted)
-    for c in range(len(rows)):
-        pulls = parts_of(rows[c], width)[0]
+                workspace.gram[k, np.uint64(c * size + i)] = bands[0, i, k]
+    _band_times(workspace.gram, workspace.centre, tables.mean.size, workspace.fitted)
+    for c in range(len(channels)):
+        right_sides = right_sides_of(channels[c], size)
         precision = 1 / tables.noise[c]
         for i in range(size):
             at = np.uint64(c * size + i)
-            room.pull[at] = (pulls[0, i] - room.fitted[at]) * precision
+            workspace.right_side[at] = (right_sides[0, i] - workspace.fitted[at]) * precision
 
 
 @lean
-def _at_observed(rows: Array, tables: Tables, room: Workspace, found: Found, n: int) -> None:
-    """What the posterior leaves at the observed points of each channel."""
-    size, width = tables.whole.shape[1:]
-    _band_times(room.seen, room.centre, tables.mean.size, room.fitted)
-    for c in range(len(rows)):
-        pulls = parts_of(rows[c], width)[0]
-        explained = 0.0
-        for i in range(size):
-            at = np.uint64(c * size + i)
-            explained += room.centre[at] * (2 * pulls[0, i] - room.fitted[at])
-            found.coefficients[n, c, i] = room.centre[at]
-            found.pulls[n, c, i] = pulls[1, i]
-        misfit = max(rows[c, SQUARES] - explained, 0.0)
-        count = rows[c, COUNT]
-        doubt = max(_trace(room.seen, found.bands[n], c * size, (c + 1) * size), 0.0)
-        found.misfit[n, c] = misfit
-        found.doubt[n, c] = doubt
-        found.noise[n, c] = (misfit + doubt) / count if count else tables.noise[c]
-
-
-@lean
-def _missing(rows: Array, tables: Tables, own: Indices, lost: Array) -> None:
-    """Among the touched functions, over the missing points: B'B / v, B'WB and v B'WWB."""
-    size, width = tables.whole.shape[1:]
-    for i in range(0, lost.size, LANES):
-        store(lost, i, splat(0.0))
-    for a in range(own.size):
-        c, i = divmod(own[a], size)
-        kept = parts_of(rows[c], width)[1]
+def _set_missing(channels: Array, tables: Tables, touched: Indices, missing: Array) -> None:
+    """Over the missing points, among the touched functions: D = B'B / v, M = B'WB and vN."""
+    _, size, width = tables.complete_bands.shape
+    for i in range(0, missing.size, LANES):
+        store(missing, i, splat(0.0))
+    for a in range(touched.size):
+        c, i = divmod(touched[a], size)
+        observed = bands_of(channels[c], size, width)
         noise = tables.noise[c]
-        for b in range(a, own.size):
-            k = own[b] - own[a]
+        for b in range(a, touched.size):
+            k = touched[b] - touched[a]
             if k >= min(width, size - i):
                 break
             for power, unit in enumerate((1 / noise, 1.0, noise)):
-                entry = (tables.whole[power, i, k] - kept[power, i, k]) * unit
-                lost[power, a, b] = lost[power, b, a] = entry
+                entry = (tables.complete_bands[power, i, k] - observed[power, i, k]) * unit
+                missing[power, a, b] = missing[power, b, a] = entry
+
+
+@lean
+def _at_observed(
+    channels: Array, tables: Tables, workspace: Workspace, out: Posteriors, n: int
+) -> None:
+    """For each channel: |x - Bc|^2 = x'x - c'(2B'x - B'Bc), and tr(B'BV). It copies c and V out."""
+    _, size, width = tables.complete_bands.shape
+    _band_times(workspace.gram, workspace.centre, tables.mean.size, workspace.fitted)
+    for c in range(len(channels)):
+        right_sides = right_sides_of(channels[c], size)
+        explained = 0.0
+        for i in range(size):
+            at = np.uint64(c * size + i)
+            explained += workspace.centre[at] * (2 * right_sides[0, i] - workspace.fitted[at])
+            out.coefficients[n, c, i] = workspace.centre[at]
+            out.right_sides[n, c, i] = right_sides[1, i]
+        out.residual_squares[n, c] = max(channels[c, SQUARES] - explained, 0.0)
+        trace = _trace(workspace.gram, workspace.band, c * size, (c + 1) * size)
+        out.fitted_variances[n, c] = max(trace, 0.0)
+    if len(out.covariance_bands):
+        for i in range(tables.mean.size):
+            for k in range(width):
+                out.covariance_bands[n, i, k] = workspace.band[k, i]
 
 
 @lean
 def _at_missing(
-    lost: Array,
-    block: Array,
-    own: Indices,
+    missing: Array,
+    covariance: Array,
+    touched: Indices,
     centre: Array,
-    pulls: Array,
-    posterior_covariances: Array,
+    right_sides: Array,
+    block: Array,
 ) -> None:
-    """Add what the missing points would have given to B'Wx, and set its covariance, if wanted."""
-    count = own.size
-    spare = lost[0]
-    weights = lost[1]
-    of_noise = lost[2]
+    """Add Mc to B'Wx, and set its ``block`` to MVM + vN, if wanted. It overwrites D and V."""
+    count = touched.size
+    spare = missing[0]
+    weighted = missing[1]
+    of_noise = missing[2]
+    right_side = window(right_sides, 0, (right_sides.size,))
     for a in range(count):
-        pull = 0.0
+        filled = 0.0
         for b in range(count):
-            pull += weights[a, b] * centre[own[b]]
-        pulls.flat[own[a]] += pull
-    if posterior_covariances.size:
-        product(weights, block, spare)
-        product(spare, weights, block)
+            filled += weighted[a, b] * centre[touched[b]]
+        right_side[touched[a]] += filled
+    if block.size:
+        product(weighted, covariance, spare)
+        product(spare, weighted, covariance)
         for a in range(count):
             for b in range(count):
-                posterior_covariances[np.uint64(a * count + b)] = block[a, b] + of_noise[a, b]
-
-
-@compiled
-def _precision(tables: Tables, room: Workspace) -> Array:
-    """The band of B'B / v, with a row for each function."""
-    precision = np.empty((tables.mean.size, len(room.seen)))
-    for i in range(len(precision)):
-        for k in range(len(room.seen)):
-            precision[i, k] = room.seen[k, i] / tables.noise[i // tables.one.size]
-    return precision
+                block[np.uint64(a * count + b)] = covariance[a, b] + of_noise[a, b]
 
 
 @lean
 def _band_times(band: Array, vector: Array, size: int, out: Array) -> None:
+    """A symmetric banded matrix, with an upper diagonal in each row, times a vector."""
     width, stride = band.shape
     for i in range(0, size, LANES):
         sums = splat(0.0)

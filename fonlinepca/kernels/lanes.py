@@ -16,9 +16,10 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_jitable, register_model
+from numpy.typing import NDArray
 
 from fonlinepca._types import Array
-from fonlinepca.kernels.compiling import Typed, compiled, operation
+from fonlinepca.kernels.compiling import Typed, operation
 
 LANES = 8
 VECTOR = ir.VectorType(ir.DoubleType(), LANES)
@@ -45,12 +46,19 @@ def whole_lanes(count: Any) -> Any:
     return -(-count // LANES) * LANES
 
 
-@compiled
+@register_jitable
 def aligned_zeros(size: int) -> Array:
     """Zeros that start on a cache line, so that no group of lanes straddles two."""
-    room = np.zeros(size + LANES)
-    skip = -(np.int64(room.ctypes.data) // 8) % LANES
-    return room[skip : skip + size]
+    zeros = np.zeros(size + LANES)
+    skip = -(np.int64(zeros.ctypes.data) // 8) % LANES
+    return zeros[skip : skip + size]
+
+
+def read_only(array: NDArray[Any]) -> NDArray[Any]:
+    """The array in C order. Users' arrays may be read-only or not: this compiles once for both."""
+    view = np.ascontiguousarray(array).view()
+    view.setflags(write=False)
+    return view
 
 
 def _some(array: Any, at: int, count: int) -> Any:

@@ -1,8 +1,13 @@
-"""One curve's posterior in the basis, found in either of two ways.
+"""One curve's posterior in the basis, as a downdate of a complete curve's.
 
-With T the precision that its points give, and the prior's covariance AA', the posterior's is
-V = A (I + A'TA)^-1 A'. Each way sets a :class:`Posterior`, and returns log det (I + A'TA).
-Vectors and the rows of matrices are :func:`padded` with zeros.
+The notation is that of :func:`fonlinepca.gaps.conditioning._condition`. K is the posterior
+covariance of a complete curve. Gaps take the precision D away, among the j functions that they
+touch. By Woodbury's identity, with k the rows of K for those functions and K_j their block,
+
+    V = K + k'Xk,  where  X = (I - D K_j)^-1 D.
+
+That costs O(p^2 + j^2 p), where a factorisation would cost O(p^3). Vectors and the rows of
+matrices are padded with zeros.
 """
 
 from typing import NamedTuple
@@ -10,132 +15,108 @@ from typing import NamedTuple
 import numpy as np
 
 from fonlinepca._types import Array, Indices
-from fonlinepca.kernels.compiling import compiled, lean
-from fonlinepca.kernels.lanes import LANES, load, splat, store, total, whole_lanes, window
+from fonlinepca.kernels.compiling import lean
+from fonlinepca.kernels.lanes import LANES, load, splat, store, total, window
 from fonlinepca.kernels.small import product, solve
 
 MOST_GAIN = 1e6  # by which gaps may magnify the rounding errors of a downdate
 
 
+class Complete(NamedTuple):
+    """The posterior of a complete curve."""
+
+    covariance: Array  # K
+    band: Array  # of K, an upper diagonal in each row
+    log_determinant: float
+
+
 class Posterior(NamedTuple):
-    change: Array  # V g, for a pull g
+    change: Array  # Vg, for the right-hand side g
     band: Array  # of V, an upper diagonal in each row
-    block: Array  # of V, among the functions that gaps touch
-
-
-def padded(rows: Array, width: int) -> Array:
-    """With room for lanes that begin up to ``width`` places further on."""
-    size = rows.shape[-1]
-    wider = np.zeros((*rows.shape[:-1], whole_lanes(size) + whole_lanes(width)))
-    wider[..., :size] = rows
-    return wider
-
-
-@compiled
-def afresh(factor: Array, precision: Array, pull: Array, touched: Indices, out: Posterior) -> float:
-    """By a factorisation, in O(p^3). ``precision`` is T's band, with a row for each function."""
-    size = len(factor)
-    change, band, block = out
-    lower = np.linalg.cholesky(factor.T @ band_times(precision, factor) + np.eye(factor.shape[1]))
-    root = factor @ np.linalg.inv(lower).T
-    moved = root @ (pull[:size] @ root)
-    for i in range(size):
-        change[i] = moved[i]
-        for k in range(min(len(band), size - i)):
-            band[k, i] = _dot(root, i, root, i + k)
-    if touched.size:
-        rows = root[touched]
-        square = rows @ rows.T
-        for i in range(touched.size):
-            for j in range(touched.size):
-                block[i, j] = square[i, j]
-    return 2 * np.log(np.diag(lower)).sum()
+    block: Array  # of V, among the touched functions
 
 
 @lean
-def downdated(
-    complete: Array,
-    diagonals: Array,
+def downdate(
+    complete: Complete,
     lost: Array,
-    pull: Array,
+    right_side: Array,
     touched: Indices,
     out: Posterior,
-    room: Array,
+    workspace: Array,
 ) -> float:
-    """From K, a complete curve's V, by Woodbury's identity: O(p^2 + j^2 p) for j touched functions.
+    """Set ``out``, and return log det (I + A'TA): NaN if too many digits were lost.
 
-    ``diagonals`` is K's band. ``lost``, D, is the (j, j) precision that the gaps take away. Then
-    V = K + K'XK, where X = (I - DK)^-1 D. The log det is less a complete curve's; NaN where too
-    many digits were lost.
+    ``lost`` is D.
     """
-    size, stride = complete.shape
+    covariance = complete.covariance
+    stride = covariance.shape[1]
     count = touched.size
-    change, band, block = out
-    wide = window(room, 0, (2, count, stride))
-    square = window(room, wide.size, (2, count, lost.shape[1]))
-    rows = wide[0]
-    moved = wide[1]
-    inner = square[0]
-    mixed = square[1]
+    wide = window(workspace, 0, (2, count, stride))
+    square = window(workspace, wide.size, (2, count, lost.shape[1]))
+    rows = wide[0]  # k
+    solved_rows = wide[1]  # -Xk
+    inner = square[0]  # K_j
+    system = square[1]
+    block = out.block
     for i in range(count):
         for j in range(0, stride, LANES):
-            store(rows, i * stride + j, load(complete, touched[i] * stride + j))
+            store(rows, i * stride + j, load(covariance, touched[i] * stride + j))
         for j in range(count):
-            inner[i, j] = complete[touched[i], touched[j]]
+            inner[i, j] = covariance[touched[i], touched[j]]
+
+    # -X = (D K_j - I)^-1 D, for which the block is borrowed
     for i in range(0, lost.size, LANES):
         store(block, i, load(lost, i))
-    product(lost, inner, mixed)
+    product(lost, inner, system)
     for i in range(count):
-        mixed[i, i] -= 1
-    # which is now -X
-    volume = solve(mixed, block)
+        system[i, i] -= 1
+    log_determinant = complete.log_determinant + solve(system, block)
+    product(block, rows, solved_rows)
+
+    # V_j = K_j (I + X K_j)
     gain = 0.0
-    product(block, rows, moved)
     for i in range(count):
-        gain += abs(moved[i, touched[i]])
+        gain += abs(solved_rows[i, touched[i]])
         for j in range(count):
-            mixed[i, j] = (i == j) - moved[i, touched[j]]
+            system[i, j] = -solved_rows[i, touched[j]]
+        system[i, i] += 1
     if not gain < MOST_GAIN:
         return np.nan
-    product(inner, mixed, block)
+    product(inner, system, block)
 
+    _set_change(covariance, rows, solved_rows, right_side, out.change)
+    _set_band(complete, rows, solved_rows, out.band)
+    return log_determinant
+
+
+@lean
+def _set_change(
+    covariance: Array, rows: Array, solved_rows: Array, right_side: Array, change: Array
+) -> None:
+    """Vg = Kg + k'(Xk)g."""
+    size, stride = covariance.shape
     for j in range(0, size, LANES):
         sums = splat(0.0)
         for i in range(size):
-            sums = sums + pull[i] * load(complete, i * stride + j)
+            sums = sums + right_side[i] * load(covariance, i * stride + j)
         store(change, j, sums)
-    for i in range(count):
+    for i in range(len(rows)):
         sums = splat(0.0)
         for j in range(0, size, LANES):
-            sums = sums + load(moved, i * stride + j) * load(pull, j)
+            sums = sums + load(solved_rows, i * stride + j) * load(right_side, j)
         along = total(sums)
         for j in range(0, size, LANES):
             store(change, j, load(change, j) - along * load(rows, i * stride + j))
-    for k in range(len(band)):
-        for j in range(0, size, LANES):
-            sums = load(diagonals, k * stride + j)
-            for i in range(count):
-                sums = sums - load(rows, i * stride + j) * load(moved, i * stride + j + k)
-            store(band, k * stride + j, sums)
-    return volume
-
-
-@compiled
-def band_times(band: Array, matrix: Array) -> Array:
-    """A symmetric banded matrix, given with a row for each function, times ``matrix``."""
-    size, width = band.shape
-    out = np.zeros(matrix.shape)
-    for j in range(size):
-        for k in range(max(0, j - width + 1), min(size, j + width)):
-            entry = band[min(j, k), abs(j - k)]
-            for column in range(matrix.shape[1]):
-                out[j, column] += entry * matrix[k, column]
-    return out
 
 
 @lean
-def _dot(first: Array, i: int, second: Array, j: int) -> float:
-    found = 0.0
-    for k in range(first.shape[1]):
-        found += first[i, k] * second[j, k]
-    return found
+def _set_band(complete: Complete, rows: Array, solved_rows: Array, band: Array) -> None:
+    """The band of V = K + k'(Xk)."""
+    size, stride = complete.covariance.shape
+    for k in range(len(band)):
+        for j in range(0, size, LANES):
+            sums = load(complete.band, k * stride + j)
+            for i in range(len(rows)):
+                sums = sums - load(rows, i * stride + j) * load(solved_rows, i * stride + j + k)
+            store(band, k * stride + j, sums)

@@ -9,9 +9,7 @@ from fonlinepca._types import Array
 from fonlinepca.kernels.compiling import compiled, lean
 from fonlinepca.kernels.lanes import LANES, load, splat, store
 
-# the sizes beyond which products, and systems, are left to BLAS
-FEW = 32
-MANY = 256
+FEW = 32  # the size beyond which products are left to BLAS
 
 
 @lean
@@ -36,10 +34,8 @@ def product(left: Array, right: Array, out: Array) -> None:
 def solve(system: Array, sides: Array) -> float:
     """Put ``system^-1 sides`` in place of ``sides``, and return the system's log |det|."""
     count, stride = system.shape
-    volume = 0.0
-    size = 1.0
-    if count > MANY:
-        return _solve_by_blas(system, sides)
+    log_determinant = 0.0
+    determinant = 1.0  # the part of it that is not yet in the logarithm
     for i in range(count):  # Gauss and Jordan's elimination
         best = i
         for k in range(i + 1, count):
@@ -57,20 +53,17 @@ def solve(system: Array, sides: Array) -> float:
                 theirs = i * stride + j
                 store(system, own, load(system, own) - factor * load(system, theirs))
                 store(sides, own, load(sides, own) - factor * load(sides, theirs))
-        size *= abs(pivot)
-        if not 1e-100 < size < 1e100:
-            volume = volume + np.log(size)
-            size = 1.0
-    return volume + np.log(size)
+        determinant *= abs(pivot)
+        if not 1e-100 < determinant < 1e100:
+            log_determinant += np.log(determinant)
+            determinant = 1.0
+    return log_determinant + np.log(determinant)
 
 
 @compiled
 def _product_by_blas(left: Array, right: Array, out: Array) -> None:
-    np.dot(np.ascontiguousarray(left[:, : len(right)]), right, out)
-
-
-@compiled
-def _solve_by_blas(system: Array, sides: Array) -> float:
-    square = system[:, : len(system)].copy()
-    np.dot(np.linalg.inv(square), sides.copy(), sides)
-    return np.linalg.slogdet(square)[1]
+    unpadded = np.empty((len(left), len(right)))
+    for i in range(len(left)):
+        for k in range(len(right)):
+            unpadded[i, k] = left[i, k]
+    np.dot(unpadded, right, out)

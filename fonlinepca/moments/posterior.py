@@ -1,12 +1,16 @@
 """What filling leaves uncertain: the covariances of curves' raw coordinates, given their points."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from fonlinepca._types import Array, Indices
-from fonlinepca.kernels.compiling import compiled
+from fonlinepca._pieces import pieces
+from fonlinepca._types import Array, Indices, Mask
+from fonlinepca.kernels.moments import add_blocks
+from fonlinepca.kernels.switch import CALL, twin_of
+
+FEW = 64  # basis functions, among which it does not pay to pick out those that gaps touch
 
 
 @dataclass(slots=True)
@@ -18,7 +22,7 @@ class PosteriorCovariances:
     starts: Indices  # (n,): of each curve's block
     blocks: Array
 
-    def __getitem__(self, which: Any) -> "PosteriorCovariances":
+    def __getitem__(self, which: slice | Mask | Indices) -> "PosteriorCovariances":
         return replace(self, touched=self.touched[which], starts=self.starts[which])
 
     def followed_by(self, other: "PosteriorCovariances") -> "PosteriorCovariances":
@@ -31,33 +35,55 @@ class PosteriorCovariances:
         )
 
     def summed(self, weights: Array) -> Array:
-        """Weighted sums of the covariances: (k, rank, rank), for weights (k, n)."""
-        return _summed(
-            self.frame, self.touched, self.starts, self.blocks, np.ascontiguousarray(weights)
-        )
+        """``E' sum_n(w_n C_n) E``, for the frame E and the blocks C.
+
+        From weights (k, n) to (k, rank, rank).
+        """
+        n_functions, rank = self.frame.shape
+        summed = np.empty((len(weights), rank, rank))
+        for some in pieces(len(weights), n_functions**2):
+            sums = _in_basis(self, weights[some])
+            frame = self.frame
+            if n_functions > FEW:
+                used = np.flatnonzero(sums.diagonal(0, 1, 2).any(axis=0))
+                sums = sums[:, used[:, None], used]
+                frame = frame[used]
+            summed[some] = frame.T @ sums @ frame
+        return summed
 
 
-@compiled
-def _summed(
-    frame: Array, touched: Indices, starts: Indices, blocks: Array, weights: Array
-) -> Array:
-    found = np.zeros((len(weights), frame.shape[1], frame.shape[1]))
-    for at in range(len(weights)):
-        curves = np.flatnonzero(weights[at])
-        used = np.zeros(len(frame), np.bool_)
-        for n in curves:
-            for i in range(touched[n, 0]):
-                used[touched[n, 1 + i]] = True
-        places = np.cumsum(used) - 1
-        rows = frame[used]
-        sums = np.zeros((len(rows), len(rows)))
-        for n in curves:
-            size = touched[n, 0]
-            for i in range(size):
-                row = sums[places[touched[n, 1 + i]]]
-                block = blocks[starts[n] + i * size :]
-                for j in range(size):
-                    row[places[touched[n, 1 + j]]] += weights[at, n] * block[j]
-        if len(rows):
-            found[at] = rows.T @ (sums @ rows)
-    return found
+def _in_basis_by_kernel(covariances: PosteriorCovariances, weights: Array) -> Array:
+    size = len(covariances.frame)
+    sums = np.zeros((len(weights), size, size))
+    add_blocks(
+        touched=np.ascontiguousarray(covariances.touched),
+        starts=np.ascontiguousarray(covariances.starts),
+        blocks=covariances.blocks,
+        weights=np.ascontiguousarray(weights),
+        sums=sums,
+    )
+    return sums
+
+
+def _work(covariances: PosteriorCovariances, weights: Array) -> float:
+    sizes = covariances.touched[:, 0]
+    return 4 * CALL + (25 + len(weights)) * float(sizes @ sizes)
+
+
+@twin_of(_in_basis_by_kernel, work=_work, compiles_in=0.7)
+def _in_basis(covariances: PosteriorCovariances, weights: Array) -> Array:
+    """``sum_n w_n C_n``, where C_n is curve n's block, set among all basis functions."""
+    size = len(covariances.frame)
+    sums = np.zeros((len(weights), size * size))
+    for some in pieces(len(covariances.starts), covariances.touched[:, 0].max(initial=0) ** 2):
+        touched = covariances.touched[some]
+        counts = touched[:, 0]
+        ends = np.append(0, np.cumsum(counts**2))
+        curve = np.repeat(np.arange(len(counts)), counts**2)
+        entry = np.arange(ends[-1]) - ends[curve]
+        row, column = np.divmod(entry, counts[curve])
+        places = size * touched[curve, 1 + row] + touched[curve, 1 + column]
+        entries = covariances.blocks[covariances.starts[some][curve] + entry]
+        flattened = sparse.csc_array((entries, places, ends), shape=(size * size, len(counts)))
+        sums += (flattened @ weights[:, some].T).T
+    return sums.reshape(-1, size, size)

@@ -1,14 +1,15 @@
 """The weighted mean and covariance of curves' raw coordinates, kept apart in a few folds."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Protocol
 
 import numpy as np
 
 from fonlinepca import _channels
 from fonlinepca._types import Array, Indices, Mask, Saved
-from fonlinepca.kernels.moments import add, pack, pool, shares_of
+from fonlinepca.kernels.moments import add, fold_of, pool
+from fonlinepca.kernels.switch import CALL, twin_of
 from fonlinepca.moments.posterior import PosteriorCovariances
 
 CONSTANT = 1e-20  # a variance below this share of the squared mean is rounding
@@ -123,11 +124,7 @@ class Moments:
 
     def added(self, rows: Array, noise: Array, n_before: int, rule: Weighting) -> "Moments":
         """With the rows that follow the first ``n_before``."""
-        sums = np.empty(self.sums.shape)
-        add(
-            self.sums, sums, np.ascontiguousarray(rows), noise, n_before, rule.forgetting, rule.seed
-        )
-        return self._like(sums)
+        return self._like(_added(self, rows, noise, n_before, rule))
 
     def widen(
         self,
@@ -136,8 +133,10 @@ class Moments:
         n_before: int,
         rule: Weighting,
     ) -> None:
-        """Add, in place, the conditional covariances of those rows just added that had gaps."""
-        shares = shares_of(gappy, n_before, rule.forgetting, rule.seed, len(self.sums))
+        """Add, in place, the posterior covariances of those rows just added that had gaps."""
+        n_folds = len(self.sums)
+        _, weights, folds = placement(len(gappy), n_before, rule, n_folds)
+        shares = weights[gappy] * (folds[gappy] == np.arange(n_folds)[:, None])
         self.scatters[:] += posterior_covariances.summed(shares)
 
     def scaled(self, factor: float) -> "Moments":
@@ -170,7 +169,7 @@ class Moments:
         """The moments of the rows in these folds; in all if None."""
         rank = self.rank
         count = self.n_channels
-        whole = pool(self.sums, rank, self.weights * (1.0 if folds is None else folds))
+        whole = _pooled(self.sums, rank, self.weights * (1.0 if folds is None else folds))
         noise = whole[1 : 1 + count]
         square = whole[1 + count : 1 + 2 * count]
         mean = whole[1 + 2 * count : -rank * rank]
@@ -183,7 +182,8 @@ class Moments:
 
     def packed(self) -> Array:
         """The pooled moments in a vector, with half of their covariance."""
-        return pack(pool(self.sums, self.rank, self.weights.copy()), self.rank)
+        sums = _pooled(self.sums, self.rank, self.weights.copy())
+        return sums[_packed_entries(len(sums), self.rank)]
 
     def unpacked(self, packed: Array) -> "Moments":
         """One fold, from what moments of this size have packed."""
@@ -196,3 +196,87 @@ class Moments:
 
     def _like(self, sums: Array) -> "Moments":
         return Moments(sums, self.rank, self.n_channels)
+
+
+def placement(
+    count: int, n_before: int, rule: Weighting, n_folds: int
+) -> tuple[float, Array, Indices]:
+    """What is left of the past after ``count`` more rows, and each row's weight and fold.
+
+    Row n enters with the weight ``e = max(forgetting, 1 / n)``, and leaves 1 - e of all before it.
+    Its fold is a hash of n, so that no weekly pattern can alias.
+    """
+    entries = np.maximum(rule.forgetting, 1 / np.arange(n_before + 1, n_before + count + 1))
+    left = np.ones(count + 1)
+    left[:-1] = np.cumprod(1 - entries[::-1])[::-1]
+    first_key = (int(n_before) + (int(rule.seed) << 32) + 1) % 2**64
+    folds = fold_of(np.uint64(first_key) + np.arange(count, dtype=np.uint64), n_folds)
+    return float(left[0]), entries * left[1:], folds.astype(np.int64)
+
+
+def _added_by_kernel(
+    moments: Moments, rows: Array, noise: Array, n_before: int, rule: Weighting
+) -> Array:
+    rows = np.ascontiguousarray(rows)
+    noise = np.ascontiguousarray(noise)
+    return add(moments.sums, rows, noise, n_before, float(rule.forgetting), rule.seed)
+
+
+def _work_of_adding(moments: Moments, rows: Array, *_: object) -> float:
+    return 2 * CALL * min(len(rows) + 1, len(moments.sums)) + 6 * rows.size
+
+
+@twin_of(_added_by_kernel, work=_work_of_adding, compiles_in=4.0)
+def _added(moments: Moments, rows: Array, noise: Array, n_before: int, rule: Weighting) -> Array:
+    """The sums with these rows, by the pairwise update of Chan, Golub and LeVeque (1983).
+
+    A fold of weight a, mean m and scatter S takes rows of weight b, mean m + d and scatter T. It
+    then has the mean ``m + d b / (a + b)`` and the scatter ``S + T + dd' ab / (a + b)``.
+    """
+    past, all_weights, folds = placement(len(rows), n_before, rule, len(moments.sums))
+    new = moments.scaled(past)
+    for fold in np.unique(folds[all_weights > 0]):
+        members = np.flatnonzero((folds == fold) & (all_weights > 0))
+        weights = all_weights[members]
+        weight = weights.sum()
+        origin = rows[members[-1]]  # taken off first, so that a large mean costs no digits
+        centred = rows[members] - origin
+        shift = weights / weight @ centred
+        factor = (centred - shift) * np.sqrt(weights)[:, None]
+        old_weight = new.weights[fold]
+        old_mean = new.means[fold] if old_weight > 0 else origin
+        apart = origin - old_mean + shift
+        share = weight / (old_weight + weight)
+        new.means[fold] = old_mean + share * apart
+        new.scatters[fold] += factor.T @ factor + old_weight * share * np.outer(apart, apart)
+        new.noises[fold] += (weights @ noise[members], weights @ noise[members] ** 2)
+        new.weights[fold] += weight
+    return new.sums
+
+
+@twin_of(pool, work=lambda sums, *_: sums.size, compiles_in=1.5)
+def _pooled(sums: Array, rank: int, weights: Array) -> Array:
+    """The sums of one fold of weight 1, from those whose ``weights`` are not 0.
+
+    The mean is ``m = sum(w_f m_f) / sum(w_f)``, and the covariance is that within the folds plus
+    that between them: ``sum(S_f + w_f (m_f - m)(m_f - m)') / sum(w_f)``.
+    """
+    total = weights.sum()
+    if total == 0:
+        return np.full(sums.shape[1], np.nan)
+    mean = slice(-rank * rank - rank, -rank * rank)
+    origin = sums[weights.argmax(), mean]
+    apart = sums[:, mean] - origin
+    shares = weights / total
+    shift = shares @ apart
+    between = (apart - shift) * np.sqrt(shares)[:, None]
+    pooled = sums[weights != 0].sum(axis=0) / total
+    pooled[mean] = origin + shift
+    pooled[-rank * rank :] += (between.T @ between).ravel()
+    return pooled
+
+
+@lru_cache(4)
+def _packed_entries(size: int, rank: int) -> Mask:
+    """Of a fold's ``size`` sums: all but those above the scatter's diagonal."""
+    return np.append(np.ones(size - rank**2, bool), np.tri(rank, dtype=bool))

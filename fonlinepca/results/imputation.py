@@ -5,11 +5,12 @@ import pandas as pd
 import xarray as xr
 
 from fonlinepca._types import Array, Indices
+from fonlinepca.basis.design import DesignMatrix
 from fonlinepca.curves.curveset import CurveSet
 from fonlinepca.gaps.conditioning import fill
 from fonlinepca.gaps.gathering import gather
+from fonlinepca.gaps.regression import any_missing
 from fonlinepca.gaps.statistics import LEVEL
-from fonlinepca.kernels.compiling import compiled
 from fonlinepca.results.fit import CurveFit
 from fonlinepca.results.pointwise import each_slab
 
@@ -26,21 +27,16 @@ def impute(fit: CurveFit, curves: CurveSet) -> xr.DataArray:
         design_matrix = (
             space.design_matrix if positions is None else space.design_matrix_at(positions)
         )
-        if np.isnan(values.sum()):
-            gap_sums = gather(smoother, design_matrix, values)
-            found = fill(smoother, prior, gap_sums, with_covariances=False)
-            centres = found.coefficients + gap_sums[..., LEVEL, None] * (
-                smoother.frame @ smoother.constant
-            )
-            _put(
-                design_matrix.first,
-                design_matrix.band,
-                centres,
-                found.bands,
-                prior.noise,
-                filled[part],
-                sd[part],
-            )
+        if any_missing(values):
+            packed = gather(smoother, design_matrix, values)
+            found = fill(smoother, prior, packed, with_covariances=False)
+            one = smoother.frame @ smoother.constant
+            coefficients = found.coefficients + packed[..., LEVEL, None] * one
+            gaps = np.flatnonzero(np.isnan(values))
+            means, variances = _at_gaps(design_matrix, coefficients, found.covariance_bands, gaps)
+            channels = gaps // design_matrix.first.shape[1] % len(prior.noise)
+            filled[part].reshape(-1)[gaps] = means
+            sd[part].reshape(-1)[gaps] = np.sqrt(variances + prior.noise[channels])
 
     each_slab(space, curves, complete)
     if curves.positions is not None:
@@ -50,30 +46,27 @@ def impute(fit: CurveFit, curves: CurveSet) -> xr.DataArray:
     return array.assign_coords(sd=(array.dims, curves.with_values(sd, space.axis).values))
 
 
-@compiled
-def _put(
-    first: Indices,
-    band: Array,
-    centres: Array,
-    covariances: Array,
-    noise: Array,
-    values: Array,
-    sd: Array,
-) -> None:
-    for n in range(len(values)):
-        for at in range(values.shape[1]):
-            if np.isnan(values[n, at]):
-                site = min(n, len(first) - 1)
-                c, i = divmod(at, first.shape[1])
-                functions = band[site, i]
-                start = first[site, i]
-                value = 0.0
-                variance = 0.0
-                for j in range(functions.size):
-                    value += functions[j] * centres[n, c, start + j]
-                    for k in range(functions.size - j):
-                        covariance = covariances[n, k, c * centres.shape[2] + start + j]
-                        product = functions[j] * functions[j + k] * covariance
-                        variance += 2 * product if k else product
-                values[n, at] = value
-                sd[n, at] = np.sqrt(max(variance, 0.0) + noise[c])
+def _at_gaps(
+    design_matrix: DesignMatrix, coefficients: Array, covariance_bands: Array, gaps: Indices
+) -> tuple[Array, Array]:
+    """The posterior's mean b'c and variance b'Vb, where b is the basis at a missing point.
+
+    ``gaps`` are places among the values, flattened. Each channel of a curve is a row here.
+    """
+    n_sets, n_points, width = design_matrix.band.shape
+    _, n_channels, size = coefficients.shape
+    rows, points = np.divmod(gaps, n_points)
+    if n_sets > 1:
+        points += rows // n_channels * n_points
+    starts = rows * size + design_matrix.first.take(points)
+    functions = design_matrix.band.reshape(-1, width).T.take(points, axis=1)
+    diagonals = covariance_bands.reshape(-1, width).T.copy()
+    diagonals[1:] *= 2  # for the entries below the main one
+    means = np.zeros(len(gaps))
+    variances = np.zeros(len(gaps))
+    for j in range(width):
+        own = starts + j
+        means += functions[j] * coefficients.take(own)
+        row = diagonals[: width - j].take(own, axis=1)
+        variances += functions[j] * np.einsum("kg,kg->g", row, functions[j:])
+    return means, np.maximum(variances, 0.0)

@@ -6,7 +6,7 @@ import pytest
 from fonlinepca import BSplineBasis
 from fonlinepca.basis.design import DesignMatrix
 from fonlinepca.basis.smoother import Smoother
-from fonlinepca.gaps.conditioning import fill, surprise, touched_by_gaps
+from fonlinepca.gaps.conditioning import deviance, fill, touched_by_gaps
 from fonlinepca.gaps.gathering import gather
 from fonlinepca.gaps.prior import Prior
 
@@ -50,9 +50,11 @@ def test_every_result(gap, size, noise):
     misfit, doubt = (
         np.where(m, 0, x).reshape(2, 60).sum(1) for x in ((curve - smooth) ** 2, left.diagonal())
     )
-    np.testing.assert_allclose([filled.misfit[0], filled.doubt[0]], [misfit, doubt], **close)
+    np.testing.assert_allclose(
+        [filled.residual_squares[0], filled.fitted_variances[0]], [misfit, doubt], **close
+    )
     whitened = np.linalg.solve(np.linalg.cholesky(seen), (curve - centre)[~m])
-    assert surprise(smoother, prior, packed)[0] == pytest.approx(
+    assert deviance(smoother, prior, packed)[0] == pytest.approx(
         np.linalg.slogdet(seen)[1] + whitened @ whitened, abs=1e-6 if noise > 0.1 else 0.5
     )
 

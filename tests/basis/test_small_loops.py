@@ -20,7 +20,7 @@ def padded_with_nan(matrix):
     return np.pad(matrix, ((0, 0), (0, spare)), constant_values=np.nan)
 
 
-@pytest.mark.parametrize("size", [1, 5, 8, small.FEW, small.FEW + 1, small.MANY, small.MANY + 1])
+@pytest.mark.parametrize("size", [1, 5, 8, small.FEW, small.FEW + 1])
 def test_products_and_systems_whatever_the_padding_holds(size):
     left, right = np.random.default_rng(size).normal(size=(2, size, size))
     left[0, 0] *= size == 1  # so that rows must be exchanged

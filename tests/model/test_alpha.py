@@ -1,11 +1,12 @@
 import warnings
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import fonlinepca as fp
-from fonlinepca.kernels.moments import placement
 from fonlinepca.metrics import eigenspace_error
+from fonlinepca.moments.weighted import placement
 from tests.designs import ornstein_uhlenbeck
 from tests.oracles import (
     assert_close,
@@ -101,7 +102,9 @@ def test_refusals(count, settings, message):
 
 @pytest.mark.parametrize("period", [5, 7, 24])
 def test_folds_do_not_alias_with_periods(period):
-    folds = placement(1000 * period, 0, 0.0, 0, 5)[2].reshape(-1, period)
+    folds = placement(1000 * period, 0, SimpleNamespace(forgetting=0.0, seed=0), 5)[2].reshape(
+        -1, period
+    )
     assert all(np.bincount(column).min() > 150 for column in folds.T)
 
 
