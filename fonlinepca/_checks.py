@@ -2,12 +2,11 @@
 
 import math
 from numbers import Integral, Real
-from typing import Any
 
 from numpy.random import Generator, RandomState, default_rng
 
 
-def whole_number(name: str, value: Any, least: int = 1) -> int:
+def whole_number(name: str, value: object, least: int = 1) -> int:
     """Return ``value`` as an int, or refuse it."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise ValueError(f"{name} must be a whole number, {least} or more; got {value!r}.")
@@ -15,7 +14,7 @@ def whole_number(name: str, value: Any, least: int = 1) -> int:
 
 
 def real_number(
-    name: str, value: Any, low: float = 0, high: float = math.inf, *, ends: str = "[)"
+    name: str, value: object, low: float = 0, high: float = math.inf, *, ends: str = "[)"
 ) -> float:
     """Return ``value`` as a float, or refuse it. ``ends`` are the brackets of the interval."""
     if isinstance(value, Real) and not isinstance(value, bool):
@@ -28,14 +27,14 @@ def real_number(
     raise ValueError(f"{name} must be a number in {interval}; got {value!r}.")
 
 
-def seed_of(random_state: Any) -> int:
+def seed_of(random_state: int | Generator | RandomState | None) -> int:
     """One seed for a whole stream, from an int, a NumPy generator, or None for a fresh one."""
     if random_state is None or isinstance(random_state, Generator | RandomState):
         return int(default_rng(random_state).integers(2**31))
     return whole_number("random_state", random_state, 0) % 2**31
 
 
-def count_or_share(n_components: Any) -> tuple[int, float | None]:
+def count_or_share(n_components: object) -> tuple[int, float | None]:
     """A number of components and None; or 1 for now, and the share of variance to reach."""
     if isinstance(n_components, Real) and 0 < float(n_components) < 1:
         return 1, float(n_components)

@@ -1,9 +1,8 @@
 """The two measures by which Cardot and Degras compare algorithms."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from fonlinepca._types import Array
 from fonlinepca.basis.smoother import trapezoid_weights
@@ -12,7 +11,7 @@ from fonlinepca.curves.convert import axis_of
 __all__ = ["compression_loss", "eigenspace_error"]
 
 
-def eigenspace_error(estimate: Any, truth: Any) -> float:
+def eigenspace_error(estimate: ArrayLike, truth: ArrayLike) -> float:
     """``L = |P' - P|^2 / |P|^2`` for the projectors on two sets of q rows: 0 to 2.
 
     If either is a DataArray, its last dimension is a grid, and rows are compared as functions.
@@ -28,7 +27,7 @@ def eigenspace_error(estimate: Any, truth: Any) -> float:
     return max(0.0, float(2 * (1 - np.sum((_span(ours).T @ _span(theirs)) ** 2) / len(ours))))
 
 
-def compression_loss(x: Any, components: Any) -> float:
+def compression_loss(x: ArrayLike, components: ArrayLike) -> float:
     """The mean of ``|x - Px|^2 / |x|^2`` over the rows of ``x``, P projecting on ``components``.
 
     Nothing is centred: subtract the mean first if the components were fitted with one.
@@ -45,7 +44,7 @@ def compression_loss(x: Any, components: Any) -> float:
     return float(np.mean(1 - np.sum((rows @ _span(directions)) ** 2, axis=1) / sizes))
 
 
-def _weighted(first: Any, second: Any) -> tuple[Array, Array]:
+def _weighted(first: ArrayLike, second: ArrayLike) -> tuple[Array, Array]:
     a, b = (np.atleast_2d(np.asarray(x, dtype=float)) for x in (first, second))
     if a.ndim != 2 or b.ndim != 2 or a.shape[1] != b.shape[1]:
         raise ValueError(f"Give two matrices with rows of one length; got {a.shape}, {b.shape}.")

@@ -1,18 +1,20 @@
 """Simulated curves whose true eigenfunctions are known."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from fonlinepca._checks import real_number, whole_number
+from fonlinepca._types import Array
 
 __all__ = ["brownian", "brownian_eigenfunctions", "drifting_sensor", "drifting_shape"]
 
 
 def brownian(
-    n_curves: int = 1000, n_points: int = 100, noise: float = 0.0, random_state: Any = 0
+    n_curves: int = 1000,
+    n_points: int = 100,
+    noise: float = 0.0,
+    random_state: int | np.random.Generator | None = 0,
 ) -> xr.DataArray:
     """Brownian motion on an even grid over [0, 1], plus white noise with sd ``noise``.
 
@@ -57,7 +59,7 @@ def drifting_sensor(
     n_points: int = 97,
     turn: float = 90.0,
     noise: float = 0.3,
-    random_state: Any = 0,
+    random_state: int | np.random.Generator | None = 0,
 ) -> xr.DataArray:
     """Daily load curves whose first eigenfunction turns steadily through ``turn`` degrees.
 
@@ -73,5 +75,5 @@ def drifting_sensor(
     return shape.copy(data=values).rename("load").assign_attrs(units="kW", source="simulated")
 
 
-def _wave(hours: Any, order: int) -> Any:
+def _wave(hours: Array, order: int) -> Array:
     return np.sin(order * np.pi * hours / 24) / np.sqrt(12)

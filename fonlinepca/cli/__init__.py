@@ -3,7 +3,6 @@
 import sys
 import warnings
 from pathlib import Path
-from typing import Any
 
 import click
 
@@ -12,7 +11,7 @@ from fonlinepca.cli import options
 
 
 class Command(click.Command):
-    def invoke(self, ctx: click.Context) -> Any:
+    def invoke(self, ctx: click.Context) -> object:
         if sys.stderr.isatty():
             from fonlinepca.cli import compiling
 
@@ -25,7 +24,7 @@ class Friendly(click.Group):
 
     command_class = Command
 
-    def invoke(self, ctx: click.Context) -> Any:
+    def invoke(self, ctx: click.Context) -> object:
         if hasattr(sys.stdout, "reconfigure"):
             sys.stdout.reconfigure(errors="backslashreplace")
         with warnings.catch_warnings():
@@ -66,20 +65,27 @@ def fit(
     wait: float | None,
     level: float,
     fail_on_alarm: bool,
-    **given: Any,
+    **given: object,
 ) -> None:
     """Find the main shapes of the curves in FILE, and flag the odd ones on the way."""
     from fonlinepca.cli import fitting, nightly
 
-    settings, reading = options.split(given)
+    settings = options.model_flags(given)
+    reading = options.reading_flags(given)
     if model is not None:
         alarm = nightly.run(
-            files, model, settings, reading, out, 600 if wait is None else wait, level
+            files,
+            model,
+            settings,
+            reading,
+            out=out,
+            wait=600 if wait is None else wait,
+            level=level,
         )
     elif wait is not None:
         raise click.UsageError("--wait has no effect without --model.")
     else:
-        alarm = fitting.run(files, settings, reading, out, level)
+        alarm = fitting.run(files, settings, reading, out=out, level=level)
     if alarm and fail_on_alarm:
         sys.exit(options.ALARM)
 
@@ -103,11 +109,11 @@ def demo(out: Path) -> None:
 @options.model_and_file
 @click.option("--out", type=options.ANY_PATH, help="Folder for scores.csv, or a .csv file.")
 @options.reading
-def transform(files: list[Path], model: Path, out: Path | None, **given: Any) -> None:
+def transform(files: list[Path], model: Path, out: Path | None, **given: object) -> None:
     """Score the curves in FILE with a saved model."""
     from fonlinepca.cli import saved
 
-    saved.transform(files, model, options.split(given)[1], out)
+    saved.transform(files, model, options.reading_flags(given), out)
 
 
 @main.command()
@@ -127,12 +133,14 @@ def monitor(
     fail_on_alarm: bool,
     limits: str,
     out: Path | None,
-    **given: Any,
+    **given: object,
 ) -> None:
     """Flag the odd curves in FILE, without learning them."""
     from fonlinepca.cli import saved
 
-    if saved.monitor(files, model, options.split(given)[1], level, limits, out) and fail_on_alarm:
+    reading = options.reading_flags(given)
+    alarm = saved.monitor(files, model, reading, level=level, limits=limits, out=out)
+    if alarm and fail_on_alarm:
         sys.exit(options.ALARM)
 
 

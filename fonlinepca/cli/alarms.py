@@ -3,10 +3,12 @@
 from pathlib import Path
 
 import click
+import numpy as np
 import xarray as xr
 
 from fonlinepca.cli import outputs
-from fonlinepca.cli.waiting import ROW
+from fonlinepca.curves.channels import CHANNEL
+from fonlinepca.ingest.fleets import ROW
 
 FILES = ("monitor.csv", "control_chart.png")
 NAMES = ("t2", "t2_limit", "spe", "spe_limit", "flag", "p_value", "rejected", "residual")
@@ -15,6 +17,24 @@ NAMES = ("t2", "t2_limit", "spe", "spe_limit", "flag", "p_value", "rejected", "r
 def apart(curves: xr.DataArray) -> xr.DataArray:
     """With no label named like a column of the report."""
     return curves.rename({n: f"{n}_label" for n in NAMES if n in {*curves.coords, *curves.dims}})
+
+
+def as_columns(report: xr.Dataset) -> xr.Dataset:
+    """With a column for each contribution, and one for the channel that counts most."""
+    if "spe_contribution" not in report:
+        return report
+    t2 = report["t2_contribution"]
+    spe = report["spe_contribution"]
+    dim = str(spe.dims[-1])
+    by_t2 = report["t2"] / report["t2_limit"] > report["spe"] / report["spe_limit"]
+    names = spe[dim].values.astype(str)
+    parts = xr.where(by_t2, t2, spe).fillna(0.0)
+    largest = np.where(report["t2"].isnull(), "", names[parts.values.argmax(-1)])
+    columns = {CHANNEL: (by_t2.dims, largest)}
+    for array in (t2, spe):
+        for at, name in enumerate(names):
+            columns[f"{array.name}_{name}"] = (by_t2.dims, array.values[..., at])
+    return report.drop_dims(dim).assign(columns)
 
 
 def tell(report: xr.Dataset, most: int, latest: bool = False) -> bool:

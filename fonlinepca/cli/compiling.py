@@ -1,4 +1,4 @@
-"""Tells a user at a terminal why a first run is slow."""
+"""Tells a user at a terminal why a run pauses. A small job with the default engine never does."""
 
 import click
 from numba.core import event
@@ -12,7 +12,7 @@ class Notice(event.Listener):
     def on_start(self, _: event.Event) -> None:
         if not self.given:
             self.given = True
-            click.echo("Compiling, which takes up to a minute on a first run ...", err=True)
+            click.echo("Compiling for this job, which may take up to a minute ...", err=True)
 
     def on_end(self, _: event.Event) -> None:
         pass

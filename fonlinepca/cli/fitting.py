@@ -1,7 +1,6 @@
 """A fit from start to finish in one run."""
 
 from pathlib import Path
-from typing import Any
 
 import click
 import numpy as np
@@ -9,10 +8,11 @@ import xarray as xr
 
 from fonlinepca import simulate
 from fonlinepca.cli import alarms
-from fonlinepca.cli.channels import n_curves
+from fonlinepca.cli.blocks import blockwise, n_curves
+from fonlinepca.cli.options import ModelFlags, ReadingFlags
 from fonlinepca.cli.outputs import refuse_overwriting, write_results
 from fonlinepca.cli.printing import print_fit
-from fonlinepca.cli.source import Source, blockwise
+from fonlinepca.cli.source import Source
 from fonlinepca.curves.ragged import positions_name
 from fonlinepca.model.fpca import OnlineFPCA
 
@@ -29,8 +29,9 @@ MOST_LISTED = 10
 
 def run(
     files: list[Path],
-    settings: dict[str, Any],
-    reading: dict[str, Any],
+    settings: ModelFlags,
+    reading: ReadingFlags,
+    *,
     out: Path | None,
     level: float,
 ) -> bool:
@@ -38,16 +39,16 @@ def run(
     refuse_overwriting(out, RESULTS, *files)
     model = OnlineFPCA(**settings)
     source = source_for(model, files, reading)
-    return _fit(model, source.curves(), out, source.title, level)
+    return _fit(model, source.curves(), out=out, title=source.title, level=level)
 
 
 def demo(out: Path) -> None:
     click.echo("Simulated data: 2,000 days of a load sensor whose main shape slowly changes.")
     model = OnlineFPCA(3, forgetting=0.01, n_pilot=100)
-    _fit(model, simulate.drifting_sensor(2000), out, "A simulated sensor", 0.99)
+    _fit(model, simulate.drifting_sensor(2000), out=out, title="A simulated sensor", level=0.99)
 
 
-def source_for(model: OnlineFPCA, files: list[Path], reading: dict[str, Any]) -> Source:
+def source_for(model: OnlineFPCA, files: list[Path], reading: ReadingFlags) -> Source:
     """A model that is new is told of the channels that the files turn out to have."""
     if hasattr(model, "n_samples_seen_"):
         channels = model.present(may_be_empty=True).stream.space.channels
@@ -98,4 +99,4 @@ def _fit(
     report = learn(model, curves, level)
     if model.n_samples_seen_ == 0:
         raise ValueError("Every value is missing. Check --value, --columns and --na-values.")
-    return present(model, curves, report, out, title)
+    return present(model, curves, report, out=out, title=title)

@@ -1,35 +1,48 @@
 """``fit --model``: create a saved model or continue it, safely however often it runs."""
 
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import click
 import numpy as np
+import xarray as xr
 from filelock import FileLock, Timeout
 
-from fonlinepca.cli.admission import Admitted, admit_readings, admit_rows
+from fonlinepca._types import Saved
+from fonlinepca.cli.blocks import blocks
 from fonlinepca.cli.fitting import RESULTS, learn, present, source_for
-from fonlinepca.cli.ledger import EVERY_METER, Ledger
-from fonlinepca.cli.options import MODEL_FLAGS
+from fonlinepca.cli.options import MODEL_FLAGS, ModelFlags, ReadingFlags
 from fonlinepca.cli.outputs import refuse_overwriting
 from fonlinepca.cli.saved import curve_contents
 from fonlinepca.cli.source import Source, contradiction
-from fonlinepca.curves.calendars import to_stamps
 from fonlinepca.curves.clock import Clock
 from fonlinepca.curves.readings import Readings
 from fonlinepca.engines.registry import name_of
+from fonlinepca.ingest.periods import admit_readings
+from fonlinepca.ingest.remarks import Remarks
+from fonlinepca.ingest.rows import RowState, admit_rows, are_dated, observed_rows
+from fonlinepca.ingest.state import IngestState
 from fonlinepca.model.fpca import OnlineFPCA
 from fonlinepca.model.scaling import plain
 from fonlinepca.results.fit import CurveFit
 
 
+@dataclass(frozen=True)
+class Tonight:
+    curves: xr.DataArray  # all that the files gave
+    new: xr.DataArray  # those to learn now
+    notes: Saved  # for the next run
+    n_empty: int = 0  # more than before
+
+
 def run(
     files: list[Path],
     path: Path,
-    settings: dict[str, Any],
-    reading: dict[str, Any],
+    settings: ModelFlags,
+    reading: ReadingFlags,
     out: Path | None,
     wait: float,
     level: float = 0.99,
@@ -42,11 +55,11 @@ def run(
         )
         _refuse_other_settings(model, settings)
         source = source_for(model, files, reading)
-        admitted = _admitted(source, model)
-        report = learn(model, admitted.new, level)
-        model.annotate(admitted.notes, admitted.n_empty)
+        tonight = _tonight(source, model)
+        report = learn(model, tonight.new, level)
+        model.annotate(model.notes | {"reading": source.options} | tonight.notes, tonight.n_empty)
         if model.n_samples_seen_:
-            alarm = present(model, admitted.curves, report, out, source.title)
+            alarm = present(model, tonight.curves, report, out=out, title=source.title)
         else:
             alarm = False
             click.echo("No curve is finished yet, so there are no results.")
@@ -77,7 +90,7 @@ def _fit_of(model: OnlineFPCA) -> CurveFit | None:
     return model.present(may_be_empty=True) if hasattr(model, "n_samples_seen_") else None
 
 
-def _refuse_other_settings(model: OnlineFPCA, settings: dict[str, Any]) -> None:
+def _refuse_other_settings(model: OnlineFPCA, settings: ModelFlags) -> None:
     saved = model.get_params(deep=False) | {"forgetting": model.forgetting or 0}
     if (fit := _fit_of(model)) is not None:
         saved |= {"basis": fit.space.n_basis, "engine": name_of(fit.plan.engine)}
@@ -89,24 +102,49 @@ def _refuse_other_settings(model: OnlineFPCA, settings: dict[str, Any]) -> None:
             raise contradiction(MODEL_FLAGS[name], given, saved[name])
 
 
-def _admitted(source: Source, model: OnlineFPCA) -> Admitted:
-    notes = model.notes | {"reading": source.options}
-    found = source.found
-    if isinstance(found, Readings) and source.clock is not None:
-        return admit_readings(source, found, source.clock, notes, _ledger(model, source.clock))
+def _tonight(source: Source, model: OnlineFPCA) -> Tonight:
+    if isinstance(source.found, Readings) and source.clock is not None:
+        return _from_readings(source, source.found, _state_of(model, source.clock))
     curves = source.curves()
-    if curves.ndim > 1 and curves[curves.dims[0]].dtype.kind == "M":
-        return admit_rows(curves, notes)
+    if are_dated(curves):
+        return _from_rows(curves, RowState.restored(model.notes))
     click.echo("These curves have no dates, so a second run on this file would learn them again")
-    return Admitted(curves, curves, notes)
+    return Tonight(curves, new=curves, notes={})
 
 
-def _ledger(model: OnlineFPCA, clock: Clock) -> Ledger:
+def _state_of(model: OnlineFPCA, clock: Clock) -> IngestState:
     """A model saved from Python is taken to know every period up to its latest curve."""
-    if "periods" in model.notes:
-        return Ledger.restored(model.notes["periods"])
-    label = None if (fit := _fit_of(model)) is None else fit.label
-    if not isinstance(label, np.datetime64 | np.timedelta64) or np.isnat(label):
-        return Ledger()
-    last = int(clock.period_starting(to_stamps(np.array([label])))[0])
-    return Ledger({EVERY_METER: np.array([[-(2**62), last]])}, last, last)
+    fit = _fit_of(model)
+    latest = None if fit is None else fit.label
+    return IngestState.restored(model.notes) or IngestState.after(latest, clock)
+
+
+def _from_readings(source: Source, readings: Readings, state: IngestState) -> Tonight:
+    admitted = admit_readings(state, readings)
+    remarks = admitted.remarks
+    for message in remarks.warnings_of_strays():
+        warnings.warn(message, stacklevel=1)
+    source.announce_folded(admitted.folded)
+    _tell_counts(remarks)
+    if remarks.unfinished is not None:
+        n_more = remarks.unfinished.count - 1
+        more = f", as do {n_more:,} more" if n_more else ""
+        click.echo(
+            f"The {state.clock.name} of {remarks.unfinished.first} is unfinished, and waits for "
+            f"the rest{more}"
+        )
+    return Tonight(admitted.curves, admitted.new, admitted.state.saved(), remarks.n_empty)
+
+
+def _from_rows(curves: xr.DataArray, state: RowState) -> Tonight:
+    observed = np.concatenate([observed_rows(block) for block in blocks(curves, "Checking")])
+    admitted = admit_rows(state, curves, observed)
+    _tell_counts(admitted.remarks)
+    return Tonight(curves, admitted.new, admitted.state.saved())
+
+
+def _tell_counts(remarks: Remarks) -> None:
+    for message in remarks.warnings_of_changes():
+        warnings.warn(message, stacklevel=1)
+    new = f"{remarks.n_new:,} new {remarks.unit}s"
+    click.echo(f"{new}; {remarks.n_known:,} already learned and passed over")

@@ -1,10 +1,10 @@
 """The flags that several commands share. One that is left out is None."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import wraps
 from pathlib import Path
-from typing import Any
+from typing import TypedDict, cast
 
 import click
 
@@ -30,11 +30,55 @@ MODEL_FLAGS = {
     "scale": "--scale",
 }
 
-Decorator = Callable[[Any], Any]
+Command = Callable[..., None]
+Decorator = Callable[[Command], Command]
+
+
+class ModelFlags(TypedDict, total=False):
+    """The settings that were given, by the estimator's names for them."""
+
+    n_components: float
+    basis: int | str
+    alpha: float | str
+    smoothing: str
+    engine: str
+    forgetting: float | str
+    n_pilot: int
+    record_every: int
+    gaps: str
+    robust: bool
+    channel: str
+    scale: str | tuple[float, ...] | None
+
+
+class ReadingFlags(TypedDict, total=False):
+    """The arguments of ``read_curves`` that were given."""
+
+    time: str
+    value: str
+    period: str
+    step: str
+    origin: str
+    columns: str
+    na_values: tuple[str, ...]
+    curve: str
+    position: str
+    dim: str
+    dayfirst: bool
+    decimal: str
+    delimiter: str
+    encoding: str
+    header: bool
+    transpose: bool
+    skip_rows: str
+    tz: str
+    stamps: str
+    time_unit: str
+    sheet: str
 
 
 def _all_of(*decorators: Decorator) -> Decorator:
-    def apply(command: Any) -> Any:
+    def apply(command: Command) -> Command:
         for decorator in reversed(decorators):
             command = decorator(command)
         return command
@@ -42,7 +86,7 @@ def _all_of(*decorators: Decorator) -> Decorator:
     return apply
 
 
-def _setting(name: str, kind: Any, metavar: str, text: str) -> Decorator:
+def _setting(name: str, kind: Callable[[str], object], metavar: str, text: str) -> Decorator:
     return click.option(MODEL_FLAGS[name], name, type=kind, metavar=metavar, help=text)
 
 
@@ -66,7 +110,7 @@ def _scale(text: str) -> str | tuple[float, ...]:
         raise click.BadParameter(f"{text!r} is not sd, none, or numbers with commas.") from None
 
 
-def _files(_: Any, __: Any, names: tuple[str, ...]) -> list[Path]:
+def _files(names: tuple[str, ...]) -> list[Path]:
     from fonlinepca.files.containers import paths_of
 
     return [OLD_PATH.convert(path, None, None) for path in paths_of(names)]
@@ -75,15 +119,15 @@ def _files(_: Any, __: Any, names: tuple[str, ...]) -> list[Path]:
 def _with_model(usage: str) -> Decorator:
     """Positional paths, of which the first is the model. ``--model`` may give that instead."""
 
-    def decorate(command: Any) -> Any:
+    def decorate(command: Command) -> Command:
         @click.argument("paths", nargs=-1, metavar=usage)
         @click.option("--model", type=OLD_FILE, help="The saved model, in place of MODEL.")
         @wraps(command)
-        def call(paths: tuple[str, ...], model: Path | None, **flags: Any) -> None:
+        def call(paths: tuple[str, ...], model: Path | None, **flags: object) -> None:
             first, *files = (paths if model is None else (str(model), *paths)) or ("",)
             if not first or bool(files) != ("FILE" in usage):
                 raise click.UsageError(f"Expected {usage}; got {len(files) + bool(first)} paths.")
-            flags |= {"files": _files(None, None, tuple(files))} if files else {}
+            flags |= {"files": _files(tuple(files))} if files else {}
             command(model=OLD_FILE.convert(first, None, None), **flags)
 
         return call
@@ -91,7 +135,9 @@ def _with_model(usage: str) -> Decorator:
     return decorate
 
 
-data_file = click.argument("files", nargs=-1, required=True, metavar="FILE...", callback=_files)
+data_file = click.argument(
+    "files", nargs=-1, required=True, metavar="FILE...", callback=lambda _, __, names: _files(names)
+)
 saved_model = _with_model("MODEL")
 model_and_file = _with_model("MODEL FILE...")
 model_settings = _all_of(
@@ -160,15 +206,19 @@ reading = _all_of(
 )
 
 
-def split(flags: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The model's settings and the reading options, of those that were given."""
-    given = {name: value for name, value in flags.items() if value is not None and value != ()}
+def model_flags(flags: Mapping[str, object]) -> ModelFlags:
+    given = {name: flag for name, flag in flags.items() if name in MODEL_FLAGS and flag is not None}
     if given.get("scale") == "none":
-        given["scale"] = None
+        return cast(ModelFlags, given | {"scale": None})
+    return cast(ModelFlags, given)
+
+
+def reading_flags(flags: Mapping[str, object]) -> ReadingFlags:
+    own = {name: flag for name, flag in flags.items() if name not in MODEL_FLAGS}
+    given = cast(ReadingFlags, {name: flag for name, flag in own.items() if flag not in (None, ())})
     if "na_values" in given:
         given["na_values"] = tuple(code for text in given["na_values"] for code in _codes(text))
-    settings = {name: value for name, value in given.items() if name in MODEL_FLAGS}
-    return settings, {name: value for name, value in given.items() if name not in MODEL_FLAGS}
+    return given
 
 
 def _codes(text: str) -> list[str]:

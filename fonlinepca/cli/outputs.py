@@ -3,19 +3,22 @@
 import warnings
 from itertools import product
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from types import ModuleType
+from typing import TYPE_CHECKING
 
 import click
 import pandas as pd
 import xarray as xr
 
 from fonlinepca._files import replace_file
+from fonlinepca.cli.blocks import blockwise
 from fonlinepca.cli.printing import LEVEL
-from fonlinepca.cli.source import blockwise
-from fonlinepca.cli.waiting import ROW
+from fonlinepca.ingest.fleets import ROW
 from fonlinepca.results.bands import bands_if_any
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from fonlinepca.model.fpca import OnlineFPCA
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -48,7 +51,7 @@ def write_csv(dataset: xr.Dataset, path: Path) -> Path:
     return path
 
 
-def write_figure(figure: Any, path: Path, title: str = "") -> Path:
+def write_figure(figure: "Figure", path: Path, title: str = "") -> Path:
     from matplotlib import pyplot
 
     from fonlinepca.plot.canvas import text
@@ -65,7 +68,7 @@ def write_figure(figure: Any, path: Path, title: str = "") -> Path:
     return path
 
 
-def pictures() -> Any:
+def pictures() -> ModuleType:
     """The plotting module, drawing to files only."""
     import matplotlib
 
@@ -111,5 +114,5 @@ def refuse_overwriting(out: Path | None, names: tuple[str, ...], *inputs: Path) 
             raise ValueError(f"The results would overwrite {path}. Choose another --out.")
 
 
-def _as_text(cell: Any) -> Any:
+def _as_text(cell: object) -> object:
     return f"'{cell}" if isinstance(cell, str) and cell.startswith(FORMULA_STARTS) else cell

@@ -1,5 +1,6 @@
 """What the commands say of a model."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -8,20 +9,29 @@ import pandas as pd
 
 from fonlinepca.curves.axis import label_text
 from fonlinepca.engines.registry import name_of
+from fonlinepca.ingest.state import IngestState
 from fonlinepca.monitoring.outliers import CURVES_REJECTED, POINTS_REJECTED
 from fonlinepca.monitoring.watching import accepted
 from fonlinepca.results import labelled
 from fonlinepca.results.bands import bands
 from fonlinepca.results.fit import CurveFit, Fit, VectorFit
 from fonlinepca.results.jackknife import shortfall
+from fonlinepca.storage import notes1
 from fonlinepca.storage.opening import opened
+from fonlinepca.storage.schema import Contents
 from fonlinepca.stream.curves import CURVES
 
 LEVEL = 0.95  # of bands
 
 
-def info(path: Path) -> None:
+def saved_contents(path: Path) -> tuple[str, Contents[Any]]:
+    """The estimator's name and contents. A file of format 2 may hold notes of format 1."""
     name, contents = opened(path)
+    return name, replace(contents, notes=notes1.migrated(contents.notes))
+
+
+def info(path: Path) -> None:
+    name, contents = saved_contents(path)
     notes = contents.notes
     stream = contents.stream
     click.echo(f"{path}: {name}")
@@ -29,20 +39,22 @@ def info(path: Path) -> None:
         click.echo(f"  {setting} = {value!r}")
     if options := notes.get("reading"):
         click.echo(f"Files are read with {', '.join(f'{k} = {v!r}' for k, v in options.items())}")
-    of_format_1 = notes.get("periods", {}).get("waiting") is not None
-    if of_format_1 or len(notes.get("waiting", {}).get("stamps", ())):
+    state = IngestState.restored(notes)
+    if state is not None and state.n_waiting:
         click.echo("An unfinished period waits for the rest of its readings")
     if stream is None or not stream.n_seen:
         click.echo("It has learned nothing yet")
     elif stream.kind is CURVES:
-        axis = (fit := CurveFit(stream)).space.axis
+        fit = CurveFit(stream)
+        axis = fit.space.axis
         ends = f"from {axis.labels[0]} to {axis.labels[-1]}"
         click.echo(f"Grid: {axis.name!r}, {len(axis.labels):,} points {ends}")
         if fit.label is not None:
             click.echo(f"Latest curve: {label_text(fit.label)}")
         print_fit(fit, contents.settings["alpha"])
     else:
-        _print_counts(vectors := VectorFit(stream))
+        vectors = VectorFit(stream)
+        _print_counts(vectors)
         _print_variances(vectors, [])
 
 

@@ -1,34 +1,34 @@
 """The commands that use a saved model without changing it."""
 
 from pathlib import Path
-from typing import Any
 
 import click
 import xarray as xr
 
 from fonlinepca.basis.space import Space
 from fonlinepca.cli import alarms, outputs
-from fonlinepca.cli.channels import as_columns
-from fonlinepca.cli.source import Source, blockwise
+from fonlinepca.cli.blocks import blockwise
+from fonlinepca.cli.options import ReadingFlags
+from fonlinepca.cli.printing import saved_contents
+from fonlinepca.cli.source import Source
 from fonlinepca.curves.curveset import CurveSet
 from fonlinepca.curves.unlabel import unlabel
 from fonlinepca.results import labelled, monitoring
 from fonlinepca.results.fit import CurveFit
 from fonlinepca.results.scores import scores
-from fonlinepca.storage.opening import opened
 from fonlinepca.storage.schema import Contents
 
 MOST_LISTED = 50
 
 
 def curve_contents(path: Path) -> Contents[Space]:
-    name, contents = opened(path)
+    name, contents = saved_contents(path)
     if name != "OnlineFPCA":
         raise ValueError(f"{path} holds an OnlinePCA of plain vectors. Open it with fp.load.")
     return contents
 
 
-def transform(files: list[Path], path: Path, reading: dict[str, Any], out: Path | None) -> None:
+def transform(files: list[Path], path: Path, reading: ReadingFlags, out: Path | None) -> None:
     outputs.refuse_overwriting(out, ("scores.csv",), *files, path)
     fit, source = _with_source(path, files, reading)
 
@@ -46,7 +46,8 @@ def transform(files: list[Path], path: Path, reading: dict[str, Any], out: Path 
 def monitor(
     files: list[Path],
     path: Path,
-    reading: dict[str, Any],
+    reading: ReadingFlags,
+    *,
     level: float,
     limits: str,
     out: Path | None,
@@ -56,7 +57,7 @@ def monitor(
 
     def check(block: xr.DataArray) -> xr.Dataset:
         report = monitoring.monitor(fit, _unlabelled(fit, block), level, limits)
-        return as_columns(report.drop_dims(block.dims[-1:]))
+        return alarms.as_columns(report.drop_dims(block.dims[-1:]))
 
     report = blockwise(check, alarms.apart(source.curves()), "Checking")
     alarm = alarms.tell(report, MOST_LISTED)
@@ -83,7 +84,7 @@ def draw(path: Path, out: Path, gif: bool) -> None:
     outputs.announce(*written)
 
 
-def _with_source(path: Path, files: list[Path], reading: dict[str, Any]) -> tuple[CurveFit, Source]:
+def _with_source(path: Path, files: list[Path], reading: ReadingFlags) -> tuple[CurveFit, Source]:
     contents = curve_contents(path)
     if (stream := contents.stream) is None or not stream.n_seen:
         raise ValueError(f"{path} has learned nothing yet. Give it more data with fit --model.")

@@ -1,5 +1,6 @@
 """The grid dimension: its labels, and the numbers over which they are integrated."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -7,11 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from fonlinepca._types import Array, Saved
+from fonlinepca._types import Array, Labels, Saved
 from fonlinepca.curves.calendars import ELAPSED, calendar_of, to_labels, to_stamps
 from fonlinepca.curves.headers import grid_from_text
+from fonlinepca.curves.types import Attrs
 
 TIME_UNITS = {
     "days": np.timedelta64(1, "D"),
@@ -29,13 +31,13 @@ def time_unit(span: np.timedelta64) -> str:
     return next((name for name, unit in TIME_UNITS.items() if span >= 10 * unit), "microseconds")
 
 
-def plain_labels(labels: Any) -> NDArray[Any]:
+def plain_labels(labels: ArrayLike | pd.Index) -> NDArray[Any]:
     """Labels as an ndarray, with zone-aware times on their wall clock and periods as starts."""
     if isinstance(labels, xr.DataArray):
         labels = labels.to_index() if labels.ndim == 1 else labels.values
     if isinstance(labels, np.ndarray) and labels.dtype != object:
         return labels
-    if np.ndim(labels) != 1 or len(labels) == 0:
+    if np.ndim(labels) != 1 or not isinstance(labels, Collection) or len(labels) == 0:
         return np.asarray(labels)
     index = labels if isinstance(labels, pd.Index) else pd.Index(list(labels))
     if isinstance(index, pd.CategoricalIndex):
@@ -53,7 +55,7 @@ def plain_labels(labels: Any) -> NDArray[Any]:
     return np.asarray(index.infer_objects())
 
 
-def label_text(label: Any) -> str:
+def label_text(label: object) -> str:
     """A single label as text, with a date as short as it can be."""
     return pd.Index([label]).astype(str)[0]
 
@@ -73,22 +75,31 @@ class Axis:
         return cls(name, np.linspace(0, 1, size))
 
     @classmethod
-    def of(cls, name: str, labels: Any, attrs: Any, headers: Any = None) -> "Axis":
+    def of(
+        cls, name: str, labels: ArrayLike, attrs: Attrs, headers: Labels | None = None
+    ) -> "Axis":
         labels = plain_labels(labels)
         unit = str(attrs.get("units", ""))
         long_name = str(attrs.get("long_name", ""))
         if labels.dtype.kind not in "fiu" and calendar_of(labels) is None:
             labels, headers = _from_text(labels)
-        if labels.dtype.kind not in "fiu" and not (unit := attrs.get("integration_unit", "")):
-            unit = time_unit(np.timedelta64(labels.max() - labels.min()))
-        return cls(name, labels, unit, long_name, headers)
+        if labels.dtype.kind not in "fiu":
+            unit = attrs.get("integration_unit", "")
+            unit = unit or time_unit(np.timedelta64(labels.max() - labels.min()))
+        return cls(name, labels, unit=unit, long_name=long_name, headers=headers)
 
     @classmethod
     def restored(cls, saved: Saved) -> "Axis":
         labels = saved["labels"]
         if "calendar" in saved:
             labels = to_labels(labels, saved["calendar"])
-        return cls(saved["name"], labels, saved["unit"], saved["long_name"], saved["headers"])
+        return cls(
+            saved["name"],
+            labels,
+            unit=saved["unit"],
+            long_name=saved["long_name"],
+            headers=saved["headers"],
+        )
 
     def saved(self) -> Saved:
         saved: Saved = {"name": self.name, "labels": self.labels, "headers": self.headers}
@@ -101,12 +112,13 @@ class Axis:
         """The labels as numbers."""
         return self.locate(self.labels)
 
-    def locate(self, labels: Any) -> Array:
+    def locate(self, labels: ArrayLike) -> Array:
         """Numbers for other labels of this kind. Dates count from the first of this grid."""
         labels = plain_labels(labels)
         if labels.dtype.kind in "fiu":
             return labels.astype(float)
-        if (calendar := calendar_of(labels)) and calendar == calendar_of(self.labels) != ELAPSED:
+        calendar = calendar_of(labels)
+        if calendar and calendar == calendar_of(self.labels) != ELAPSED:
             labels = (to_stamps(labels) - to_stamps(self.labels[:1])).astype("m8[us]")
         elif calendar is None and labels.dtype.kind in "OU" and self.labels.dtype.kind in "mM":
             parse = pd.to_datetime if self.labels.dtype.kind == "M" else pd.to_timedelta

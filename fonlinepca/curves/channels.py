@@ -13,7 +13,7 @@ from fonlinepca.curves.axis import plain_labels
 from fonlinepca.curves.numbers import without_fill_values
 
 CHANNEL = "channel"  # the dimension, where this package makes one
-MARK = ("role", "channels")  # an attribute of the coordinate that it then makes
+ROLE = ("role", "channels")  # an attribute of the coordinate that it then makes
 MAX_CHANNELS = 64
 
 
@@ -67,7 +67,7 @@ class Channels:
     def coords(self) -> dict[str, Any]:
         if not self.dim:
             return {}
-        coords: dict[str, Any] = {self.dim: (self.dim, self.labels, dict([MARK]))}
+        coords: dict[str, Any] = {self.dim: (self.dim, self.labels, dict([ROLE]))}
         return coords | ({"units": (self.dim, list(self.units))} if any(self.units) else {})
 
     def of_one(self, at: int) -> str:
@@ -126,6 +126,6 @@ def stacked(arrays: Mapping[Any, xr.DataArray], dim: str = CHANNEL) -> xr.DataAr
 
 def channel_dimension(array: xr.DataArray) -> Hashable | None:
     """The dimension that this package has made for channels, if the array has one."""
-    key, role = MARK
+    key, role = ROLE
     coords = array.coords.variables
     return next((d for d in array.dims if d in coords and coords[d].attrs.get(key) == role), None)

@@ -5,7 +5,7 @@ Times are whole microseconds on the wall clock.
 
 import re
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,9 +15,27 @@ from fonlinepca._types import Indices
 from fonlinepca.curves.axis import TIME_UNITS, Axis, time_unit
 from fonlinepca.curves.calendars import ELAPSED, first_of, month_of, to_labels
 from fonlinepca.curves.sampling import DAY, HOUR, MINUTE, infer_step, lattice, spelled
+from fonlinepca.curves.types import Duration, Instant
 
 MONDAY = 4 * DAY  # 5 January 1970
 PERIOD_NAMES = {MINUTE: "minute", HOUR: "hour", DAY: "day", 7 * DAY: "week"}
+
+
+@dataclass(frozen=True)
+class Timing:
+    """The settings of :func:`~fonlinepca.fold` that make a clock. None is one left out."""
+
+    period: Duration | None = None
+    step: Duration | None = None
+    origin: Instant | None = None
+    stamps: str | None = None
+
+
+class Period(NamedTuple):
+    """One of the two is 0."""
+
+    length: int
+    months: int
 
 
 @dataclass(frozen=True)
@@ -37,9 +55,10 @@ class Clock:
     def of(
         cls,
         stamps: Indices,
-        period: Any,
-        step: Any = None,
-        origin: Any = None,
+        period: Duration,
+        *,
+        step: Duration | None = None,
+        origin: Instant | None = None,
         calendar: str = "",
         ending: bool = False,
     ) -> "Clock":
@@ -65,7 +84,16 @@ class Clock:
                 "Give a step (--step) or a period (--period) that fits."
             )
         phase, shift = lattice(distinct - start, size) if size else (0, 0)
-        clock = cls(length, months, start, size, phase, shift, calendar, ending)
+        clock = cls(
+            length=length,
+            months=months,
+            origin=start,
+            step=size,
+            phase=phase,
+            shift=shift,
+            calendar=calendar,
+            ending=ending,
+        )
         if clock.size < 2:
             raise ValueError(
                 f"A period of {period} holds only one reading, and a curve needs more. Choose a "
@@ -156,16 +184,14 @@ def distinct_stamps(stamps: Indices) -> Indices:
     return ordered[np.append(True, ordered[1:] > ordered[:-1])]
 
 
-def parse_period(period: Any, name: str = "period") -> tuple[int, int]:
-    """A length and 0, or 0 and a number of calendar months."""
+def parse_period(period: Duration, name: str = "period") -> Period:
     advice = f"{name} must be a positive length of time, such as '15min', '1D' or '1W'"
+    text = period
     if isinstance(period, str):
         if match := re.fullmatch(r"([1-9]\d*)? ?([MQY])[SE]?", period.strip()):
-            return 0, int(match[1] or 1) * {"M": 1, "Q": 3, "Y": 12}[match[2]]
+            return Period(0, months=int(match[1] or 1) * {"M": 1, "Q": 3, "Y": 12}[match[2]])
         text = re.sub(r"^(?=[a-zA-Z])(?!P)", "1", period.strip())
         text = re.sub(r"(?<=\d)[dwHS]$", lambda unit: unit[0].swapcase(), text)
-    else:
-        text = period
     if isinstance(period, int | float) or re.fullmatch(r"[\d.]+", str(text)):
         raise ValueError(f"{advice}; got {period!r}, which has no unit.")
     try:
@@ -174,18 +200,17 @@ def parse_period(period: Any, name: str = "period") -> tuple[int, int]:
         length = 0
     if length <= 0:
         raise ValueError(f"{advice}; got {period!r}.")
-    return length, 0
+    return Period(length, months=0)
 
 
-def parse_origin(origin: Any, calendar: str = "") -> int:
-    parse, example = (
-        (pd.Timedelta, "6h") if calendar == ELAPSED else (pd.Timestamp, "2024-01-01 06:00")
-    )
+def parse_origin(origin: Instant, calendar: str = "") -> int:
+    parse = pd.Timedelta if calendar == ELAPSED else pd.Timestamp
     try:
         start = pd.NaT if isinstance(origin, int | float) else parse(origin)
     except (ValueError, TypeError):
         start = pd.NaT
     if start is pd.NaT:
+        example = "6h" if calendar == ELAPSED else "2024-01-01 06:00"
         raise ValueError(f"origin must be a time, such as '{example}'; got {origin!r}.")
     if calendar == ELAPSED:
         return int(start // pd.Timedelta(1, "us"))

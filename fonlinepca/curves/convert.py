@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from fonlinepca.curves.axis import HEADERS, Axis, plain_labels
 from fonlinepca.curves.channels import stacked
@@ -13,13 +14,14 @@ from fonlinepca.curves.lazy import lazy_numbers
 from fonlinepca.curves.numbers import as_numbers, without_fill_values
 from fonlinepca.curves.ragged import from_long_table, positions_name
 from fonlinepca.curves.tables import as_pandas
+from fonlinepca.curves.types import CurvesLike
 
 LONG_COLUMNS = ("curve", "position", "value")
 
 
 def as_curves(
-    x: Any,
-    grid: Any = None,
+    x: CurvesLike,
+    grid: ArrayLike | None = None,
     dim: str | None = None,
     *,
     curve: str | None = None,
@@ -85,7 +87,7 @@ def as_curves(
     return array.assign_coords(coords)
 
 
-def labelled(x: Any, dim: str | None) -> xr.DataArray:
+def labelled(x: CurvesLike, dim: str | None) -> xr.DataArray:
     """``x`` as a DataArray, with whatever labels it has."""
     if isinstance(x, xr.DataArray):
         return without_fill_values(x)

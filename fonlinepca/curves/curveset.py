@@ -1,8 +1,8 @@
 """Curves as a matrix, and the way to put their labels back on results."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,10 @@ from fonlinepca._types import Indices, Labels
 from fonlinepca.curves.axis import Axis, label_text, plain_labels
 from fonlinepca.curves.channels import ONE, Channels
 from fonlinepca.curves.convert import labelled
+from fonlinepca.curves.types import Attrs
+
+if TYPE_CHECKING:
+    from skfda.representation import FDataBasis
 
 
 @dataclass(slots=True)
@@ -24,7 +28,7 @@ class CurveSet:
     array: xr.DataArray | None = None  # the same with its labels: (..., channel, grid)
     axis: Axis | None = None  # None where the curves bring no grid
     positions: NDArray[Any] | None = None  # (n, d), where each curve has its own
-    expansions: Any = None  # an FDataBasis for each channel, where they came as one
+    expansions: "list[FDataBasis] | None" = None  # one for each channel, where they came as one
     channels: Channels = ONE
     places: Indices | None = None  # of the array's channels in a row, if their order differs
     known_labels: Labels | None = None  # where there is no array to have them
@@ -48,7 +52,8 @@ class CurveSet:
             return self.known_labels
         dims = self.array.dims[: len(self.shape)]
         variables = self._own(self.array)
-        if not (found := list(variables)):
+        found = list(variables)
+        if not found:
             return None
         if len(found) > 1:
             rank = {name: at for at, name in enumerate(dims)}
@@ -60,11 +65,18 @@ class CurveSet:
         if variable.dims != dims:
             variable = variable.set_dims(dict(zip(dims, self.shape, strict=True)))
         labels = variable.values.reshape(-1)
-        if labels.dtype == object and (labels := plain_labels(labels)).dtype == object:
+        if labels.dtype == object:
+            labels = plain_labels(labels)
+        if labels.dtype == object:
             return np.array([str(label) for label in labels])
         return labels
 
-    def labelled(self, values: Any, dims: Any = (), coords: Any = None) -> xr.DataArray:
+    def labelled(
+        self,
+        values: NDArray[Any],
+        dims: Sequence[Hashable] = (),
+        coords: Mapping[Any, object] | None = None,
+    ) -> xr.DataArray:
         """``values`` (n, ...) with the curves' own dimensions, followed by ``dims``."""
         array = self.as_array()
         outer = array.dims[: len(self.shape)]
@@ -74,9 +86,9 @@ class CurveSet:
             )
         kept = {name: array.coords[name] for name in self._own(array)}
         data = values.reshape(self.shape + values.shape[1:])
-        return xr.DataArray(data, kept | (coords or {}), (*outer, *dims))
+        return xr.DataArray(data, {**kept, **(coords or {})}, (*outer, *dims))
 
-    def with_values(self, values: Any, grid: Axis) -> xr.DataArray:
+    def with_values(self, values: NDArray[Any], grid: Axis) -> xr.DataArray:
         """These curves with other values. Curves that brought no grid get ``grid``."""
         array = self.as_array()
         array = array.copy(data=self._as_given(values).reshape(array.shape))
@@ -84,7 +96,7 @@ class CurveSet:
             array = array.rename({array.dims[-1]: grid.name}).assign_coords(grid.coords())
         return array
 
-    def dataset(self, variables: dict[str, NDArray[Any]], grid: Axis, attrs: Any) -> xr.Dataset:
+    def dataset(self, variables: dict[str, NDArray[Any]], grid: Axis, attrs: Attrs) -> xr.Dataset:
         """Each variable has the shape (n,), (n, channels) or (n, channels, points)."""
         array = self.as_array()
         depth = max(values.ndim for values in variables.values())
@@ -156,9 +168,16 @@ class CurveSet:
         return values.reshape(len(values), len(self.channels), -1)[:, self.places]
 
 
-def _assembled(variables: Any, coords: Any, indexes: Any, attrs: Any) -> xr.Dataset:
+def _assembled(
+    variables: dict[Hashable, xr.Variable],
+    coords: dict[Hashable, xr.Variable],
+    indexes: dict[Hashable, xr.Index],
+    attrs: Attrs,
+) -> xr.Dataset:
     """These agree already, and xarray's checks of that take longer than checking a curve."""
     if not hasattr(xr.Dataset, "_construct_direct"):
         return xr.Dataset(variables, xr.Coordinates(coords, indexes), attrs)
     own = {name: coordinate.copy(deep=False) for name, coordinate in coords.items()}
-    return xr.Dataset._construct_direct(variables | own, set(own), attrs=attrs, indexes=indexes)
+    return xr.Dataset._construct_direct(
+        variables | own, set(own), attrs=dict(attrs), indexes=indexes
+    )

@@ -1,6 +1,6 @@
 """scikit-fda's data objects as labelled arrays. That package is not imported here."""
 
-from typing import Any
+from typing import TYPE_CHECKING, TypeGuard
 
 import numpy as np
 import pandas as pd
@@ -10,19 +10,22 @@ from fonlinepca.curves.axis import plain_labels
 from fonlinepca.curves.channels import CHANNEL, stacked
 from fonlinepca.curves.ragged import from_long_table
 
+if TYPE_CHECKING:
+    from skfda.representation import FData
+
 N_SHOWN = 201  # points of the grid on which curves that have none are shown
 
 
-def is_fdata(x: Any) -> bool:
+def is_fdata(x: object) -> "TypeGuard[FData]":
     return hasattr(x, "dim_codomain") and hasattr(x, "sample_names")
 
 
-def coordinates_of(x: Any) -> list[Any]:
+def coordinates_of(x: "FData") -> "list[FData]":
     """The channels of a data object, each as an object of its own."""
     return [x] if x.dim_codomain == 1 else [x.coordinates[at] for at in range(x.dim_codomain)]
 
 
-def from_fdata(x: Any) -> xr.DataArray:
+def from_fdata(x: "FData") -> xr.DataArray:
     """The values of an FDataGrid or FDataIrregular, or those of an FDataBasis on an even grid."""
     if x.dim_domain != 1:
         raise ValueError(
@@ -39,7 +42,7 @@ def from_fdata(x: Any) -> xr.DataArray:
     return array.assign_attrs({"title": x.dataset_name} if x.dataset_name else {})
 
 
-def _of_channel(x: Any, at: int) -> xr.DataArray:
+def _of_channel(x: "FData", at: int) -> xr.DataArray:
     dim = x.argument_names[0] or "t"
     domain = tuple(map(float, x.domain_range[0]))
     if hasattr(x, "start_indices"):

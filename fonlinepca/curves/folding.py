@@ -10,6 +10,7 @@ from fonlinepca.curves.calendars import to_labels
 from fonlinepca.curves.clock import Clock
 from fonlinepca.curves.numbers import as_numbers
 from fonlinepca.curves.readings import Readings
+from fonlinepca.curves.types import Duration, Instant, SeriesLike, Zone
 
 MAX_CELLS = 250_000_000
 MAX_SPARSE_CELLS = 10_000_000  # the limit where fewer than one cell in a hundred has a reading
@@ -17,12 +18,12 @@ BLOCK = 2**18  # readings placed at a time
 
 
 def fold(
-    series: Any,
-    period: Any = "1D",
+    series: SeriesLike,
+    period: Duration = "1D",
     *,
-    step: Any = None,
-    origin: Any = None,
-    tz: Any = None,
+    step: Duration | None = None,
+    origin: Instant | None = None,
+    tz: Zone | None = None,
     stamps: str = "start",
 ) -> xr.DataArray:
     """Cut a series into one curve a period.
@@ -65,8 +66,15 @@ def fold(
     2024-05-02   3.0   4.0   5.0   6.0
     """
     readings = Readings.of(series, tz)
-    timing = period, step, origin, readings.calendar, ends_intervals(stamps)
-    return folded(readings, Clock.of(readings.stamps, *timing))
+    clock = Clock.of(
+        readings.stamps,
+        period,
+        step=step,
+        origin=origin,
+        calendar=readings.calendar,
+        ending=ends_intervals(stamps),
+    )
+    return folded(readings, clock)
 
 
 def ends_intervals(stamps: str) -> bool:
@@ -114,8 +122,8 @@ def folded(readings: Readings, clock: Clock) -> xr.DataArray:
         sums.reshape(shape),
         coords | others | axis.coords(),
         (*array.dims[:-1], clock.name, *others, axis.name),
-        array.name,
-        array.attrs | {"step": clock.spacing, "n_repeated": n_repeated, "n_moved": n_moved},
+        name=array.name,
+        attrs=array.attrs | {"step": clock.spacing, "n_repeated": n_repeated, "n_moved": n_moved},
     )
     return curves.transpose(clock.name, *others, ...) if readings.periods_first else curves
 

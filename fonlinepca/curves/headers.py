@@ -1,6 +1,7 @@
 """Text that spells a grid: the same in a file's header as in a DataFrame's."""
 
 import re
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ CLOCK = r"(?i)^(\d{1,2})(?:[:.h](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))?)? ?(?:([ap])\.
 SPAN = r"^(\d\d?:\d\d(?::\d\d)?) ?(?:-|" "\u2013" r"|to) ?\d\d?:\d\d(?::\d\d)?$"
 
 
-def grid_from_text(names: Any) -> NDArray[Any] | None:
+def grid_from_text(names: Iterable[object]) -> NDArray[Any] | None:
     """The numbers, times of day or dates that all the names spell, if they do."""
     text = [str(name).strip() for name in names]
     if not all(re.search(r"\d", name) for name in text):

@@ -1,23 +1,25 @@
 """Turn what a user passes into an array of real numbers, or say why not."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import issparse
 
 from fonlinepca.curves.tables import as_pandas
+from fonlinepca.curves.types import CurvesLike
 
 LARGEST = 1e70  # a value whose fourth power, which monitoring needs, is still finite
 
 
-def as_numbers(x: Any) -> NDArray[Any]:
+def as_numbers(x: CurvesLike) -> NDArray[Any]:
     """An ndarray of floats or integers. It is ``x`` itself where that is one already."""
     if type(x) is np.ndarray and x.dtype.kind in "fiu":
         return x
-    if hasattr(x, "dask") and hasattr(x, "numblocks"):
+    if hasattr(x, "dask") and hasattr(x, "numblocks") and hasattr(x, "compute"):
         x = x.compute()  # np.asarray would drop its mask
     x = _with_its_mask(as_pandas(x))
     if issparse(x):
@@ -42,7 +44,7 @@ def as_numbers(x: Any) -> NDArray[Any]:
     return _from_objects(array, getattr(x, "columns", None))
 
 
-def _with_its_mask(x: Any) -> Any:
+def _with_its_mask(x: Any) -> CurvesLike:
     """A masked array, where ``np.asarray`` would drop a mask. Anything else as it is."""
     if isinstance(x, list | tuple):
         if not _holds_a_mask(x):
@@ -58,7 +60,7 @@ def _with_its_mask(x: Any) -> Any:
     return x
 
 
-def _holds_a_mask(items: Any) -> bool:
+def _holds_a_mask(items: Sequence[object]) -> bool:
     kinds = set(map(type, items)) - {float, int, np.ndarray}
     inner = (item for item in items if isinstance(item, list | tuple))
     if kinds & {list, tuple} and any(map(_holds_a_mask, inner)):
@@ -74,18 +76,18 @@ def without_fill_values(array: xr.DataArray) -> xr.DataArray:
     attrs = array.attrs
     if "_FillValue" not in attrs and "missing_value" not in attrs:
         return array
-    marks = np.append(attrs.get("_FillValue", []), attrs.get("missing_value", []))
+    codes = np.append(attrs.get("_FillValue", []), attrs.get("missing_value", []))
     kept = {
         name: value for name, value in attrs.items() if name not in ("_FillValue", "missing_value")
     }
     return (
-        array.where(~array.isin(held_by(array.dtype, marks)))
+        array.where(~array.isin(held_by(array.dtype, codes)))
         .drop_attrs(deep=False)
         .assign_attrs(kept)
     )
 
 
-def held_by(kind: np.dtype[Any], codes: Any) -> NDArray[Any]:
+def held_by(kind: np.dtype[Any], codes: ArrayLike) -> NDArray[Any]:
     """Those codes that the type can hold, in it. Casting the others would make them real values."""
     codes = np.asarray(codes, dtype=float)
     if kind.kind == "f":
@@ -98,7 +100,7 @@ def held_by(kind: np.dtype[Any], codes: Any) -> NDArray[Any]:
     return codes[inside].astype(kind)
 
 
-def _from_objects(array: NDArray[Any], columns: Any) -> NDArray[Any]:
+def _from_objects(array: NDArray[Any], columns: pd.Index | None) -> NDArray[Any]:
     if array.ndim == 0:
         raise TypeError(
             f"Expected an array of numbers; got {array.item()!r:.60}. To read a file, use "
@@ -119,7 +121,7 @@ def _from_objects(array: NDArray[Any], columns: Any) -> NDArray[Any]:
     return np.where(pd.isna(array), np.nan, array).astype(float)
 
 
-def _spells_number(cell: Any) -> bool:
+def _spells_number(cell: str | bytes | pd.Timestamp) -> bool:
     try:
         float(cell)
     except (TypeError, ValueError):

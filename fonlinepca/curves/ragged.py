@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fonlinepca._types import Array
+from fonlinepca._types import Array, Indices, Mask
 from fonlinepca.curves.axis import plain_labels
 from fonlinepca.curves.numbers import as_numbers
 
@@ -14,7 +14,7 @@ from fonlinepca.curves.numbers import as_numbers
 ROLE = ("role", "positions")
 
 
-def from_long_table(table: Any, curve: str, position: str, value: str) -> xr.DataArray:
+def from_long_table(table: pd.DataFrame, curve: str, position: str, value: str) -> xr.DataArray:
     """One curve for each name in the column ``curve``, in order of first appearance.
 
     Curves that mostly share their positions get a common grid, with NaN for the points they lack.
@@ -65,6 +65,6 @@ def positions_name(array: xr.DataArray) -> str | None:
     return next((str(name) for name in variables if variables[name].attrs.get(key) == role), None)
 
 
-def positions_of(positions: Array | None, which: Any) -> Array | None:
+def positions_of(positions: Array | None, which: slice | Mask | Indices | np.bool_) -> Array | None:
     """Those of some of the curves. Positions that all curves share, or None, stay as they are."""
     return positions[which] if positions is not None and positions.ndim == 2 else positions

@@ -9,11 +9,12 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from fonlinepca._types import Indices, Mask
+from fonlinepca._types import Indices, Labels, Mask
 from fonlinepca.curves.axis import plain_labels
 from fonlinepca.curves.calendars import calendar_of, to_stamps
 from fonlinepca.curves.numbers import as_numbers, without_fill_values
 from fonlinepca.curves.tables import as_pandas
+from fonlinepca.curves.types import SeriesLike, Zone
 
 TIME = "_reading"  # the dimension along which readings lie
 
@@ -36,7 +37,7 @@ class Readings:
     periods_first: bool = False  # whether the periods come before the other dimensions
 
     @classmethod
-    def of(cls, series: Any, tz: Any = None) -> "Readings":
+    def of(cls, series: SeriesLike, tz: Zone | None = None) -> "Readings":
         series = as_pandas(series)
         table = isinstance(series, pd.DataFrame)
         if isinstance(series, pd.DataFrame | pd.Series):
@@ -63,7 +64,7 @@ class Readings:
         times = labels[dim] if tz is None else in_zone(series.indexes[dim], tz)
         along = [name for name, coordinate in series.coords.items() if dim in coordinate.dims]
         array = without_fill_values(series).transpose(..., dim).drop_vars(along).rename({dim: TIME})
-        return cls(array, to_stamps(times), calendar_of(times) or "", None, table)
+        return cls(array, to_stamps(times), calendar_of(times) or "", periods_first=table)
 
     @classmethod
     def joined(cls, parts: Sequence["Readings"]) -> "Readings":
@@ -93,7 +94,7 @@ class Readings:
         return replace(self, array=self.array[..., which], stamps=self.stamps[which], fleet=fleet)
 
 
-def in_zone(times: Any, tz: Any) -> NDArray[Any]:
+def in_zone(times: Labels | pd.Index, tz: Zone) -> NDArray[Any]:
     """The wall clock in the zone ``tz``, of times that are in UTC unless they have a zone."""
     if calendar_of(plain_labels(times)) != "":
         raise ValueError("tz (--tz) needs ordinary dates, not elapsed time or another calendar.")
@@ -106,7 +107,7 @@ def in_zone(times: Any, tz: Any) -> NDArray[Any]:
         ) from error
 
 
-def _from_pandas(table: Any) -> xr.DataArray:
+def _from_pandas(table: pd.Series | pd.DataFrame) -> xr.DataArray:
     """A DataFrame has a column a meter, and its times in its index or in one more column."""
     if isinstance(table, pd.DataFrame) and calendar_of(plain_labels(table.index)) is None:
         timed = [

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,10 @@ from fonlinepca.curves.lazy import lazy_matrix
 from fonlinepca.curves.numbers import as_numbers
 from fonlinepca.curves.ragged import positions_name
 from fonlinepca.curves.tables import as_pandas
+from fonlinepca.curves.types import Attrs, CurvesLike
+
+if TYPE_CHECKING:
+    from skfda.representation import FData
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,68 +33,94 @@ class Known:
 
 
 def unlabel(
-    x: Any, dim: str | None = None, channel: str | None = None, known: Known | None = None
+    x: CurvesLike, dim: str | None = None, channel: str | None = None, known: Known | None = None
 ) -> CurveSet:
     """Flatten curves to a matrix. ``dim`` names their grid, and ``channel`` their channels."""
-    channel = channel or (None if known is None else known.channels.dim)
+    if not channel and known is not None:
+        channel = known.channels.dim
     if type(x) is np.ndarray and x.ndim and not channel:
-        return (
-            CurveSet(as_numbers(x)[None], ())
-            if x.ndim == 1
-            else CurveSet(_matrix(as_numbers(x)), x.shape[:-1])
-        )
-    x = x if isinstance(x, xr.DataArray) else as_pandas(x)
-    has_labels = isinstance(x, xr.DataArray | xr.Dataset | pd.DataFrame | pd.Series) or is_fdata(x)
-    array, channel = _with_channels(x, dim, channel, None if has_labels else known)
+        if x.ndim == 1:
+            return CurveSet(as_numbers(x)[None], ())
+        return CurveSet(_matrix(as_numbers(x)), x.shape[:-1])
+    if isinstance(x, xr.DataArray):
+        return _of_labelled(labelled(x, dim), dim, channel, known)
+    if isinstance(x, xr.Dataset):
+        channel = channel or CHANNEL
+        return _of_labelled(stacked(x.data_vars, channel), dim, channel, known)
+    x = as_pandas(x)
+    if isinstance(x, pd.DataFrame | pd.Series):
+        return _of_labelled(labelled(x, dim), dim, channel, known)
+    if is_fdata(x):
+        return _of_fdata(x, dim, channel, known)
+    return _of_unlabelled(labelled(x, dim), dim, channel, known)
+
+
+def _of_labelled(
+    array: xr.DataArray, dim: str | None, channel: str | None, known: Known | None
+) -> CurveSet:
     dims = array.dims
-    own = positions_name(array) if dims and dims[-1] not in array.coords.variables else None
-    usual = known.dim if known is not None and known.dim in dims else None
-    if channel and dims[-1] == channel:
-        array = array.transpose(channel, ...)
-    dim = grid_dimension(array, None if own else dim or usual)
-    if dim == channel:
-        raise ValueError(
-            f"{dim!r} cannot hold both the channels and the grid. Give curves of each."
-        )
-    inner = (channel, dim) if channel else (dim,)
-    if array.dims[-len(inner) :] != inner:
-        array = array.transpose(..., *inner)
+    if channel and channel not in dims:
+        raise _no_channel_dimension(array, channel)
+    has_grid = not dims or dims[-1] in array.coords.variables
+    positions = None if has_grid else positions_name(array)
+    if positions is not None:
+        array = _grid_last(array, None, channel)
+        return _with_positions(_flattened(array, channel, known), array, positions)
+    array = _grid_last(array, dim or _known_grid(array, known), channel)
     curves = _flattened(array, channel, known)
-    if not has_labels:
-        return curves if channel else replace(curves, array=None)
-    if own is not None:
-        return _with_positions(curves, array, own)
-    curves.axis = axis_of(array, dim)
-    if not isinstance(x, xr.DataArray | xr.Dataset) and is_fdata(x) and hasattr(x, "basis"):
+    curves.axis = axis_of(array, str(array.dims[-1]))
+    return curves
+
+
+def _of_fdata(x: "FData", dim: str | None, channel: str | None, known: Known | None) -> CurveSet:
+    array = labelled(x, dim)
+    if x.dim_codomain > 1:
+        channel = channel or CHANNEL
+        array = array if channel == CHANNEL else array.rename({CHANNEL: channel})
+    curves = _of_labelled(array, dim, channel, known)
+    if hasattr(x, "basis"):
         parts = coordinates_of(x)
         places = curves.places
         curves.expansions = parts if places is None else [parts[at] for at in np.argsort(places)]
     return curves
 
 
-def _with_channels(
-    x: Any, dim: str | None, channel: str | None, bare: Known | None
-) -> tuple[xr.DataArray, str | None]:
-    """As a DataArray, and its channel dimension. ``bare`` lends labels to a plain array."""
-    if isinstance(x, xr.Dataset):
-        return stacked(x.data_vars, channel or CHANNEL), channel or CHANNEL
-    array = labelled(x, dim)
-    if (
-        not isinstance(x, xr.DataArray | pd.DataFrame | pd.Series)
-        and getattr(x, "dim_codomain", 1) > 1
-    ):
-        return array.rename(
-            {CHANNEL: channel} if channel not in (None, "", CHANNEL) else {}
-        ), channel or CHANNEL
-    if not channel or channel in array.dims:
-        return array, channel
-    if bare is None or array.shape[-2:-1] != bare.channels.shape:
+def _of_unlabelled(
+    array: xr.DataArray, dim: str | None, channel: str | None, known: Known | None
+) -> CurveSet:
+    """Plain values, whose dimensions have made-up names. Their channels are the model's."""
+    if channel and channel not in array.dims:
+        if known is None or array.shape[-2:-1] != known.channels.shape:
+            raise _no_channel_dimension(array, channel)
+        outer = ("curve",) if array.ndim == 3 else array.dims[:-2]
+        array = xr.DataArray(array.data, known.channels.coords(), (*outer, channel, array.dims[-1]))
+    array = _grid_last(array, dim or _known_grid(array, known), channel)
+    curves = _flattened(array, channel, known)
+    return curves if channel else replace(curves, array=None)
+
+
+def _no_channel_dimension(array: xr.DataArray, channel: str) -> ValueError:
+    return ValueError(
+        f"There is no dimension {channel!r} for the channels: these curves have "
+        f"{dict(array.sizes)}. Give a Dataset, or a DataArray with that dimension."
+    )
+
+
+def _known_grid(array: xr.DataArray, known: Known | None) -> str | None:
+    return known.dim if known is not None and known.dim in array.dims else None
+
+
+def _grid_last(array: xr.DataArray, dim: str | None, channel: str | None) -> xr.DataArray:
+    """As (..., channel, grid). Without ``dim``, the grid is the last but for the channels."""
+    if channel and array.dims[-1] == channel:
+        array = array.transpose(channel, ...)
+    dim = grid_dimension(array, dim)
+    if dim == channel:
         raise ValueError(
-            f"There is no dimension {channel!r} for the channels: these curves have "
-            f"{dict(array.sizes)}. Give a Dataset, or a DataArray with that dimension."
+            f"{dim!r} cannot hold both the channels and the grid. Give curves of each."
         )
-    dims = (*(("curve",) if array.ndim == 3 else array.dims[:-2]), channel, array.dims[-1])
-    return xr.DataArray(array.data, bare.channels.coords(), dims), channel
+    inner = (channel, dim) if channel else (dim,)
+    return array if array.dims[-len(inner) :] == inner else array.transpose(..., *inner)
 
 
 def _flattened(array: xr.DataArray, channel: str | None, known: Known | None) -> CurveSet:
@@ -100,7 +130,8 @@ def _flattened(array: xr.DataArray, channel: str | None, known: Known | None) ->
     if channel:
         given = Channels.of(array, channel)
         curves.channels = given if known is None else known.channels
-        if ((order := curves.channels.places_in(given)) != np.arange(len(given))).any():
+        order = curves.channels.places_in(given)
+        if (order != np.arange(len(given))).any():
             data = data[..., order, :]
             curves.places = np.argsort(order)
         curves.channels = replace(curves.channels, dim=channel)
@@ -129,10 +160,11 @@ def _matrix(values: NDArray[Any], n_inner: int = 1) -> NDArray[Any]:
     return values.reshape(math.prod(outer), math.prod(inner))
 
 
-def _spanning(name: str, positions: NDArray[Any], attrs: Any) -> Axis:
+def _spanning(name: str, positions: NDArray[Any], attrs: Attrs) -> Axis:
     """An even grid over the range of the positions."""
     known = positions[~pd.isna(positions)]
-    low, high = attrs.get("domain", (known.min(), known.max()) if known.size else (0.0, 1.0))
+    span: tuple[Any, Any] = (known.min(), known.max()) if known.size else (0.0, 1.0)
+    low, high = attrs.get("domain", span)
     if low == high:  # a stream may begin with one point
         high = low + (np.timedelta64(1, "D") if positions.dtype.kind in "mM" else 1.0)
     if positions.dtype.kind in "mM":

@@ -1,6 +1,7 @@
 """NetCDF, Zarr and .npy files. Large ones stay on disk until their values are used."""
 
 import warnings
+from collections.abc import Hashable, Sequence
 from importlib.util import find_spec
 from typing import Any
 
@@ -13,7 +14,7 @@ from fonlinepca.curves.numbers import held_by
 from fonlinepca.curves.readings import Readings
 from fonlinepca.files.codes import warn_of_codes, without_codes
 from fonlinepca.files.dates import elapsed
-from fonlinepca.files.request import Request, listed, setting
+from fonlinepca.files.request import Request, as_list, listed, setting
 
 LARGE = 2**28  # bytes
 TABLE_SETTINGS = "columns curve position dayfirst decimal delimiter encoding header sheet skip_rows"
@@ -44,7 +45,7 @@ def read_dataset(request: Request, engine: str) -> xr.DataArray | Readings:
         request.note(f"the grid is {dim!r}; set {setting('dim')} for another")
         return as_curves(curves, dim=dim)
     request.refuse("dim", f"a series read by {setting('time')}")
-    time = request.time if isinstance(request.time, str) else ",".join(request.time)
+    time = ",".join(map(str, as_list(request.time)))
     if time not in array.dims:
         raise request.error(f"there is no dimension {time!r}. It has {listed(array.dims)}.")
     if request.time_unit is not None:
@@ -70,7 +71,7 @@ def _opened(request: Request, engine: str, kind: str) -> xr.DataArray:
     for name in names:
         if loaded:
             raw[name].load()
-        _declare_missing(raw[name].variable, request, zarr, loaded)
+        _declare_missing(raw[name].variable, request, zarr=zarr, loaded=loaded)
     with warnings.catch_warnings(action="ignore", category=xr.SerializationWarning):
         decoded = xr.decode_cf(raw, decode_timedelta=None)
     arrays = [decoded[name] for name in names]
@@ -102,7 +103,8 @@ def _declare_missing(variable: xr.Variable, request: Request, zarr: bool, loaded
     codes: list[Any] = [*(own if own.dtype == kind else held_by(kind, own)), *held_by(kind, asked)]
     if not zarr and "_FillValue" not in attrs and kind.itemsize > 1:  # what unwritten cells hold
         default = kind.type(default_fillvals[kind.str[1:]])
-        codes += [default] * bool(not loaded or (variable.values == default).any())
+        if not loaded or (variable.values == default).any():
+            codes.append(default)
     low, high = attrs.get("valid_range", (attrs.get("valid_min"), attrs.get("valid_max")))
     for end, beyond in ((low, np.less), (high, np.greater)):
         if loaded and np.asarray(end).dtype == kind.newbyteorder("=") and "_Unsigned" not in attrs:
@@ -114,7 +116,7 @@ def _declare_missing(variable: xr.Variable, request: Request, zarr: bool, loaded
         attrs["missing_value"] = np.array(codes, kind)
 
 
-def _variables(raw: xr.Dataset, request: Request) -> list[str]:
+def _variables(raw: xr.Dataset, request: Request) -> Sequence[Hashable]:
     helpers = {
         word
         for variable in raw.variables.values()

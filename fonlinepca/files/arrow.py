@@ -38,7 +38,9 @@ def read_clean(
     if table.numbers.decimal is None and request.delimiter != ",":
         return None  # no number has shown the decimal mark yet
     try:
-        stamps, values, texts = _columns(table, line, kinds, time, numeric, textual)
+        stamps, values, texts = _columns(
+            table, kinds, line=line, time=time, numeric=numeric, textual=textual
+        )
     except (pa.ArrowException, _Unclean):
         return None
     if any("" in text.unique().to_pylist() for text in texts):
@@ -59,12 +61,13 @@ class _Unclean(Exception):
 
 def _columns(
     table: Table,
+    kinds: dict[int, pa.DataType],
+    *,
     line: int,
-    kinds: dict[int, Any],
     time: int,
     numeric: list[int],
     textual: list[int],
-) -> tuple[NDArray[Any], Array, list[Any]]:
+) -> tuple[NDArray[Any], Array, list[pa.ChunkedArray]]:
     request = table.request
     names = [str(at) for at in range(len(table.names))]
     codes = [*MISSING, *request.missing_codes()[1]]
@@ -86,7 +89,7 @@ def _columns(
     ) as reader:
         stamps = bytearray()
         values = bytearray()
-        texts = [list[Any]() for _ in textual]
+        texts = [list[pa.Array]() for _ in textual]
         for batch in reader:
             times = batch[str(time)]
             if zoned:  # another offset would have to stay on its wall clock

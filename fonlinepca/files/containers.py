@@ -10,12 +10,14 @@ import tarfile
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO, Any
 
 from fonlinepca.files.request import Request
+
+Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
 MOST_UNPACKED = 2**33  # bytes
 ALWAYS_UNPACKED = 2**28  # up to this, any ratio is allowed
@@ -26,7 +28,7 @@ NOT_DATA = re.compile(
 )
 
 
-def _zstd(path: Path) -> Any:
+def _zstd(path: Path) -> IO[bytes]:
     import pyarrow as pa
 
     return pa.CompressedInputStream(os.fspath(path), "zstd")
@@ -40,7 +42,7 @@ COMPRESSIONS: dict[bytes, tuple[str, Callable[[Path], Any]]] = {
 }
 
 
-def paths_of(given: Any) -> list[Path]:
+def paths_of(given: Paths) -> list[Path]:
     """One path or several. One that does not exist may be a pattern, whose matches are sorted."""
     paths: list[Path] = []
     for path in map(str, [given] if isinstance(given, str | os.PathLike) else given):
@@ -105,7 +107,9 @@ class _Unpacker:
             for name in _with_data(request, [member.name for member in archive if member.isfile()]):
                 yield name, archive.extractfile(name)
 
-    def _next_into(self, copy: Path, members: Iterator[Any], request: Request) -> str | None:
+    def _next_into(
+        self, copy: Path, members: Iterator[tuple[str, IO[bytes]]], request: Request
+    ) -> str | None:
         try:
             for name, source in members:
                 with source, open(copy, "wb") as target:
@@ -145,6 +149,6 @@ def _with_data(request: Request, names: list[str]) -> list[str]:
     return sorted(kept, key=_by_numbers)
 
 
-def _by_numbers(name: str) -> list[Any]:
+def _by_numbers(name: str) -> list[int | str]:
     """So that part2 comes before part10."""
     return [int(part) if at % 2 else part for at, part in enumerate(re.split(r"(\d+)", name))]

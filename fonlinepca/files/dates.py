@@ -48,15 +48,18 @@ class Column:
     request: Request
 
     @classmethod
-    def of(cls, name: str, text: Any, lines: Indices, request: Request) -> "Column":
+    def of(cls, name: str, text: pd.Series, lines: Indices, request: Request) -> "Column":
         codes, cells = pd.factorize(text)
         written = pd.Series(
             np.asarray(cells, dtype=object) if cells.dtype == "category" else cells
         ).str.strip()
         if not written.str.contains(r"[^\x00-\x7f]").any():
-            return cls(name, written, written, codes, lines, request)
+            return cls(
+                name, written=written, cells=written, codes=codes, lines=lines, request=request
+            )
         written = written.str.normalize("NFC").str.replace("\xa0", " ").str.strip()
-        return cls(name, written, written.str.normalize("NFKC").str.strip(), codes, lines, request)
+        plain = written.str.normalize("NFKC").str.strip()
+        return cls(name, written=written, cells=plain, codes=codes, lines=lines, request=request)
 
     def numbers(self) -> pd.Series:
         return pd.to_numeric(self.cells.str.replace(",", "."), errors="coerce")
@@ -119,7 +122,7 @@ def _starts(column: Column) -> pd.Series:
     for pattern in (SPAN, INTERVAL):
         if re.match(pattern, cells[0]) and (pattern == SPAN or ":" in cells[0]):
             column.request.note(f"{column.name!r} holds intervals, which go by their start")
-            column.request.marks = "start"
+            column.request.stamps_shown = "start"
             return cells.str.replace(pattern, r"\1", regex=True)
     return cells
 
@@ -169,7 +172,7 @@ def _from_period_numbers(column: Column, days: NDArray[Any]) -> NDArray[Any] | N
             f"Set {setting('step')}, such as 30min."
         )
     request.note(f"{column.name!r} numbers {count} periods a day, from {first:g}")
-    request.marks = "start"
+    request.stamps_shown = "start"
     periods = (numbers - first).to_numpy(np.int64)[column.codes]
     after_two = periods >= count // 12  # when the clocks went back, on a day with too many
     long = np.isin(days, days[periods >= count]) & after_two
@@ -178,7 +181,7 @@ def _from_period_numbers(column: Column, days: NDArray[Any]) -> NDArray[Any] | N
 
 def _note_hours_to_24(request: Request, since_midnight: pd.Series) -> None:
     if since_midnight.max() == pd.Timedelta(1, "D") and since_midnight.min() > pd.Timedelta(0):
-        request.marks = request.marks or "end"
+        request.stamps_shown = request.stamps_shown or "end"
 
 
 def dates(column: Column) -> NDArray[Any]:

@@ -1,8 +1,8 @@
 """Where a table begins in a file, and which of its rows names the columns."""
 
 import re
-from collections import Counter
 from dataclasses import dataclass
+from statistics import mode
 
 import numpy as np
 
@@ -32,62 +32,92 @@ class Layout:
 
 def find_layout(rows: list[Row], asked: list[str], numbers: NumberReader) -> Layout:
     """From the first rows that are not blank, and the names of the columns ``asked`` for."""
-    request = numbers.request
     table = [[tidy(cell) for cell in cells] for _, cells in rows]
-    if request.header is False:
-        return _noted(request, rows, None, _after_preamble(table, numbers))
-    by_place = bool(asked) and all(name.strip().isdecimal() for name in asked)
+    header = _find_header(table, asked, numbers)
+    if header is not None:
+        start = _after_units(table, header, numbers)
+    elif numbers.request.header is False or asked:
+        start = _after_preamble(table, numbers)
+    else:
+        start = _first_curve(table, numbers)
+    _note_layout(numbers.request, rows, header, start)
+    if header is None:
+        return Layout(None, start)
+    _, names = rows[header]
+    return Layout([name.strip() for name in names], start)
+
+
+def _find_header(table: list[list[str]], asked: list[str], numbers: NumberReader) -> int | None:
+    if numbers.request.header is False:
+        return None
+    header = _row_with_names(table, asked)
+    if header is None:
+        header = _text_above_data(table, numbers)
+    if header is None:
+        first = min(_full_rows(table), default=0)
+        if _begins_with_header(table[first:], asked, numbers):
+            header = first
+    return header
+
+
+def _row_with_names(table: list[list[str]], asked: list[str]) -> int | None:
+    """The row that has most of the names asked for, if any has one."""
     wanted = {key(name) for name in asked if not is_number(key(name))}
-    hits = [len(wanted & {key(cell) for cell in cells}) for cells in table] if wanted else [0]
-    if max(hits):
-        header = max(range(len(hits)), key=lambda at: (hits[at], _filled(table[at])))
-        return _noted(request, rows, header, _after_units(table, header, numbers))
+    if not wanted:
+        return None
+    hits = [len(wanted & {key(cell) for cell in cells}) for cells in table]
+    best = max(range(len(table)), key=lambda at: (hits[at], _filled(table[at])))
+    return best if hits[best] else None
 
-    # Titles and notes fill few cells. Of the full rows of text above the data, the header is the
-    # one with the most distinct cells: rows of groups or units repeat themselves.
-    usual = Counter(map(_filled, table[len(table) // 2 :])).most_common(1)[0][0]
+
+def _text_above_data(table: list[list[str]], numbers: NumberReader) -> int | None:
+    """The full row of text with most distinct cells: rows of groups or units repeat themselves."""
+    full = _full_rows(table)
+    data = next((at for at in full if _holds_data(table[at], numbers)), len(table))
+    above = [at for at in full if at < data and not _holds_numbers(table[at])]
+    return max(above, key=lambda at: len(set(table[at]) - {""}), default=None)
+
+
+def _full_rows(table: list[list[str]]) -> list[int]:
+    """Those that are not titles or notes, which fill few cells."""
+    usual = mode(map(_filled, table[len(table) // 2 :]))
     few = max(usual / 2, min(2, usual - 1))
-    full = [at for at, cells in enumerate(table) if _filled(cells) > few]
-    first = next((at for at in full if _holds_data(table[at], numbers)), len(table))
-    if above := [at for at in full if at < first and not _holds_numbers(table[at])]:
-        header = max(above, key=lambda at: len(set(table[at]) - {""}))
-        return _noted(request, rows, header, _after_units(table, header, numbers))
+    return [at for at, cells in enumerate(table) if _filled(cells) > few]
 
-    first = full[0] if full else 0
-    if (
-        by_place
-        and request.time is not None
-        and not request.header
-        and not _has_corner(table[first:], numbers)
-    ):
-        return _noted(request, rows, None, _after_preamble(table, numbers))
-    if (
-        request.header
-        or asked
-        or _has_corner(table[first:], numbers)
-        or (not request.transpose and _is_grid(table[first:], request))
-    ):
-        return _noted(request, rows, first, _after_units(table, first, numbers))
-    alike = [len(cells) == len(table[first]) and _holds_data(cells, numbers) for cells in table]
-    while first and alike[first - 1]:  # a curve that is mostly gaps
+
+def _begins_with_header(table: list[list[str]], asked: list[str], numbers: NumberReader) -> bool:
+    """Whether a first row that looks like data is the header all the same."""
+    request = numbers.request
+    if request.header or _has_corner(table, numbers):
+        return True
+    if asked:
+        by_place = all(name.strip().isdecimal() for name in asked)
+        return not (by_place and request.time is not None)
+    return not request.transpose and _is_grid(table, request)
+
+
+def _first_curve(table: list[list[str]], numbers: NumberReader) -> int:
+    """The first full row, or an earlier one that is a curve but mostly gaps."""
+    first = min(_full_rows(table), default=0)
+    width = len(table[first])
+    while first and len(table[first - 1]) == width and _holds_data(table[first - 1], numbers):
         first -= 1
-    return _noted(request, rows, None, first)
+    return first
 
 
-def _noted(request: Request, rows: list[Row], header: int | None, start: int) -> Layout:
+def _note_layout(request: Request, rows: list[Row], header: int | None, start: int) -> None:
     request.note("no header row" if header is None else f"header on line {rows[header][0] or 1}")
     for at, (line, cells) in enumerate(rows[:start]):
         if at != header:
             request.note(
                 f"line {line} passed over as a title or units: {' '.join(cells).strip()[:40]!r}"
             )
-    return Layout(None if header is None else [cell.strip() for cell in rows[header][1]], start)
 
 
 def _after_preamble(table: list[list[str]], numbers: NumberReader) -> int:
     """Without a header: the first rows go if they have words, and are not like the rows below."""
     body = table[len(table) // 2 :]
-    width = Counter(map(len, body)).most_common(1)[0][0]
+    width = mode(map(len, body))
     usual = next(cells for cells in body if len(cells) == width)
     for at, cells in enumerate(table):
         words = [_is_word(cell, numbers) for cell in cells]

@@ -10,30 +10,31 @@ import numpy as np
 import xarray as xr
 
 from fonlinepca.curves.channels import channel_dimension
-from fonlinepca.curves.clock import Clock
+from fonlinepca.curves.clock import Clock, Timing
 from fonlinepca.curves.folding import ends_intervals, folded
 from fonlinepca.curves.ragged import positions_name
 from fonlinepca.curves.readings import Readings
+from fonlinepca.curves.types import Duration, Instant, Zone
 from fonlinepca.files import classic
 from fonlinepca.files.arrays import read_dataset, read_npy
-from fonlinepca.files.containers import paths_of, unpacked
-from fonlinepca.files.request import Request, setting
+from fonlinepca.files.containers import Paths, paths_of, unpacked
+from fonlinepca.files.request import Codes, Columns, Lines, Names, Request, setting
 from fonlinepca.files.shapes import read_table
 from fonlinepca.files.text import text_rows
 from fonlinepca.files.typed import excel_rows, parquet_rows
 
 
 def read_curves(
-    path: Any,
-    time: Any = None,
-    value: Any = None,
-    period: Any = None,
-    columns: Any = None,
-    na_values: Any = None,
+    path: Paths,
+    time: Names | None = None,
+    value: Names | None = None,
+    period: Duration | None = None,
+    columns: Columns | None = None,
+    na_values: Codes | None = None,
     *,
-    step: Any = None,
-    origin: Any = None,
-    curve: Any = None,
+    step: Duration | None = None,
+    origin: Instant | None = None,
+    curve: Names | None = None,
     position: str | None = None,
     dim: str | None = None,
     dayfirst: bool | None = None,
@@ -44,8 +45,8 @@ def read_curves(
     sheet: str | None = None,
     progress: bool = False,
     transpose: bool | None = None,
-    skip_rows: Any = None,
-    tz: Any = None,
+    skip_rows: Lines | None = None,
+    tz: Zone | None = None,
     stamps: str | None = None,
     time_unit: str | None = None,
 ) -> xr.DataArray:
@@ -94,30 +95,49 @@ def read_curves(
     """
     paths = paths_of(path)
     request = Request(
-        *(paths[0], time, value, columns, na_values, curve, position, dim),
-        *(dayfirst, decimal, delimiter, encoding, header, sheet, progress),
-        *(transpose, skip_rows, tz, time_unit, step),
+        paths[0],
+        time=time,
+        value=value,
+        columns=columns,
+        na_values=na_values,
+        curve=curve,
+        position=position,
+        dim=dim,
+        dayfirst=dayfirst,
+        decimal=decimal,
+        delimiter=delimiter,
+        encoding=encoding,
+        header=header,
+        sheet=sheet,
+        progress=progress,
+        transpose=transpose,
+        skip_rows=skip_rows,
+        tz=tz,
+        time_unit=time_unit,
+        step=step,
     )
-    timing = {"period": period, "step": step, "origin": origin, "stamps": stamps}
-    refuse_idle_clock(request, **timing)
+    timing = Timing(period=period, step=step, origin=origin, stamps=stamps)
+    refuse_idle_clock(request, timing)
     found = read(request, paths)
-    array = (
-        folded(found, clock_for(found, request, **timing)) if isinstance(found, Readings) else found
-    )
-    return array.assign_attrs(read_as="\n".join(request.notes))
+    if isinstance(found, Readings):
+        found = folded(found, clock_for(found, request, timing))
+    return found.assign_attrs(read_as="\n".join(request.notes))
 
 
-def clock_for(
-    readings: Readings, request: Request, period: Any, step: Any, origin: Any, stamps: str | None
-) -> Clock:
-    ending = ends_intervals(stamps or request.marks or "start")
-    if ending and request.marks == "start":
+def clock_for(readings: Readings, request: Request, timing: Timing) -> Clock:
+    ending = ends_intervals(timing.stamps or request.stamps_shown or "start")
+    if ending and request.stamps_shown == "start":
         raise request.error(f"each row gives its whole interval. Leave {setting('stamps')} out.")
     if ending:
-        shown = "" if stamps else ", as hours that run to 24 show"
+        shown = "" if timing.stamps else ", as hours that run to 24 show"
         request.note(f"each stamp ends its interval{shown}")
     return Clock.of(
-        readings.stamps, "1D" if period is None else period, step, origin, readings.calendar, ending
+        readings.stamps,
+        "1D" if timing.period is None else timing.period,
+        step=timing.step,
+        origin=timing.origin,
+        calendar=readings.calendar,
+        ending=ending,
     )
 
 
@@ -127,7 +147,7 @@ def read(request: Request, paths: list[Path]) -> xr.DataArray | Readings:
     for own in _each_file(request, paths):
         parts.append(_read_one(own))
         request.dayfirst = own.dayfirst
-        request.marks = own.marks or request.marks
+        request.stamps_shown = own.stamps_shown or request.stamps_shown
     if len(parts) == 1:
         return parts[0]
     request.note(f"{len(parts):,} files joined")
@@ -143,8 +163,8 @@ def read(request: Request, paths: list[Path]) -> xr.DataArray | Readings:
     return _joined_readings(parts) if request.time is not None else _joined_curves(parts)
 
 
-def refuse_idle_clock(request: Request, **settings: Any) -> None:
-    for name, given in (settings | {"tz": request.tz, "time_unit": request.time_unit}).items():
+def refuse_idle_clock(request: Request, timing: Timing) -> None:
+    for name, given in (vars(timing) | {"tz": request.tz, "time_unit": request.time_unit}).items():
         if given is not None and request.time is None:
             raise request.error(f"{setting(name)} needs {setting('time')}, the timestamps to fold.")
 
@@ -184,9 +204,8 @@ def _joined_readings(parts: list[Readings]) -> Readings:
     first, second = parts[:2]
     if first.fleet is None and first.array.ndim == 1:
         _, mine, theirs = np.intersect1d(first.stamps, second.stamps, return_indices=True)
-        if (
-            count := int(np.sum(np.abs(first.array.values[mine] - second.array.values[theirs]) > 0))
-        ) > 1:
+        count = np.sum(np.abs(first.array.values[mine] - second.array.values[theirs]) > 0)
+        if count > 1:
             warnings.warn(
                 f"The first two files have different values at {count:,} of the same times, which "
                 f"are averaged. If they are different meters, read them one by one, or give them a "
@@ -197,10 +216,7 @@ def _joined_readings(parts: list[Readings]) -> Readings:
 
 
 def _joined_curves(parts: list[xr.DataArray]) -> xr.DataArray:
-    parts = [
-        part if part.ndim > 1 + bool(channel_dimension(part)) else part.expand_dims("curve")
-        for part in parts
-    ]
+    parts = [_with_curve_dimension(part) for part in parts]
     first = parts[0]
     along = parts[0].dims[0]
     if positions_name(first) is not None:  # rows of different lengths are padded
@@ -218,3 +234,8 @@ def _joined_curves(parts: list[xr.DataArray]) -> xr.DataArray:
             f"The files' curves do not share one grid and one kind of labels ({str(error)[:80]}). "
             "Read them one at a time, and give each to partial_fit."
         ) from error
+
+
+def _with_curve_dimension(curves: xr.DataArray) -> xr.DataArray:
+    n_inner = 2 if channel_dimension(curves) else 1
+    return curves if curves.ndim > n_inner else curves.expand_dims("curve")

@@ -2,14 +2,22 @@
 
 import re
 import warnings
-from collections.abc import Container, Iterable
-from dataclasses import dataclass, field
+from collections.abc import Container, Hashable, Iterable
+from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TypeGuard, cast
 
 import xarray as xr
 
 from fonlinepca.curves.channels import stacked
+from fonlinepca.curves.types import Duration, Zone
+
+Names = Hashable | Iterable[Hashable]
+"""A column or a variable, by its name or its place; or several."""
+
+Columns = str | int | slice | Iterable[str | int]
+Codes = str | float | Iterable[str | float]
+Lines = str | int | Iterable[str | int]
 
 
 @dataclass
@@ -17,11 +25,12 @@ class Request:
     """The arguments of :func:`~fonlinepca.read_curves`, and the ``notes`` taken on the way."""
 
     path: Path
-    time: Any = None
-    value: Any = None
-    columns: Any = None
-    na_values: Any = None
-    curve: str | None = None
+    _: KW_ONLY
+    time: Names | None = None
+    value: Names | None = None
+    columns: Columns | None = None
+    na_values: Codes | None = None
+    curve: Names | None = None
     position: str | None = None
     dim: str | None = None
     dayfirst: bool | None = None
@@ -32,17 +41,17 @@ class Request:
     sheet: str | None = None
     progress: bool = False
     transpose: bool | None = None
-    skip_rows: Any = None
-    tz: Any = None
+    skip_rows: Lines | None = None
+    tz: Zone | None = None
     time_unit: str | None = None
-    step: Any = None  # if it is known, for rows that are numbered within their day
+    step: Duration | None = None  # if it is known, for rows that are numbered within their day
     name: str = ""  # of the file in messages, where `path` is only its unpacked copy
     warned: bool = False
-    marks: str | None = None  # "start" or "end" of their intervals, where the stamps show it
+    stamps_shown: str | None = None  # "start" or "end" of their intervals, if the file shows it
     inherited: frozenset[str] = frozenset()  # settings kept from earlier files, which may not apply
     notes: list[str] = field(default_factory=list)
 
-    def values(self, names: Container[str]) -> list[Any]:
+    def values(self, names: Container[str]) -> list[Hashable]:
         """Those that ``value`` names. Commas join several, unless one of ``names`` has them."""
         if isinstance(self.value, str):
             return (
@@ -54,8 +63,7 @@ class Request:
         """The arrays that were read for ``value``: as channels, unless it is a single name."""
         if not arrays or len({array.name for array in arrays}) < len(arrays):
             raise self.error(f"{setting('value')} must name each channel once; got {self.value!r}.")
-        several = isinstance(self.value, Iterable) and not isinstance(self.value, str)
-        if len(arrays) == 1 and not several:
+        if len(arrays) == 1 and not is_several(self.value):
             return arrays[0]
         return stacked({array.name: array for array in arrays})
 
@@ -81,13 +89,11 @@ class Request:
     def skipped_lines(self) -> Container[int]:
         """Counted from 1."""
         given = self.skip_rows
-        if given is None or (str(given).isdecimal() and not isinstance(given, bool)):
-            return range(1, int(given or 0) + 1)
-        items = (
-            str(given).split(",")
-            if not isinstance(given, Iterable) or isinstance(given, str)
-            else given
-        )
+        if given is None:
+            return range(0)
+        if str(given).isdecimal():
+            return range(1, int(str(given)) + 1)
+        items = as_list(given) if is_several(given) else str(given).split(",")
         spans = [
             re.fullmatch(r"([1-9]\d{0,5})(?:-(\d{1,6}))?", str(i).strip()) for i in items if str(i)
         ]
@@ -102,9 +108,7 @@ class Request:
 
     def missing_codes(self) -> tuple[list[float], list[str]]:
         """The user's codes for a missing value: those that are numbers, and all as text."""
-        given = self.na_values
-        single = isinstance(given, str) or not hasattr(given, "__iter__")
-        texts = [] if given is None else [str(x).strip() for x in ([given] if single else given)]
+        texts = [str(code).strip() for code in as_list(self.na_values)]
         numbers = []
         for text in texts:
             try:
@@ -114,12 +118,23 @@ class Request:
         return numbers, texts
 
 
+def is_several(given: object) -> TypeGuard[Iterable[Hashable]]:
+    return isinstance(given, Iterable) and not isinstance(given, str)
+
+
+def as_list(given: Names | None) -> list[Hashable]:
+    """The items of a setting that takes none, one or several."""
+    if given is None:
+        return []
+    return list(given) if is_several(given) else [cast(Hashable, given)]
+
+
 def setting(name: str) -> str:
     """A setting as both Python and the command line spell it."""
     return f"{name} (--{name.replace('_', '-')})"
 
 
-def listed(names: Any, most: int = 20) -> str:
+def listed(names: Iterable[object], most: int = 20) -> str:
     """Names in a message, with the middle of a long list left out."""
     quoted = [repr(str(name)) for name in names]
     if len(quoted) > most:

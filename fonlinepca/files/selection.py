@@ -4,14 +4,13 @@ import re
 import warnings
 from collections import Counter
 from fnmatch import fnmatchcase
-from typing import Any
 
 import numpy as np
 
 from fonlinepca.files.cells import is_number, tidy
 from fonlinepca.files.dates import parts_named
 from fonlinepca.files.layout import LABEL_WORDS, key
-from fonlinepca.files.request import listed, setting
+from fonlinepca.files.request import Columns, listed, setting
 from fonlinepca.files.table import Table
 
 TIME_POINT = re.compile(r"\d\d?:\d\d[\d: APMapm-]*|\d{4}-\d\d-\d\d[\d:T Z+-]*")
@@ -19,18 +18,18 @@ TIME_POINT = re.compile(r"\d\d?:\d\d[\d: APMapm-]*|\d{4}-\d\d-\d\d[\d:T Z+-]*")
 
 def split_columns(table: Table) -> tuple[list[int], list[int]]:
     """The columns of the curve, and those of labels."""
-    glimpses = [table.glimpse(at) for at in range(len(table.names))]
+    samples = [table.first_cells(at) for at in range(len(table.names))]
     used = [
-        at for at, cells in enumerate(glimpses) if cells or (table.has_header and table.names[at])
+        at for at, cells in enumerate(samples) if cells or (table.has_header and table.names[at])
     ]
     if not table.has_header and used:
         used = list(range(used[0], used[-1] + 1))
     numbered = (
         table.has_header and sum(_is_grid_point(table.names[at]) for at in used) > len(used) / 2
     )
-    labels = [at for at in used if _is_label(table, at, glimpses[at], numbered)]
+    labels = [at for at in used if _is_label(table, at, samples[at], numbered)]
     for at in used:
-        if at not in labels and not _counts_rows(table, at, glimpses[at], numbered):
+        if at not in labels and not _counts_rows(table, at, samples[at], numbered):
             break
         labels = sorted({*labels, at})
     if table.request.columns is not None:
@@ -38,13 +37,13 @@ def split_columns(table: Table) -> tuple[list[int], list[int]]:
         return data, [at for at in labels if at not in data]
     data = [at for at in used if at not in labels]
     if table.has_header and not numbered:
-        _warn_of_strangers([table.names[at] for at in data])
+        _warn_of_odd_names([table.names[at] for at in data])
     parts = parts_named(table.names)
     spelled = data and not is_number(tidy(table.names[data[0]]))
     suspects = [at for at in labels[1:] if not parts[at] and not (spelled and at < data[0])]
     for at in suspects if numbered else ():
         name = table.names[at]
-        cells = glimpses[at]
+        cells = samples[at]
         if cells and all(map(is_number, cells)) and not (name and LABEL_WORDS.fullmatch(key(name))):
             warnings.warn(
                 f"Column {at + 1} holds numbers, but its header {name!r} is not a grid point, so "
@@ -54,7 +53,7 @@ def split_columns(table: Table) -> tuple[list[int], list[int]]:
     return data, labels
 
 
-def chosen(table: Table, columns: Any) -> list[int]:
+def chosen(table: Table, columns: Columns) -> list[int]:
     """Positions for names, patterns and ranges as text; or for Python's own indices."""
     everything = range(len(table.names))
     if isinstance(columns, slice):
@@ -101,12 +100,12 @@ def _is_label(table: Table, at: int, cells: list[str], numbered: bool) -> bool:
     """Under numeric headers, the header decides. Elsewhere, labels are mostly not numbers."""
     if numbered:
         return not _is_grid_point(table.names[at])
-    return sum(map(is_number, cells)) < len(cells) / 2 and not _has_kin(table, at)
+    return sum(map(is_number, cells)) < len(cells) / 2 and not _named_like_a_neighbour(table, at)
 
 
 def _counts_rows(table: Table, at: int, cells: list[str], numbered: bool) -> bool:
     """Whether a leading column of numbers identifies the rows."""
-    if numbered or _has_kin(table, at):
+    if numbered or _named_like_a_neighbour(table, at):
         return False
     parts = parts_named(table.names[: at + 1])
     of_a_date = parts[-1] and "year" in parts
@@ -116,7 +115,7 @@ def _counts_rows(table: Table, at: int, cells: list[str], numbered: bool) -> boo
     return whole and bool((np.diff([int(cell) for cell in cells]) == 1).all())
 
 
-def _has_kin(table: Table, at: int) -> bool:
+def _named_like_a_neighbour(table: Table, at: int) -> bool:
     """Whether a neighbour's name differs only in its digits."""
     near = table.names[max(at - 1, 0) : at + 2]
     stems = [stem(name) for name in near if re.search(r"\d", name)]
@@ -127,7 +126,7 @@ def stem(name: str) -> str:
     return re.sub(r"[\d.]+", "*", key(name))
 
 
-def _warn_of_strangers(names: list[str]) -> None:
+def _warn_of_odd_names(names: list[str]) -> None:
     for usual, count in Counter(map(stem, names)).most_common(1):
         if len(names) / 2 < count < len(names):
             others = listed([name for name in names if stem(name) != usual], 4)

@@ -1,9 +1,8 @@
 """A table of timestamped readings, of one meter or of many."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Sequence
 from itertools import islice
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,7 +23,7 @@ MOST_COMPARED = 40  # repeated stamps, whose rows are searched for what tells th
 
 
 def read_series(
-    table: Table, time: list[Any], curve: list[Any], again: Callable[[], Table]
+    table: Table, time: Sequence[Hashable], curve: Sequence[Hashable], again: Callable[[], Table]
 ) -> Readings:
     request = table.request
     stamps = [table.find(name) for name in time]
@@ -35,7 +34,8 @@ def read_series(
     numeric = table.value_columns("".join(others[:1]))
     table.stamps = stamps[0]
     quick = len(stamps) == 1 and request.time_unit is None
-    if quick and (clean := read_clean(table, stamps[0], numeric, meters)) is not None:
+    clean = read_clean(table, stamps[0], numeric, meters) if quick else None
+    if clean is not None:
         times, values, columns = clean
         times = times if request.tz is None else in_zone(times, request.tz)
     else:
@@ -48,16 +48,20 @@ def read_series(
         f"{len(times):,} readings of {listed(names)}, timed by "
         f"{listed(table.names[at] for at in stamps)}"
     )
-    parts = zip(values.T, names, strict=True)
-    array = request.channels(
-        [
-            xr.DataArray(without_codes(x, request, n * (len(names) > 1)), dims=[TIME], name=n)
-            for x, n in parts
-        ]
+    arrays = []
+    for own, name in zip(values.T, names, strict=True):
+        channel = name if len(names) > 1 else ""
+        arrays.append(xr.DataArray(without_codes(own, request, channel), dims=[TIME], name=name))
+    array = request.channels(arrays)
+    readings = Readings(
+        array,
+        to_stamps(times),
+        calendar=calendar_of(times) or "",
+        fleet=_fleet(columns),
+        periods_first=True,
     )
-    readings = Readings(array, to_stamps(times), calendar_of(times) or "", _fleet(columns), True)
     if len(table.names) > len(used) and (rows := _repeats(readings)):
-        _warn_of_mixing(again(), rows, used, stamps[0], max(used) + 1)
+        _warn_of_mixing(again(), rows, used=used, stamps=stamps[0])
     return readings
 
 
@@ -94,13 +98,11 @@ def _repeats(readings: Readings) -> dict[int, int]:
     return dict(zip(rows.tolist(), keys[rows].tolist(), strict=True))
 
 
-def _warn_of_mixing(
-    table: Table, rows: dict[int, int], used: set[int], stamps: int, needed: int
-) -> None:
+def _warn_of_mixing(table: Table, rows: dict[int, int], used: set[int], stamps: int) -> None:
     """A column of names differs among the rows of a stamp, and has the same few at other stamps."""
     groups = defaultdict(list)
     table.stamps = stamps
-    for at, (_, cells) in enumerate(islice(table.body(needed), max(rows) + 1)):
+    for at, (_, cells) in enumerate(islice(table.body(max(used) + 1), max(rows) + 1)):
         if at in rows:
             groups[rows[at]].append(cells)
     telling = []
@@ -113,8 +115,8 @@ def _warn_of_mixing(
         varied = [len(own) for own in sets if len(own) > 1]
         recurring = len(sets) > 2 and len(names) <= sum(varied) / 2.5
         worded = not any(map(is_number, names))
-        one_roll_call = worded and len(sets) == 1 and len(names) > 2
-        if len(varied) >= 0.9 * len(sets) and (recurring or one_roll_call):
+        names_listed_once = worded and len(sets) == 1 and len(names) > 2
+        if len(varied) >= 0.9 * len(sets) and (recurring or names_listed_once):
             telling.append((not worded, -sum(varied), table.names[column] or str(column + 1)))
     if telling:
         found = [name for *_, name in sorted(telling)]

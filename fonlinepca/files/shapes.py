@@ -1,8 +1,7 @@
 """The three shapes of table: one curve a row, a timestamped series, and curves point by point."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any
 
 import pandas as pd
 import xarray as xr
@@ -12,7 +11,7 @@ from fonlinepca.curves.readings import Readings
 from fonlinepca.files.codes import without_codes
 from fonlinepca.files.labels import labels_of
 from fonlinepca.files.layout import key
-from fonlinepca.files.request import Request, listed, setting
+from fonlinepca.files.request import Names, Request, as_list, listed, setting
 from fonlinepca.files.series import read_series
 from fonlinepca.files.table import Table
 from fonlinepca.files.text import Row
@@ -31,9 +30,11 @@ def read_table(
     table = Table.of(request, rows(request), asked, padded)
     if request.time is not None:
         request.refuse("columns position transpose", f"a series read by {setting('time')}")
-        time, curve = (_names(names, table) for names in (request.time, request.curve))
         return read_series(
-            table, time, curve, lambda: Table.of(settings, rows(settings), asked, padded)
+            table,
+            time=_names(request.time, table),
+            curve=_names(request.curve, table),
+            again=lambda: Table.of(settings, rows(settings), asked, padded),
         )
     if request.curve or request.position or set(map(key, table.names)) == set(LONG_COLUMNS):
         request.refuse("columns dayfirst transpose", "a table of curve, position and value")
@@ -46,11 +47,11 @@ def read_table(
     return read_wide(table)
 
 
-def _names(given: Any, table: Table | None = None) -> list[Any]:
+def _names(given: Names | None, table: Table | None = None) -> Sequence[Hashable]:
     """Several may be joined by commas, unless that is the name of one of the table's columns."""
     if isinstance(given, str):
         return [given] if table and key(given) in map(key, table.names) else given.split(",")
-    return [] if given is None else list(given) if hasattr(given, "__iter__") else [given]
+    return as_list(given)
 
 
 def _points(table: Table) -> xr.DataArray:
@@ -64,6 +65,7 @@ def _points(table: Table) -> xr.DataArray:
     places = {names[0]: pd.Series(labels_of(column)).replace("", None), names[1]: values[:, 0]}
     arrays = []
     for name, own in zip(names[2:], values.T[1:], strict=True):
-        frame = pd.DataFrame(places | {name: without_codes(own, request, name * (len(names) > 3))})
+        channel = name if len(numeric) > 2 else ""
+        frame = pd.DataFrame(places | {name: without_codes(own, request, channel)})
         arrays.append(as_curves(frame, curve=names[0], position=names[1], value=name))
     return request.channels(arrays)

@@ -27,8 +27,8 @@ FEWEST = 5  # rows that show a column to be in order
 
 def grid_column(table: Table) -> int | None:
     """In a table with one curve a column: the first column, or the second after row numbers."""
-    used = [at for at in range(len(table.names)) if table.glimpse(at)][:2]
-    columns = [_numbers(table.glimpse(at)) for at in used]
+    used = [at for at in range(len(table.names)) if table.first_cells(at)][:2]
+    columns = [_numbers(table.first_cells(at)) for at in used]
     counts = (
         len(used) == 2
         and _counts(columns[0])
@@ -43,7 +43,7 @@ def grid_column(table: Table) -> int | None:
     return None
 
 
-def lies_sideways(table: Table) -> bool:
+def is_transposed(table: Table) -> bool:
     """Whether a column of wavelengths or the like runs down the side.
 
     One that may gets a warning.
@@ -52,7 +52,7 @@ def lies_sideways(table: Table) -> bool:
     request = table.request
     if at is None or request.columns is not None or len(table.names) < at + 2:
         return False
-    column = _numbers(table.glimpse(at))
+    column = _numbers(table.first_cells(at))
     name = table.names[at]
     headers = _numbers(table.names[at + 1 :]) if table.has_header else np.array([np.nan])
     if (
@@ -67,7 +67,7 @@ def lies_sideways(table: Table) -> bool:
         and stem(name) != stem(table.names[at + 1])
     ):
         return True
-    beside = _numbers(table.glimpse(at + 1))
+    beside = _numbers(table.first_cells(at + 1))
     named = table.has_header and AXIAL.fullmatch(key(name)) and len(table.sample) > len(table.names)
     labelling = (np.diff(column) == 1).all() or (
         table.has_header and LABEL_WORDS.fullmatch(key(name))
@@ -108,7 +108,7 @@ def drop_second_grid(table: Table) -> None:
         )
 
 
-def look_over(table: Table, data: list[int], values: Array, dates: str | None) -> None:
+def warn_of_other_columns(table: Table, data: list[int], values: Array, dates: str | None) -> None:
     """Warn of sensors side by side, or of a class or a target at either end of the curves."""
     names = [table.names[at] for at in data]
     request = table.request

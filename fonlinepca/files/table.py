@@ -59,7 +59,15 @@ class Table:
         one_short = len(names) == width - 1 and all(cells[-1].strip() for _, cells in sample)
         if one_short and not padded and not is_number(tidy(sample[0][1][0])):
             names = ["", *names]  # R leaves out the header of its row names
-        return cls(request, numbers, names, layout.names is not None, sample, rows, padded)
+        return cls(
+            request=request,
+            numbers=numbers,
+            names=names,
+            has_header=layout.names is not None,
+            sample=sample,
+            rest=rows,
+            padded=padded,
+        )
 
     def value_columns(self, usual: str) -> list[int]:
         """Those that ``value`` names, or else the usual one."""
@@ -87,7 +95,7 @@ class Table:
             )
         return found[0]
 
-    def glimpse(self, column: int) -> list[str]:
+    def first_cells(self, column: int) -> list[str]:
         """The column's first cells that hold something."""
         rows = (
             c
@@ -149,10 +157,12 @@ class Table:
                 yield row
             waiting.clear()
             yield line, cells
-        if (
-            len(short := [r for r in waiting if len(r[1]) < needed and not self._is_prose(r[1])])
-            > 3
-        ):
+        short = [
+            (line, cells)
+            for line, cells in waiting
+            if len(cells) < needed and not self._is_prose(cells)
+        ]
+        if len(short) > 3:
             raise self._ragged(*short[0])
         if len(waiting) > MOST_FOOTER:
             raise self.request.error(

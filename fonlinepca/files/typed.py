@@ -4,12 +4,15 @@ import datetime as dt
 import zipfile
 from collections.abc import Iterator
 from contextlib import closing
-from typing import Any
+from typing import TYPE_CHECKING
 
 import pyarrow as pa
 
 from fonlinepca.files.request import Request, listed, setting
 from fonlinepca.files.text import Row
+
+if TYPE_CHECKING:
+    from openpyxl.worksheet.worksheet import Worksheet
 
 
 def excel_rows(request: Request) -> Iterator[Row]:
@@ -34,12 +37,12 @@ def excel_rows(request: Request) -> Iterator[Row]:
                 yield number, [_spelled(cell) for cell in cells]
 
 
-def _holds_numbers(sheet: Any) -> bool:
+def _holds_numbers(sheet: "Worksheet") -> bool:
     rows = sheet.iter_rows(max_row=200, values_only=True)
     return sum(any(isinstance(cell, int | float) for cell in row) for row in rows) > 1
 
 
-def _spelled(cell: Any) -> str:
+def _spelled(cell: object) -> str:
     if isinstance(cell, dt.timedelta):
         return (
             f"{cell // dt.timedelta(hours=1)}:{cell.seconds // 60 % 60:02}:{cell.seconds % 60:02}"
@@ -70,7 +73,7 @@ def parquet_rows(request: Request) -> Iterator[Row]:
         raise request.error(f"cannot be read as a flat Parquet table ({error}).") from error
 
 
-def _as_text(column: Any) -> list[str]:
+def _as_text(column: pa.Array) -> list[str]:
     if pa.types.is_floating(column.type):
         column = column.cast(pa.float64())
     return column.cast(pa.string()).fill_null("nan").to_pylist()

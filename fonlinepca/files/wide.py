@@ -23,7 +23,7 @@ from fonlinepca.files.table import Table
 
 def read_wide(table: Table) -> xr.DataArray:
     request = table.request
-    if request.transpose or (request.transpose is None and suspicions.lies_sideways(table)):
+    if request.transpose or (request.transpose is None and suspicions.is_transposed(table)):
         return _by_columns(table)
     suspicions.drop_second_grid(table)
     data, labels = split_columns(table)
@@ -47,7 +47,7 @@ def read_wide(table: Table) -> xr.DataArray:
     order = sorted(coords, key=lambda name: "MU".find(coords[name].dtype.kind) % 3)
     dim = order[0] if order else "curve"
     if request.columns is None and not request.warned:
-        suspicions.look_over(
+        suspicions.warn_of_other_columns(
             table, data, values, dim if order and coords[dim].dtype.kind == "M" else None
         )
     array = xr.DataArray(values, {name: (dim, coords[name]) for name in order}, (dim, "t"))
@@ -58,10 +58,10 @@ def _by_columns(table: Table) -> xr.DataArray:
     request = table.request
     grid = suspicions.grid_column(table)
     first = 0 if grid is None else grid + 1
-    data = [at for at in range(first, len(table.names)) if table.glimpse(at)]
+    data = [at for at in range(first, len(table.names)) if table.first_cells(at)]
     if request.columns is not None:
         data = chosen(table, request.columns)
-    elif worded := [at for at in data if not any(map(is_number, table.glimpse(at)))]:
+    elif worded := [at for at in data if not any(map(is_number, table.first_cells(at)))]:
         request.note(f"columns of text passed over: {listed(table.names[at] for at in worded)}")
         data = [at for at in data if at not in worded]
     if not data:

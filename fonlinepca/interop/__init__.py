@@ -1,17 +1,27 @@
 """To and from scikit-fda, which is imported only when one of these is called."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+import xarray as xr
 
 from fonlinepca.basis.contract import Basis
 from fonlinepca.basis.foreign import own
 from fonlinepca.curves.convert import as_curves
 from fonlinepca.curves.fdata import is_fdata
+from fonlinepca.curves.types import CurvesLike
 from fonlinepca.model.fpca import OnlineFPCA
+
+if TYPE_CHECKING:
+    from skfda.preprocessing.dim_reduction import FPCA
+    from skfda.representation import FData
+    from skfda.representation.basis import Basis as TheirBasis
 
 __all__ = ["from_skfda", "to_skfda"]
 
 
-def to_skfda(x: Any, *, channel: str | None = None) -> Any:
+def to_skfda(
+    x: "CurvesLike | OnlineFPCA | Basis", *, channel: str | None = None
+) -> "FData | FPCA | TheirBasis":
     """Curves as an ``FDataGrid``, a model as a fitted ``FPCA``, or a basis as scikit-fda's.
 
     Curves that each have their own grid give an ``FDataIrregular``. The ``FPCA`` holds its mean
@@ -30,15 +40,13 @@ def to_skfda(x: Any, *, channel: str | None = None) -> Any:
     return data.to_basis(x) if isinstance(x, Basis) else data.to_fdata(_curves(x, channel), channel)
 
 
-def _curves(x: Any, channel: str | None) -> Any:
-    return as_curves(
-        x.transpose(channel, ...)
-        if channel in getattr(x, "dims", ()) and x.dims[-1] == channel
-        else x
-    )
+def _curves(x: CurvesLike, channel: str | None) -> xr.DataArray:
+    if isinstance(x, xr.DataArray) and x.dims[-1:] == (channel,):
+        x = x.transpose(channel, ...)
+    return as_curves(x)
 
 
-def from_skfda(x: Any) -> Any:
+def from_skfda(x: "FData | FPCA | TheirBasis") -> Any:
     """A data object as a DataArray, a fitted ``FPCA`` as a model, or a basis as ours.
 
     An ``FPCA`` keeps only its leading components. The model made from one can go on learning, and

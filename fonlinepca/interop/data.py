@@ -1,11 +1,12 @@
 """Curves and bases as scikit-fda's objects."""
 
-from typing import Any
+from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from skfda.representation import FDataGrid, FDataIrregular
+from skfda.representation.basis import Basis as TheirBasis
 from skfda.representation.basis import BSplineBasis as TheirSplines
 
 from fonlinepca.basis.bspline import BSplineBasis
@@ -16,13 +17,13 @@ from fonlinepca.curves.channels import Channels, channel_dimension
 from fonlinepca.curves.unlabel import unlabel
 
 
-def to_basis(basis: Basis) -> Any:
+def to_basis(basis: Basis) -> TheirBasis:
     if not isinstance(basis, BSplineBasis):
         return public(basis)
     return TheirSplines(basis.domain, order=basis.degree + 1, knots=basis.knots.tolist())
 
 
-def to_fdata(array: xr.DataArray, channel: str | None) -> Any:
+def to_fdata(array: xr.DataArray, channel: str | None) -> FDataGrid | FDataIrregular:
     curves = unlabel(array, None, channel or str(channel_dimension(array) or ""))
     channels = curves.channels
     axis = curves.axis or Axis.even(str(array.dims[-1]), curves.n_points)
@@ -42,7 +43,7 @@ def to_fdata(array: xr.DataArray, channel: str | None) -> Any:
     return FDataIrregular(np.cumsum(counts) - counts, points, values[observed], **names)
 
 
-def coordinate_names(channels: Channels, name: Any) -> tuple[Any, ...]:
+def coordinate_names(channels: Channels, name: Hashable) -> tuple[Hashable, ...]:
     if not channels.dim:
         return (name or None,)
     return tuple(str(label) if channels.named else None for label in channels.labels)

@@ -2,11 +2,11 @@
 
 import copy
 from dataclasses import replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from skfda.preprocessing.dim_reduction import FPCA
-from skfda.representation import FDataBasis
+from skfda.representation import FData, FDataBasis
 from skfda.representation.basis import VectorValuedBasis
 
 from fonlinepca._channels import copies
@@ -28,11 +28,11 @@ class ConvertedFPCA(FPCA):
 
     source_: OnlineFPCA | None = None
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: FData, y: object = None) -> Self:
         self.source_ = None
         return super().fit(X, y)
 
-    def transform(self, X: Any, y: Any = None) -> Array:
+    def transform(self, X: FData, y: object = None) -> Array:
         if self.source_ is not None and not isinstance(X, FDataBasis):
             fit = self.source_.present()
             deviations = (

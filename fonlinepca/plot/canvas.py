@@ -1,6 +1,7 @@
 """What all pictures share: axes, colours, and labels that stay text."""
 
 import textwrap
+from collections.abc import Sequence
 from typing import Any, cast
 
 import numpy as np
@@ -8,9 +9,11 @@ import xarray as xr
 from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, FigureBase
 from matplotlib.ticker import LogFormatter, MaxNLocator
+from numpy.typing import NDArray
 
+from fonlinepca._types import Array
 from fonlinepca.curves.axis import Axis as Grid
 from fonlinepca.curves.channels import channel_dimension
 
@@ -21,6 +24,12 @@ GREEN = "#009E73"
 PURPLE = "#CC79A7"
 COLOURS = (BLUE, VERMILION, GREEN, PURPLE, "#E69F00", "#56B4E9", "#000000")
 GREY = "#767676"
+
+Panels = Axes | Sequence[Axes] | NDArray[Any]
+"""One Axes or several, as ``subplots`` gives them."""
+
+Numbers = int | Sequence[int] | NDArray[np.integer]
+"""Of components, counted from 1."""
 
 
 def new_figure(width: float, height: float) -> Figure:
@@ -33,8 +42,12 @@ def one_axes(ax: Axes | None) -> Axes:
     return new_figure(7, 4).subplots() if ax is None else ax
 
 
-def given_axes(ax: Any, *counts: int) -> list[Axes]:
-    axes = list(np.ravel(ax))
+def count_of(ax: Panels) -> int:
+    return np.asarray(ax, dtype=object).size
+
+
+def given_axes(ax: Panels, *counts: int) -> list[Axes]:
+    axes = list(np.asarray(ax, dtype=object).flat)
     if len(axes) not in counts:
         wanted = " or ".join(map(str, sorted(set(counts))))
         raise ValueError(f"ax must hold {wanted} Axes for this picture; got {len(axes)}.")
@@ -54,17 +67,19 @@ def channels(array: xr.DataArray) -> list[xr.DataArray]:
     ]
 
 
-def for_channels(ax: Any, array: xr.DataArray) -> list[Axes]:
+def for_channels(ax: Panels | None, array: xr.DataArray) -> list[Axes]:
     """A panel for each channel of this result."""
-    if (dim := channel_dimension(array)) is None:
-        return given_axes(one_axes(ax), 1)
-    rows, columns = arrangement(count := array.sizes[dim])
-    return given_axes(
-        panels(new_figure(1.5 + 4 * columns, 2.8 * rows), count) if ax is None else ax, count
-    )
+    dim = channel_dimension(array)
+    count = 1 if dim is None else array.sizes[dim]
+    if ax is not None:
+        return given_axes(ax, count)
+    if dim is None:
+        return [one_axes(None)]
+    rows, columns = arrangement(count)
+    return panels(new_figure(1.5 + 4 * columns, 2.8 * rows), count)
 
 
-def table(figure: Any, n_channels: int, count: int) -> list[Axes]:
+def table(figure: FigureBase, n_channels: int, count: int) -> list[Axes]:
     """``count`` panels for each channel: a row of them, if there are several channels."""
     if n_channels == 1:
         return panels(figure, count)
@@ -79,7 +94,7 @@ def table_shape(n_channels: int, count: int) -> tuple[float, int]:
     return arrangement(count) if n_channels == 1 else (0.7 * n_channels, count)
 
 
-def drawn(axes: list[Axes], array: xr.DataArray) -> Any:
+def drawn(axes: list[Axes], array: xr.DataArray) -> Axes | Figure:
     """What a picture of this result returns: its Axes, or with channels, their Figure."""
     return axes[0] if channel_dimension(array) is None else figure_of(axes[0])
 
@@ -96,7 +111,7 @@ def figure_of(ax: Axes) -> Figure:
     return cast(Figure, ax.get_figure(root=True))
 
 
-def panels(figure: Any, count: int) -> list[Axes]:
+def panels(figure: FigureBase, count: int) -> list[Axes]:
     """``count`` panels in the rows and columns that :func:`arrangement` gives."""
     grid = figure.add_gridspec(*arrangement(count))
     return [figure.add_subplot(grid[at]) for at in range(count)]
@@ -107,7 +122,7 @@ def arrangement(count: int) -> tuple[int, int]:
     return -(-count // columns), columns
 
 
-def chosen(components: Any, available: int, most: int = 6) -> list[int]:
+def chosen(components: Numbers | None, available: int, most: int = 6) -> list[int]:
     """The component numbers asked for, or the first few."""
     if components is None:
         return list(range(1, min(available, most) + 1))
@@ -123,7 +138,7 @@ def style(number: int) -> dict[str, Any]:
     return {"color": COLOURS[colour], "linestyle": ("-", "--", ":", "-.")[lap % 4]}
 
 
-def text(words: Any, width: int = 45) -> str:
+def text(words: object, width: int = 45) -> str:
     """A user's words, wrapped, and kept from being read as mathematics."""
     return textwrap.fill(str(words), width, max_lines=2).replace("$", r"\$")
 
@@ -135,7 +150,7 @@ def caption(array: xr.DataArray) -> str:
     return text(f"{name} [{unit}]" if unit and unit != f"{name}s" else name)
 
 
-def along(ax: Axes, coordinate: xr.DataArray) -> Any:
+def along(ax: Axes, coordinate: xr.DataArray) -> NDArray[Any]:
     """Label the x axis for this coordinate, and return the values to plot against."""
     values = coordinate.values
     ax.set_xlabel(caption(coordinate))
@@ -154,7 +169,7 @@ def along(ax: Axes, coordinate: xr.DataArray) -> Any:
     return values
 
 
-def along_curves(ax: Axes, array: xr.DataArray) -> Any:
+def along_curves(ax: Axes, array: xr.DataArray) -> NDArray[Any]:
     """The same for one value a curve: by their dates if they have any, or else numbered."""
     if dated := [c for c in array.coords.values() if c.ndim and c.dtype.kind == "M"]:
         return along(ax, dated[0].broadcast_like(array).transpose(*array.dims)).ravel()
@@ -164,7 +179,9 @@ def along_curves(ax: Axes, array: xr.DataArray) -> Any:
     return along(ax, xr.DataArray(np.arange(array.size), name=name))
 
 
-def name_the_largest(ax: Axes, array: xr.DataArray, places: Any, sizes: Any, most: int = 5) -> None:
+def name_the_largest(
+    ax: Axes, array: xr.DataArray, places: NDArray[Any], sizes: Array, most: int = 5
+) -> None:
     """Where curves share their dates, as a fleet's do: name the meters of the largest positive."""
     others = [c for c in array.coords.values() if c.ndim and c.dtype.kind != "M"]
     if not others or len(np.unique(places)) == len(places):
@@ -194,7 +211,7 @@ def log_scale(ax: Axes) -> None:
     sparse = LogFormatter()  # it knows which minor ticks have room for a label
     sparse.set_axis(ax.yaxis)
 
-    def label(x: float, _: Any) -> str:
+    def label(x: float, _: float) -> str:
         sparse.set_locs()
         return sparse(x) and f"{x:g}"
 

@@ -10,10 +10,11 @@ from matplotlib.figure import Figure
 
 from fonlinepca.curves.axis import label_text
 from fonlinepca.curves.ragged import positions_name
+from fonlinepca.curves.types import CurvesLike
 from fonlinepca.model.fpca import OnlineFPCA
 from fonlinepca.model.selection import AlphaChoice
 from fonlinepca.plot import canvas
-from fonlinepca.plot.canvas import BLUE, GREY, VERMILION
+from fonlinepca.plot.canvas import BLUE, GREY, VERMILION, Panels
 
 
 def alpha_loss(choice: AlphaChoice, ax: Axes | None = None) -> Axes:
@@ -38,7 +39,7 @@ def alpha_loss(choice: AlphaChoice, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def reconstruction(model: OnlineFPCA, curve: Any, ax: Any = None) -> Any:
+def reconstruction(model: OnlineFPCA, curve: CurvesLike, ax: Panels | None = None) -> Axes | Figure:
     """One curve, its filled gaps with 95% intervals, and the model's version of it."""
     model = copy(model)  # all of it shows one moment
     filled = model.impute(curve)
@@ -72,7 +73,7 @@ def reconstruction(model: OnlineFPCA, curve: Any, ax: Any = None) -> Any:
     return canvas.drawn(axes, centre)
 
 
-def control_chart(report: xr.Dataset, ax: Any = None) -> Figure:
+def control_chart(report: xr.Dataset, ax: Panels | None = None) -> Figure:
     """What ``monitor`` or ``watch`` gave: both statistics, their limits, and curves beyond them.
 
     ``ax`` holds two Axes. Given one, it shows the larger of the two ratios to the limit.

@@ -12,6 +12,8 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import CenteredNorm, Normalize
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from numpy.typing import NDArray
 
 from fonlinepca._checks import real_number
 from fonlinepca._types import Array
@@ -19,15 +21,16 @@ from fonlinepca.basis.smoother import trapezoid_weights
 from fonlinepca.curves.axis import Axis
 from fonlinepca.model.fpca import OnlineFPCA
 from fonlinepca.plot import canvas
+from fonlinepca.plot.canvas import Numbers, Panels
 from fonlinepca.plot.shading import Shading
 from fonlinepca.results import labelled
 
 
 def evolution(
     model: OnlineFPCA,
-    ax: Any = None,
+    ax: Panels | None = None,
     *,
-    components: Any = None,
+    components: Numbers | None = None,
     kind: str = "lines",
     level: float | None = 0.95,
 ) -> Figure:
@@ -53,7 +56,7 @@ def evolution(
     functions = history["eigenfunctions"]
     available = history.sizes["component"]
     n_channels = len(canvas.channels(functions))
-    size = np.size(ax)
+    size = 0 if ax is None else canvas.count_of(ax)
     most = 6 if ax is None else (size if size <= available * n_channels else size - 2) // n_channels
     numbers = canvas.chosen(components, available, max(most, 1))
     count = len(numbers)
@@ -102,9 +105,9 @@ class Animation(FuncAnimation):
 def animate(
     model: OnlineFPCA,
     path: str | os.PathLike[str] | None = None,
-    ax: Any = None,
+    ax: Panels | None = None,
     *,
-    components: Any = None,
+    components: Numbers | None = None,
     fps: float = 8,
 ) -> FuncAnimation:
     """The eigenfunctions, one snapshot a frame. It plays in a notebook; ``path`` saves a GIF."""
@@ -125,12 +128,12 @@ def animate(
         panel.set(ylim=(-(reach or 1), reach or 1), ylabel=canvas.shape_caption(shapes))
     canvas.legend(canvas.last_of_first_row(axes), "component")
     frames = np.moveaxis(functions.values, 1, -2).reshape(len(time), len(lines), -1)
-    moments = pd.Index(time.values).astype(str)
+    times = pd.Index(time.values).astype(str)
 
-    def show(frame: int) -> list[Any]:
+    def show(frame: int) -> list[Line2D]:
         for line, shape in zip(lines, frames[frame], strict=True):
             line.set_ydata(shape)
-        when = f", {moments[frame]}" if time.dtype.kind == "M" else ""
+        when = f", {times[frame]}" if time.dtype.kind == "M" else ""
         axes[0].set_title(f"After {history['n_seen'].values[frame]:,} curves{when}")
         return lines
 
@@ -149,19 +152,19 @@ def _time(history: xr.Dataset) -> xr.DataArray:
     return xr.DataArray(history["n_seen"].values, name="curves seen")
 
 
-def _moments(time: xr.DataArray) -> Any:
+def _time_as_numbers(time: xr.DataArray) -> NDArray[Any]:
     return dates.date2num(time.values) if time.dtype.kind == "M" else time.values
 
 
 def _shades(time: xr.DataArray) -> ScalarMappable:
-    moments = _moments(time)
+    times = _time_as_numbers(time)
     return ScalarMappable(
-        Normalize(moments[0] if len(moments) > 1 else 0, moments[-1]), colormaps["viridis_r"]
+        Normalize(times[0] if len(times) > 1 else 0, times[-1]), colormaps["viridis_r"]
     )
 
 
 def _lines(axes: list[Axes], shapes: xr.DataArray, time: xr.DataArray) -> None:
-    colours = _shades(time).to_rgba(_moments(time))
+    colours = _shades(time).to_rgba(_time_as_numbers(time))
     for at, panel in enumerate(axes):
         grid = canvas.along(panel, shapes[shapes.dims[2]])
         for shape, colour in zip(shapes.values[:, at], colours, strict=True):
@@ -187,9 +190,9 @@ def _heat_maps(axes: list[Axes], shapes: xr.DataArray, time: xr.DataArray) -> No
 
 
 def _eigenvalues(ax: Axes, values: xr.DataArray, time: xr.DataArray) -> None:
-    moments = canvas.along(ax, time)
+    times = canvas.along(ax, time)
     for number, row in zip(values["component"].values, values.values.T, strict=True):
-        ax.plot(moments, row, marker=".", markersize=3, label=str(number), **canvas.style(number))
+        ax.plot(times, row, marker=".", markersize=3, label=str(number), **canvas.style(number))
     ax.set(title="Eigenvalues", ylabel="variance")
     if values.min() > 1e-12 * values.max():
         canvas.log_scale(ax)
@@ -198,8 +201,8 @@ def _eigenvalues(ax: Axes, values: xr.DataArray, time: xr.DataArray) -> None:
 
 def _turning(ax: Axes, shapes: xr.DataArray, time: xr.DataArray) -> None:
     rates = 100 * _largest_angles(shapes) / np.diff(shapes["n_seen"].values)
-    moments = canvas.along(ax, time)
-    ax.plot(moments, np.append(np.nan, rates), ".-", color="black", markersize=3)
+    times = canvas.along(ax, time)
+    ax.plot(times, np.append(np.nan, rates), ".-", color="black", markersize=3)
     ax.set(title="Turning of the subspace", ylabel="degrees per 100 curves")
     if rates.size and 1e-6 < rates.min() < rates.max() / 10:
         canvas.log_scale(ax)

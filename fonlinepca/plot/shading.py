@@ -1,12 +1,14 @@
 """Bands in pictures. Where a model has too few curves for them, nothing is shaded."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import xarray as xr
 from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
 
 from fonlinepca._checks import real_number
+from fonlinepca._types import Array
 from fonlinepca.plot import canvas
 from fonlinepca.results.bands import bands_if_any
 from fonlinepca.results.fit import CurveFit
@@ -21,11 +23,12 @@ class Shading:
         checked = None if level is None else real_number("level", level, 0, 1, ends="()")
         return cls(bands_if_any(fit, checked))
 
-    def mean(self, ax: Axes, grid: Any, channel: int) -> None:
+    def mean(self, ax: Axes, grid: ArrayLike, channel: int) -> None:
         if self.bands is not None:
-            ax.fill_between(grid, *self._ends("mean", channel), color="black", alpha=0.15, lw=0)
+            low, high = self._ends("mean", channel)
+            ax.fill_between(grid, low, high, color="black", alpha=0.15, lw=0)
 
-    def component(self, ax: Axes, grid: Any, channel: int, number: int, colour: str) -> None:
+    def component(self, ax: Axes, grid: ArrayLike, channel: int, number: int, colour: str) -> None:
         """The band of one that is not determined is faint, and does not stretch the axis."""
         if self.bands is None:
             return
@@ -36,12 +39,13 @@ class Shading:
         if not sure:
             ax.dataLim.set(limits)
 
-    def explain(self, ax: Axes, numbers: Any = (), what: str = "shaded") -> None:
+    def explain(self, ax: Axes, numbers: Sequence[int] = (), what: str = "shaded") -> None:
         if self.bands is None:
             return
         vague = [str(n) for n in numbers if not self.bands["determined"].values[n - 1]]
         words = f"{what}: {100 * self.bands.attrs['level']:g}%"
-        words += f"; {', '.join(vague)} not determined one by one" * bool(vague)
+        if vague:
+            words += f"; {', '.join(vague)} not determined one by one"
         ax.text(
             0.01,
             0.01,
@@ -53,6 +57,6 @@ class Shading:
             in_layout=False,
         )
 
-    def _ends(self, name: str, channel: int) -> list[Any]:
+    def _ends(self, name: str, channel: int) -> list[Array]:
         ends = (self.bands[f"{name}_{end}"] for end in ("lower", "upper") if self.bands is not None)
         return [canvas.channels(end)[channel].values for end in ends]

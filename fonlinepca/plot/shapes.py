@@ -9,23 +9,28 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
+from numpy.typing import ArrayLike
 
 from fonlinepca.model.fpca import OnlineFPCA
+from fonlinepca.model.pca import OnlinePCA
 from fonlinepca.plot import canvas
-from fonlinepca.plot.canvas import BLUE, GREY, VERMILION
+from fonlinepca.plot.canvas import BLUE, GREY, VERMILION, Numbers, Panels
 from fonlinepca.plot.shading import Shading
 from fonlinepca.results import labelled
 from fonlinepca.results.bands import share_intervals
 
 
-def mean(model: OnlineFPCA, ax: Any = None, *, level: float | None = 0.95) -> Any:
+def mean(
+    model: OnlineFPCA, ax: Panels | None = None, *, level: float | None = 0.95
+) -> Axes | Figure:
     """The mean curve."""
     fit = model.present()
     centre = labelled.mean(fit)
     shading = Shading.of(fit, level)
     axes = canvas.for_channels(ax, centre)
     for at, (panel, curve) in enumerate(zip(axes, canvas.channels(centre), strict=True)):
-        panel.plot(grid := canvas.along(panel, curve[curve.dims[0]]), curve.values, color="black")
+        grid = canvas.along(panel, curve[curve.dims[0]])
+        panel.plot(grid, curve.values, color="black")
         shading.mean(panel, grid, at)
         panel.set_ylabel(canvas.caption(curve))
     axes[0].set_title("Mean")
@@ -34,8 +39,12 @@ def mean(model: OnlineFPCA, ax: Any = None, *, level: float | None = 0.95) -> An
 
 
 def components(
-    model: OnlineFPCA, ax: Any = None, *, components: Any = None, level: float | None = 0.95
-) -> Any:
+    model: OnlineFPCA,
+    ax: Panels | None = None,
+    *,
+    components: Numbers | None = None,
+    level: float | None = 0.95,
+) -> Axes | Figure:
     """The eigenfunctions with these numbers; all if None."""
     fit = model.present()
     functions = labelled.components(fit)
@@ -57,7 +66,9 @@ def components(
     return canvas.drawn(axes, functions)
 
 
-def modes(model: OnlineFPCA, ax: Any = None, *, components: Any = None) -> Figure:
+def modes(
+    model: OnlineFPCA, ax: Panels | None = None, *, components: Numbers | None = None
+) -> Figure:
     """The mean plus and minus two standard deviations of each component; the first six if None.
 
     ``ax`` holds one Axes for each component drawn, channel after channel.
@@ -66,7 +77,7 @@ def modes(model: OnlineFPCA, ax: Any = None, *, components: Any = None) -> Figur
     centres = canvas.channels(labelled.mean(fit))
     shapes = canvas.channels(labelled.components(fit))
     numbers = canvas.chosen(
-        components, len(shapes[0]), 6 if ax is None else max(np.size(ax) // len(centres), 1)
+        components, len(shapes[0]), 6 if ax is None else max(canvas.count_of(ax) // len(centres), 1)
     )
     rows, columns = canvas.table_shape(len(centres), len(numbers))
     if ax is None:
@@ -87,7 +98,9 @@ def modes(model: OnlineFPCA, ax: Any = None, *, components: Any = None) -> Figur
     return canvas.figure_of(axes[0])
 
 
-def scree(model: Any, ax: Axes | None = None, *, level: float | None = 0.95) -> Axes:
+def scree(
+    model: OnlineFPCA | OnlinePCA, ax: Axes | None = None, *, level: float | None = 0.95
+) -> Axes:
     """Each component's share of variance, and the running total."""
     model = copy(model)  # all of it shows one moment
     shares = np.asarray(model.explained_variance_ratio_)
@@ -106,7 +119,7 @@ def scree(model: Any, ax: Axes | None = None, *, level: float | None = 0.95) -> 
     return ax
 
 
-def scores(scores: Any, ax: Axes | None = None, *, components: Any = None) -> Axes:
+def scores(scores: ArrayLike, ax: Axes | None = None, *, components: Numbers | None = None) -> Axes:
     """What ``transform`` gave, curve by curve; the first three components if None."""
     if not isinstance(scores, xr.DataArray):
         if np.ndim(scores) != 2:
@@ -114,8 +127,8 @@ def scores(scores: Any, ax: Axes | None = None, *, components: Any = None) -> Ax
         scores = xr.DataArray(np.asarray(scores), dims=("curve", "component"))
     if "component" not in scores.coords:
         scores = scores.assign_coords(component=np.arange(1, scores.sizes["component"] + 1))
-    numbers = scores["component"].values
-    numbers = numbers[:3] if components is None else canvas.chosen(components, numbers.max())
+    given = scores["component"].values.tolist()
+    numbers = given[:3] if components is None else canvas.chosen(components, max(given))
     ax = canvas.one_axes(ax)
     first = scores.isel(component=0)
     places = canvas.along_curves(ax, first)
@@ -129,14 +142,18 @@ def scores(scores: Any, ax: Axes | None = None, *, components: Any = None) -> Ax
         values = scores.sel(component=number).values.ravel()
         ax.plot(places, values, markersize=size, label=str(number), rasterized=True, **look)
     largest = scores.sel(component=numbers[0])
-    canvas.name_the_largest(ax, largest, places, np.abs(largest - largest.median()).values.ravel())
+    canvas.name_the_largest(ax, largest, places, abs(largest - largest.median()).values.ravel())
     ax.set(title="Scores", ylabel="score")
     canvas.legend(ax, "component", markerscale=5 / size)
     return ax
 
 
 def summary(
-    model: OnlineFPCA, curve_scores: Any = None, ax: Any = None, *, level: float | None = 0.95
+    model: OnlineFPCA,
+    curve_scores: ArrayLike | None = None,
+    ax: Panels | None = None,
+    *,
+    level: float | None = 0.95,
 ) -> Figure:
     """The mean, the eigenfunctions, the scree and, if they are given, the scores.
 

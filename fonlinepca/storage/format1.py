@@ -7,6 +7,7 @@ more entry, after the raw coordinates, and so had the moments. There were no cha
 import numpy as np
 
 from fonlinepca._types import Saved
+from fonlinepca.storage import notes1
 
 KINDS = {
     *("axis", "batch", "curve_stream", "history", "moments", "prior"),
@@ -19,7 +20,8 @@ def migrated(contents: Saved) -> Saved:
     settings = contents["settings"]
     if stream is not None and settings.get("alpha") == "auto":
         settings = settings | {"smoothing": "curves"}  # the only one there was
-    return {"settings": settings, "stream": stream, "notes": contents["notes"] or {}}
+    notes = notes1.migrated(contents["notes"] or {})
+    return {"settings": settings, "stream": stream, "notes": notes}
 
 
 def _stream(old: Saved) -> Saved:

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import fonlinepca as fp
-from fonlinepca.cli import source
+from fonlinepca.cli import blocks
 from tests.oracles import assert_close, brownian
 
 CURVES = brownian(60, 12)
@@ -35,7 +35,7 @@ def test_the_demo_says_that_it_is_simulated(run):
 
 
 def test_fit_prints_and_writes_what_the_library_finds(run, table, monkeypatch):
-    monkeypatch.setattr(source, "BLOCK_VALUES", 200)
+    monkeypatch.setattr(blocks, "BLOCK_VALUES", 200)
     printed = run(
         f"fit {table} --components 2 --basis 6 --alpha 1e-6 "
         "--engine ipca --forgetting 0.05 --pilot 20 --out o"

@@ -334,10 +334,15 @@ CLEAN = LONG.to_csv(index=False)
     ids=range(8),
 )
 def test_the_quick_reader_gives_what_the_careful_one_does(read, monkeypatch, text, quick):
-    careful, found, columns = read(text, "t", "v", curve="id"), [], arrow._columns
+    careful = read(text, "t", "v", curve="id")
+    columns = arrow._columns
+    found = []
+
+    def recorded(*given, **named):
+        found.append(columns(*given, **named))
+        return found[0]
+
     monkeypatch.setattr(arrow, "SMALL", 0)
-    monkeypatch.setattr(
-        arrow, "_columns", lambda *given: (found.append(columns(*given)), found[0])[1]
-    )
+    monkeypatch.setattr(arrow, "_columns", recorded)
     xr.testing.assert_equal(read(text, "t", "v", curve="id"), careful)
     assert bool(found) == quick

@@ -1,0 +1,5 @@
+"""Readings to finished periods, each exactly once. Nothing here prints, or knows a model.
+
+The way in is ``periods.admit_readings``, with a ``state.IngestState``. Curves that come whole, each
+with its date, go through ``rows.admit_rows``.
+"""

@@ -1,0 +1,48 @@
+"""Folding by a clock that earlier readings have set, when the sampling step may have changed."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import xarray as xr
+
+from fonlinepca._types import Indices
+from fonlinepca.curves.clock import Clock, distinct_stamps
+from fonlinepca.curves.folding import folded
+from fonlinepca.curves.readings import Readings
+
+FINER = 0.6  # of the clock's step: readings that lie closer have a finer step
+COARSER = 1.5  # and those that lie further apart, regularly, a coarser one
+REGULAR = 0.8  # the share of readings that must then be one step apart
+
+
+@dataclass(frozen=True)
+class Folded:
+    curves: xr.DataArray
+    clock: Clock  # that made them. Finer readings are averaged from each grid point to the next.
+    finer_step: int | None  # the readings' own, if it is finer than the clock's
+    changed_step: int | None  # the same if it is finer or coarser, unless the clock always averages
+
+
+def fold_by(clock: Clock, readings: Readings) -> Folded:
+    gaps = _gaps_between(readings)
+    own = int(np.quantile(gaps, 0.25, method="lower")) if len(gaps) > 2 else 0
+    finer = 0 < own < FINER * clock.step
+    coarser = 0 < COARSER * clock.step < own and np.mean(gaps == own) > REGULAR
+    changed = (finer or coarser) and not clock.binned
+    if finer:
+        clock = replace(clock, shift=clock.phase)
+    return Folded(
+        curves=folded(readings, clock),
+        clock=clock,
+        finer_step=own if finer else None,
+        changed_step=own if changed else None,
+    )
+
+
+def _gaps_between(readings: Readings) -> Indices:
+    """Those of the meter with the most readings, since meters may be out of step."""
+    stamps = readings.stamps
+    if readings.fleet is not None:
+        codes = readings.fleet.codes
+        stamps = stamps[codes == np.bincount(codes).argmax()]
+    return np.diff(distinct_stamps(stamps))

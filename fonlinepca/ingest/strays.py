@@ -1,0 +1,42 @@
+"""Strays: a few readings far before or after all others, whose dates may be mistyped."""
+
+import numpy as np
+
+from fonlinepca._types import Indices, Mask
+from fonlinepca.curves.axis import label_text
+from fonlinepca.curves.calendars import to_labels
+from fonlinepca.curves.clock import Clock
+from fonlinepca.curves.readings import Readings
+from fonlinepca.ingest.fleets import fleet_of
+from fonlinepca.ingest.ledger import Ledger
+
+AHEAD = 2  # periods by which a reading may follow all others
+BEHIND = 31  # and precede them
+MOST_PERIODS = 10  # strays in more periods than this are a sparse series, not mistakes
+MOST_NAMED = 3
+
+
+def find_strays(readings: Readings, clock: Clock, ledger: Ledger) -> Mask:
+    periods, _ = clock.place(readings.stamps)
+    met, counts = np.unique(periods, return_counts=True)
+    few = max(1, clock.size // 8) * len(fleet_of(readings).labels) ** 0.5
+    met_before = [end for end in (ledger.first, ledger.last) if end is not None]
+    trusted = [*met[counts > few], *met_before] or list(met)
+    low = min(trusted)
+    high = max(trusted)
+    for period in met[met > high]:
+        if period - high <= AHEAD:
+            high = period
+    for period in met[met < low][::-1]:
+        if low - period <= BEHIND:
+            low = period
+    stray = (periods < low) | (periods > high)
+    if len(np.unique(periods[stray])) > MOST_PERIODS:
+        return np.zeros(len(periods), bool)
+    return stray
+
+
+def dates_of_new(stray_stamps: Indices, given: Readings) -> tuple[str, ...]:
+    """Of the first few strays that were given just now."""
+    stamps = np.intersect1d(stray_stamps, given.stamps)[:MOST_NAMED]
+    return tuple(label_text(to_labels(np.array([stamp]), given.calendar)[0]) for stamp in stamps)
