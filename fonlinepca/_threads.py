@@ -37,12 +37,12 @@ def in_order(
         yield from map(task, items)
         return
     coming = iter(items)
-    futures = dict[int, Future[Result]]()
+    futures: dict[int, Future[Result]] = {}
     waiting: deque[int] = deque()
     with ThreadPoolExecutor(n_helpers) as pool:
         while True:
             for item in islice(coming, 2 * n_helpers + reserve - len(waiting)):
-                futures[item] = pool.submit(task, item)
+                futures[item] = _submitted(pool, task, item)
                 waiting.append(item)
             if not waiting:
                 return
@@ -50,13 +50,28 @@ def in_order(
                 if futures[waiting[0]].done():
                     break
                 if futures[item].cancel():
-                    futures[item] = Future()
-                    try:
-                        futures[item].set_result(task(item))
-                    except ValueError as error:  # it is raised in its turn
-                        futures[item].set_exception(error)
+                    futures[item] = _done_here(task, item)
             yield futures.pop(waiting.popleft()).result()
 
 
 def n_threads(n_tasks: int) -> int:
     return min(numba.config.NUMBA_NUM_THREADS, MAX_THREADS, n_tasks)
+
+
+def _submitted(
+    pool: ThreadPoolExecutor, task: Callable[[int], Result], item: int
+) -> Future[Result]:
+    """A pool takes no work once the main thread has returned. The caller then does it all."""
+    try:
+        return pool.submit(task, item)
+    except RuntimeError:
+        return Future()
+
+
+def _done_here(task: Callable[[int], Result], item: int) -> Future[Result]:
+    future: Future[Result] = Future()
+    try:
+        future.set_result(task(item))
+    except ValueError as error:  # it is raised in its turn
+        future.set_exception(error)
+    return future

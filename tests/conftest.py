@@ -6,6 +6,9 @@ import pytest
 from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
+# Twins only, so that no test waits for the compiler or depends on the work done before it.
+# The tests in tests/kernels hold the kernels to them.
+os.environ.setdefault("FONLINEPCA_COMPILE", "never")
 matplotlib.use("agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")

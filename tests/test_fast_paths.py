@@ -11,7 +11,9 @@ import xarray as xr
 
 import fonlinepca as fp
 from fonlinepca.curves.unlabel import unlabel
+from fonlinepca.monitoring.reference import ReferenceModel
 from fonlinepca.stream import decomposition, encoding
+from fonlinepca.stream.loop import Stream
 
 DAYS = fp.simulate.drifting_sensor(700, 30)
 HOLED = DAYS.where(np.random.default_rng(0).random(DAYS.shape) > 0.01)
@@ -49,6 +51,23 @@ def test_a_backlog_is_safe_from_copies_reused_buffers_and_bad_curves():
         model.partial_fit(row)
     with pytest.warns(UserWarning, match="One curve"):
         model.partial_fit(1e3 * values[340])
+
+
+@pytest.mark.parametrize("settings", [{}, {"forgetting": 0.01}, {"forgetting": "auto"}])
+def test_a_stream_that_knows_its_final_count_skips_work_and_saves_the_same(settings, monkeypatch):
+    curves = np.tile(HOLED.values, (4, 1)) * np.linspace(1, 2, 2800)[:, None]
+    curves[::3, 0] = np.nan
+    measure, checked = ReferenceModel.measure, []
+    monkeypatch.setattr(
+        ReferenceModel, "measure", lambda self, b: checked.append(len(b)) or measure(self, b)
+    )
+    quick = fp.OnlineFPCA(3, 8, 1e-6, **settings).fit(curves)
+    assert sum(checked) == 1000
+    monkeypatch.setattr(Stream, "expect", lambda self, count: None)
+    plain = fp.OnlineFPCA(3, 8, 1e-6, **settings).fit(curves)
+    assert sum(checked) > 3700
+    np.testing.assert_allclose(quick.present().ratios, plain.present().ratios, 1e-8)
+    xr.testing.assert_allclose(quick.bands(), plain.bands(), 1e-8)
 
 
 def test_score_of_complete_curves_is_that_of_their_residuals():

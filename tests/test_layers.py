@@ -10,25 +10,35 @@ import pytest
 import fonlinepca
 
 ROOT = Path(fonlinepca.__file__).parent
-LAYERS = ["curves", "basis", "engines", "gaps", "stream", "results", "storage", "model"]
+LAYERS = [
+    *("kernels", "engines", "moments", "curves", "basis", "gaps", "stream", "monitoring"),
+    *("assembly", "results", "storage", "model"),
+]
 MAY_IMPORT = {
     **{layer: set(LAYERS[:at]) for at, layer in enumerate(LAYERS)},
-    "engines": set(),
+    "curves": set(),
     "simulate": set(),
     "files": {"curves"},
+    "ingest": {"curves"},
     "metrics": {"curves", "basis"},
     "interop": set(LAYERS),
     "plot": set(LAYERS),
-    "cli": {*LAYERS, "files", "plot", "simulate"},
+    "cli": {*LAYERS, "files", "ingest", "plot", "simulate"},
 }
 
 
-def imports(path):
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+def imports(tree):
+    for node in ast.walk(tree):
         if isinstance(node, ast.ImportFrom) and node.module.startswith("fonlinepca"):
             for alias in node.names:
                 name = f"{node.module}.{alias.name}"
                 yield name if name in MODULES else node.module
+
+
+def at_run_time(tree):
+    """Without the imports that only annotations need."""
+    kept = [n for n in tree.body if not ast.unparse(n).startswith("if TYPE_CHECKING")]
+    return ast.Module(kept, [])
 
 
 def module_name(path):
@@ -38,7 +48,8 @@ def module_name(path):
 
 
 MODULES = {module_name(path): path for path in ROOT.rglob("*.py")}
-GRAPH = {name: set(imports(path)) - {name, "fonlinepca"} for name, path in MODULES.items()}
+TREES = {name: ast.parse(path.read_text(encoding="utf-8")) for name, path in MODULES.items()}
+GRAPH = {name: set(imports(tree)) - {name, "fonlinepca"} for name, tree in TREES.items()}
 
 
 def test_each_layer_imports_only_those_below_it():
@@ -50,15 +61,23 @@ def test_each_layer_imports_only_those_below_it():
 
 
 def test_there_is_no_cycle():
-    assert len(list(TopologicalSorter(GRAPH).static_order())) == len(MODULES)
+    graph = {name: GRAPH[name] & set(imports(at_run_time(tree))) for name, tree in TREES.items()}
+    assert len(list(TopologicalSorter(graph).static_order())) == len(MODULES)
 
 
 def test_every_folder_is_a_layer():
     assert {path.parent.name for path in ROOT.glob("*/__init__.py")} <= set(MAY_IMPORT)
 
 
-def test_the_course_of_a_stream_names_no_part():
+def test_the_learning_loop_names_no_part():
     assert not any(".parts." in name for name in GRAPH["fonlinepca.stream.loop"])
+
+
+def test_only_kernels_and_engines_compile_and_only_kernels_know_of_lanes():
+    for name, used in GRAPH.items():
+        layer = [*name.split("."), ""][1]
+        assert layer == "kernels" or "fonlinepca.kernels.lanes" not in used, name
+        assert layer in ("kernels", "engines") or "fonlinepca.kernels.compiling" not in used, name
 
 
 @pytest.mark.parametrize("layer", ["cli", "plot", "interop"])

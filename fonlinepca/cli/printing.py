@@ -7,11 +7,12 @@ from typing import Any
 import click
 import pandas as pd
 
+from fonlinepca.assembly import CURVES
 from fonlinepca.curves.axis import label_text
 from fonlinepca.engines.registry import name_of
 from fonlinepca.ingest.state import IngestState
 from fonlinepca.monitoring.outliers import CURVES_REJECTED, POINTS_REJECTED
-from fonlinepca.monitoring.watching import accepted
+from fonlinepca.monitoring.screen import accepted
 from fonlinepca.results import labelled
 from fonlinepca.results.bands import bands
 from fonlinepca.results.fit import CurveFit, Fit, VectorFit
@@ -19,7 +20,6 @@ from fonlinepca.results.jackknife import shortfall
 from fonlinepca.storage import notes1
 from fonlinepca.storage.opening import opened
 from fonlinepca.storage.schema import Contents
-from fonlinepca.stream.curves import CURVES
 
 LEVEL = 0.95  # of bands
 
@@ -71,7 +71,7 @@ def print_fit(fit: CurveFit, alpha: float | str) -> None:
     if fit.plan.robust:
         counts = fit.tally(CURVES_REJECTED), fit.tally(POINTS_REJECTED)
         click.echo("{:,} wild curves and {:,} wild points rejected".format(*counts))
-    for _, label in accepted(fit.stream)[-3:]:
+    for label in accepted(fit.stream)[-3:]:
         click.echo(f"A lasting change was accepted, and learned from {label} on")
     intervals = []
     note = shortfall(fit.started)

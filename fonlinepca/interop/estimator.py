@@ -11,6 +11,7 @@ from skfda.representation.basis import VectorValuedBasis
 
 from fonlinepca._channels import copies
 from fonlinepca._types import Array
+from fonlinepca.assembly import resumed
 from fonlinepca.basis.bspline import BSplineBasis
 from fonlinepca.basis.contract import MAX_BASIS
 from fonlinepca.curves.unlabel import unlabel
@@ -19,7 +20,6 @@ from fonlinepca.model.fpca import OnlineFPCA
 from fonlinepca.moments.weighted import Pooled
 from fonlinepca.results.scores import scores
 from fonlinepca.storage.schema import Contents
-from fonlinepca.stream.curves import resumed
 from fonlinepca.stream.encoding import encoded
 
 

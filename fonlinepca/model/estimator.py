@@ -21,13 +21,15 @@ from fonlinepca.model.state import EstimatorState, F, warn_of_news
 from fonlinepca.storage import pickles1, schema
 from fonlinepca.storage.schema import Contents
 from fonlinepca.stream.loop import Kind, Stream
+from fonlinepca.stream.merging import merged
+from fonlinepca.stream.part import S
 
 Differences = dict[str, tuple[Any, Any]]
 """What two models must agree in to be merged: for each thing, the one's and the other's."""
 
 
 class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
-    """Calls that learn take turns. Others wait for nothing: each reads one :class:`Moment`."""
+    """Calls that learn take turns. Others wait for nothing: each reads one whole state."""
 
     n_components: int | float
     forgetting: Any
@@ -35,6 +37,7 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
     gaps: str
 
     KIND: ClassVar[Kind[Any]]  #: :meta private:
+    SAVED_AS: ClassVar[str]  #: :meta private:
     _fit_type: type[F]
     _state: EstimatorState[F] | None = None
     _lock: "threading.RLock | None" = None
@@ -89,16 +92,17 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole model to one NetCDF file, which :func:`~fonlinepca.load` opens.
 
-        The file is replaced in one step, so a crash leaves the old model or the new one.
+        The file is replaced in one step, so a crash leaves the old model or the new one. A subclass
+        is loaded as the estimator that it derives from. One with parameters of its own is refused.
         """
         from fonlinepca.storage.netcdf import write  # NetCDF is slow to import
 
-        moment = self._state
+        state = self._state
         results = {}
-        if moment is not None:
-            self._refuse_new_settings(moment)
-            results = self._results(moment.fit) if moment.fit.n_seen else {}
-        write(path, type(self).__name__, self._contents(moment).saved(), results)
+        if state is not None:
+            self._refuse_new_settings(state)
+            results = self._results(state.fit) if state.fit.n_seen else {}
+        write(path, self.SAVED_AS, self._own_contents(state).saved(), results)
 
     @property
     def n_components_(self) -> int:
@@ -117,15 +121,24 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[Any]:
         """``component1``, ``component2``, ... for scikit-learn's ``set_output``."""
-        if input_features is not None and len(input_features) != self.n_features_in_:
-            raise ValueError(f"input_features should have length equal to {self.n_features_in_}.")
+        if input_features is not None:
+            known = getattr(self, "feature_names_in_", None)
+            if len(input_features) != self.n_features_in_:
+                raise ValueError(
+                    f"input_features should have length equal to {self.n_features_in_}."
+                )
+            if known is not None and list(input_features) != list(known):
+                raise ValueError(
+                    "input_features is not equal to feature_names_in_. Give the columns that the "
+                    "model was fitted on, or None."
+                )
         numbers = range(1, self.n_components_ + 1)
         return np.array([f"component{number}" for number in numbers], dtype=object)
 
     # The next four are for the package's other layers, and are left out of the API reference.
 
     def present(self, may_be_empty: bool = False) -> F:
-        """The :class:`Fit` of this moment, which later learning leaves as it is.
+        """The :class:`Fit` as it stands, which later learning leaves as it is.
 
         :meta private:
         """
@@ -150,10 +163,10 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
         :meta private:
         """
         with self._turn():
-            moment = self._started()
-            stream = moment.fit.stream.fork()
+            state = self._started()
+            stream = state.fit.stream.fork()
             stream.n_skipped += n_skipped
-            self._state = EstimatorState(self._fit_type(stream), moment.settings, notes)
+            self._state = EstimatorState(self._fit_type(stream), state.settings, notes)
 
     @classmethod
     def holding(cls, contents: Contents[Any]) -> Self:
@@ -166,7 +179,7 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
         return model
 
     def __sklearn_is_fitted__(self) -> bool:
-        return (moment := self._state) is not None and moment.known.stream.n_seen > 0
+        return (state := self._state) is not None and state.known.stream.n_seen > 0
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -188,11 +201,11 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
     def __getstate__(self) -> Saved:
         attributes = vars(self).copy()
         attributes.pop("_lock", None)
-        contents = self._contents(attributes.pop("_moment", None)).saved()
+        contents = self._contents(attributes.pop("_state", None)).saved()
         return attributes | {"_format_version": schema.FORMAT_VERSION, "_contents": contents}
 
-    def __setstate__(self, state: Saved) -> None:
-        attributes = dict(state)
+    def __setstate__(self, pickled: Saved) -> None:
+        attributes = dict(pickled)
         version = attributes.pop("_format_version", 1)
         schema.refuse_newer("This pickle", version)
         if version == 1:
@@ -225,7 +238,7 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
         """Warnings go first, so that where they are errors the model stays as it was."""
         fit = self._fit_type(stream)
         earlier = None if before is None else before.fit.stream
-        if stream.pilot_has_changed(0 if earlier is None else earlier.n_seen):
+        if _pilot_has_changed(stream, 0 if earlier is None else earlier.n_seen):
             stream.warnings = fit.started.warnings
         warn_of_news(stream, earlier)
         if before is None:
@@ -240,30 +253,42 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
             settings = self.get_params(deep=False) | contents.settings
             self._state = EstimatorState(self._fit_type(contents.stream), settings, contents.notes)
 
-    def _contents(self, moment: EstimatorState[F] | None) -> Contents[Any]:
-        settings = self.get_params(deep=False) if moment is None else moment.settings
+    def _contents(self, state: EstimatorState[F] | None) -> Contents[Any]:
+        settings = self.get_params(deep=False) if state is None else state.settings
         settings = {name: plain(setting) for name, setting in settings.items()}
         return (
             Contents(settings)
-            if moment is None
-            else Contents(settings, moment.fit.stream, moment.notes)
+            if state is None
+            else Contents(settings, state.fit.stream, state.notes)
         )
 
+    def _own_contents(self, state: EstimatorState[F] | None) -> Contents[Any]:
+        """The contents, if the class that :func:`~fonlinepca.load` makes can take them all."""
+        contents = self._contents(state)
+        base = next(kind for kind in type(self).__mro__[::-1] if "SAVED_AS" in vars(kind))
+        if others := contents.settings.keys() - inspect.signature(base).parameters.keys():
+            raise ValueError(
+                f"{type(self).__name__} has parameters of its own ({', '.join(sorted(others))}), "
+                f"and a file opens as a plain {self.SAVED_AS}. Pickle the model instead. Nothing "
+                "was written."
+            )
+        return contents
+
     def _started(self) -> EstimatorState[F]:
-        if (moment := self._state) is None:
+        if (state := self._state) is None:
             raise NotFittedError(
                 f"This {type(self).__name__} is not fitted yet. Call fit or partial_fit first."
             )
-        moment.unread = 0
-        return moment
+        state.unread = 0
+        return state
 
-    def _refuse_new_settings(self, moment: EstimatorState[F]) -> None:
+    def _refuse_new_settings(self, state: EstimatorState[F]) -> None:
         try:
-            if _reader(type(self))(self) == tuple(moment.settings.values()):  # type: ignore[arg-type]
+            if _reader(type(self))(self) == tuple(state.settings.values()):  # type: ignore[arg-type]
                 return
         except ValueError:  # arrays, which are not the same object
             pass
-        earlier = moment.settings.items()
+        earlier = state.settings.items()
         if changed := [name for name, old in earlier if plain(getattr(self, name)) != plain(old)]:
             raise ValueError(
                 f"{', '.join(changed)} changed after the stream began, and cannot take effect in "
@@ -279,7 +304,7 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
         return pairs | ({} if alike else {"engine": (ours, others)})
 
     def _merged(self, first: Stream[Any], second: Stream[Any]) -> Stream[Any]:
-        return first.merged(second)
+        return merged(first, second)
 
     def _learned(self, X: Any, stream: Stream[Any] | None) -> Stream[Any]:
         """``stream``, or a new one, after it has learned ``X``."""
@@ -291,6 +316,14 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
 
     def _summary(self, fit: F) -> str:
         raise NotImplementedError
+
+
+def _pilot_has_changed(stream: Stream[S], n_before: int) -> bool:
+    """Whether an unfinished pilot may have a new warning: it has doubled, or a row is far out."""
+    if not stream.in_pilot or stream.n_seen == n_before:
+        return False
+    doubled = stream.n_seen.bit_length() > n_before.bit_length()
+    return doubled or stream.pilot.ends_far_out(stream.n_seen - n_before)
 
 
 @cache

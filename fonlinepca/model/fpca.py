@@ -4,9 +4,11 @@ from typing import Any, Self
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from fonlinepca._checks import real_number
 from fonlinepca._types import Saved
+from fonlinepca.assembly import CURVES
 from fonlinepca.basis.contract import Basis
 from fonlinepca.basis.space import Space
 from fonlinepca.curves.curveset import CurveSet
@@ -16,14 +18,16 @@ from fonlinepca.model.estimator import Differences, OnlineEstimator
 from fonlinepca.model.planning import new_stream
 from fonlinepca.model.state import EstimatorState
 from fonlinepca.monitoring.outliers import CURVES_REJECTED, POINTS_REJECTED
-from fonlinepca.monitoring.watching import accepted, watch
+from fonlinepca.monitoring.screen import accepted
+from fonlinepca.monitoring.watching import watch
 from fonlinepca.results import labelled, monitoring
 from fonlinepca.results.bands import bands
 from fonlinepca.results.fit import CurveFit
 from fonlinepca.results.imputation import impute
 from fonlinepca.results.scores import scores
-from fonlinepca.stream.curves import CURVES, learn, merged
+from fonlinepca.stream.curves import learn
 from fonlinepca.stream.loop import Stream
+from fonlinepca.stream.merging import merged_curves
 
 
 class OnlineFPCA(OnlineEstimator[CurveFit]):
@@ -65,7 +69,7 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
         ``"curves"``, the paper's estimator, smooths each curve. None means ``"shapes"`` if alpha
         is ``"auto"``, and otherwise ``"curves"``.
     robust
-        Whether wild points are made gaps, and wild curves left out unless they last.
+        Whether outlying points are made gaps, and outlying curves left out unless they last.
     channel
         The dimension of a DataArray that holds channels, whose joint shapes are then found. A
         Dataset's variables, and a vector-valued scikit-fda object's coordinates, need no name.
@@ -85,6 +89,7 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
     """
 
     KIND = CURVES  #: :meta private:
+    SAVED_AS = "OnlineFPCA"  #: :meta private:
     _fit_type = CurveFit
 
     def __init__(
@@ -191,7 +196,7 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
         """Check each curve and then learn it, in order. If this raises, the model is as it was.
 
         Returns what :meth:`monitor` does, less ``residual`` and the contributions, and
-        ``rejected`` where ``robust`` found a curve wild. The model ends as after
+        ``rejected`` where ``robust`` left a curve out. The model ends as after
         :meth:`partial_fit`. A curve is checked by the model as it stood at most an eighth of its
         memory earlier, or a quarter within the pilot.
         """
@@ -208,7 +213,7 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
         """Pointwise bands for the eigenfunctions and the mean, and intervals for the variances.
 
         Returns ``eigenfunctions_lower`` and ``eigenfunctions_upper``, and the same for ``mean``
-        and ``eigenvalues``. They come from a jackknife over runs of consecutive curves, which
+        and ``eigenvalues``. They come from a jackknife over blocks of consecutive curves, which
         need not be Gaussian or independent. They leave out the bias of smoothing.
 
         The coordinate ``determined`` is False, and ``attrs["note"]`` says so, for a component
@@ -271,18 +276,18 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
 
     @property
     def n_samples_rejected_(self) -> int:
-        """The wild curves that ``robust`` has left out."""
+        """The outlying curves that ``robust`` has left out."""
         return self._started().fit.tally(CURVES_REJECTED)
 
     @property
     def n_points_rejected_(self) -> int:
-        """The wild points that ``robust`` has made gaps, in curves that were learned."""
+        """The outlying points that ``robust`` has made gaps, in curves that were learned."""
         return self._started().fit.tally(POINTS_REJECTED)
 
     @property
     def changes_accepted_(self) -> list[str]:
-        """The curves at which ``robust`` took a run of wild ones for a lasting change."""
-        return [name for _, name in accepted(self._started().fit.stream)]
+        """The curves at which ``robust`` took a run of outliers for a lasting change."""
+        return [str(change) for change in accepted(self._started().fit.stream)]
 
     @property
     def basis_(self) -> Basis:
@@ -308,6 +313,13 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
     def n_features_in_(self) -> int:
         """The number of points in the model's grid."""
         return len(self._started().fit.stream.space.axis.labels)
+
+    @property
+    def feature_names_in_(self) -> NDArray[Any]:
+        """The column names, if the first curves came in a table whose columns had any."""
+        if (names := self._started().fit.stream.space.axis.headers) is None:
+            raise AttributeError("The model was fitted without column names.")
+        return np.array(names, dtype=object)
 
     def _learned(self, X: Any, stream: Stream[Space] | None) -> Stream[Space]:
         curves = self._unlabel(X, None if stream is None else stream.space)
@@ -347,7 +359,7 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
         return pairs | {"scale": (next(scales) or "sd", next(scales) or "sd")}
 
     def _merged(self, first: Stream[Space], second: Stream[Space]) -> Stream[Space]:
-        return merged(first, second)
+        return merged_curves(first, second)
 
     def _results(self, fit: CurveFit) -> Saved:
         return {

@@ -49,6 +49,7 @@ class OnlinePCA(OnlineEstimator[VectorFit]):
     """
 
     KIND = VECTORS  #: :meta private:
+    SAVED_AS = "OnlinePCA"  #: :meta private:
     _fit_type = VectorFit
 
     def __init__(

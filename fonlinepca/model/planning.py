@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from fonlinepca._checks import count_or_share, real_number, seed_of, whole_number
+from fonlinepca.assembly import CURVES
 from fonlinepca.basis.contract import MAX_BASIS, checked_size
 from fonlinepca.basis.space import Space
 from fonlinepca.curves.curveset import CurveSet
 from fonlinepca.engines.registry import name_of, resolve, tracked_rank
 from fonlinepca.model.scaling import scales_of, warn_of_unused_channels
-from fonlinepca.stream.curves import CURVES
 from fonlinepca.stream.loop import Stream
 from fonlinepca.stream.plan import Plan
 

@@ -16,6 +16,7 @@ from fonlinepca.curves.unlabel import unlabel
 from fonlinepca.stream.batch import joined
 from fonlinepca.stream.encoding import encoded
 from fonlinepca.stream.parts.filling import filled_pilot
+from fonlinepca.stream.pilot import Pilot
 from fonlinepca.stream.selection import chosen_space
 
 
@@ -74,7 +75,7 @@ def select_alpha(
     space = Space.of(curves, basis, n_components, dim)
     if space.provisional:
         pieces = [batch for batch, _ in encoded(space, curves) if len(batch)]
-        space = chosen_space(space, pieces, n_components) if pieces else space
+        space = chosen_space(space, Pilot(tuple(pieces)), n_components) if pieces else space
     smoother = space.smoother
     candidates = smoother.ladder.copy()
     if alphas is not None:

@@ -34,7 +34,7 @@ class EstimatorState(Generic[F]):
             warn_of_news(self.caught_up.stream, self.known.stream)
         return self.caught_up or self.known
 
-    def with_waiting(self, curves: CurveSet) -> "Moment[F] | None":
+    def with_waiting(self, curves: CurveSet) -> "EstimatorState[F] | None":
         """With one more curve in the backlog; None if these curves are to be learned at once."""
         if self.unread < STREAK or len(curves.values) != 1:
             return None

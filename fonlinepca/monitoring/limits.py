@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from fonlinepca._types import Array, Mask
-from fonlinepca.kernels.compiling import compiled
-from fonlinepca.monitoring.calibration import WINDOW
-from fonlinepca.monitoring.measures import SPE, T2, Measures
+from fonlinepca.kernels import monitoring
+from fonlinepca.kernels.switch import twin_of
+from fonlinepca.monitoring.measures import SPE, T2, WINDOW, Checked, Measures
 
 
 @dataclass(frozen=True)
@@ -31,15 +31,15 @@ class Verdicts:
     ) -> "Verdicts":
         """``past`` holds earlier curves' two ratios. Each curve's own in ``joining`` follows it in.
 
-        Those are infinite for a curve that does not join.
+        Those are infinite for a curve that does not join. With r the larger of a curve's ratios,
+        its p-value is ``(1 + the number in the window that are r or more) / (1 + their number)``.
         """
         ratios = measures.ratios()
         worst = _worse(ratios)
-        earlier = _worse(past)
-        found = np.empty((4, len(ratios)))
         later = np.full(len(ratios), np.inf) if joining is None else _worse(joining)
-        _rank(np.concatenate([earlier, later]), np.sort(earlier), worst, 1 - level, found)
-        n_known, n_as_large, threshold, largest = found
+        n_known, n_as_large, threshold, largest = ranks(
+            _worse(past), worst, later, 1 - level, WINDOW
+        )
         judged = ~np.isnan(worst)
         short = 1 / (n_known + 1) > 1 - level
         limits = np.where(short, largest, threshold)[:, None] * measures.references
@@ -54,6 +54,14 @@ class Verdicts:
         return cls(measures, limits, p_values, short & judged)
 
     @classmethod
+    def in_turn(cls, checked: Checked, level: float, past: Array) -> "Verdicts":
+        """Of curves that were checked and learned in turn, after those with the ``past`` ratios."""
+        if checked.outliers is None or checked.bounds is None:
+            return cls.calibrated(checked.measures, level, past, checked.ratios)
+        joining = np.where(checked.outliers[:, None], np.inf, checked.ratios)
+        return cls.calibrated(checked.measures, level, past, joining).capped(checked.bounds, level)
+
+    @classmethod
     def joined(cls, parts: Sequence["Verdicts"]) -> "Verdicts":
         arrays = zip(
             *((part.limits, part.p_values, part.provisional) for part in parts), strict=True
@@ -61,10 +69,10 @@ class Verdicts:
         return cls(Measures.joined([part.measures for part in parts]), *map(np.concatenate, arrays))
 
     def capped(self, bounds: Array, level: float) -> "Verdicts":
-        """So that a wild curve, whose ratios pass ``bounds``, is flagged at any level."""
+        """So that an outlier, whose ratios pass ``bounds``, is flagged at any level."""
         limits = np.minimum(self.limits, np.fmin(bounds * self.measures.references, np.inf))
-        wild = (self.measures.ratios() > bounds).any(axis=1)
-        p_values = np.where(wild, np.minimum(self.p_values, 1 - level), self.p_values)
+        outliers = (self.measures.ratios() > bounds).any(axis=1)
+        p_values = np.where(outliers, np.minimum(self.p_values, 1 - level), self.p_values)
         return Verdicts(self.measures, limits, p_values, self.provisional)
 
 
@@ -72,51 +80,22 @@ def _worse(ratios: Array) -> Array:
     return np.maximum(ratios[:, T2], ratios[:, SPE])
 
 
-@compiled
-def _rank(sequence: Array, ordered: Array, ratios: Array, alarms: float, found: Array) -> None:
-    """Each ratio among the window before it: the window's size, how many of it are as large, the
-    one that a flagged ratio exceeds, and the largest. NaN takes a place in the window, and no rank.
-    ``ordered`` is the first window, sorted.
+@twin_of(monitoring.ranks, work=lambda past, ratios, *_: 1e4 * len(ratios), compiles_in=1)
+def ranks(past: Array, ratios: Array, joining: Array, alarms: float, window: int) -> Array:
+    """Each ratio among the ``window`` before it, in which NaN takes a place but no rank.
+
+    The four rows hold the window's size, how many of it are as large, the one that a flagged ratio
+    exceeds, and the largest.
     """
-    start = len(sequence) - len(ratios)
-    window = np.empty(len(sequence))
-    known = np.empty(WINDOW + 1)
-    window[:start] = sequence[:start]
-    first = 0
-    end = start
-    past = ordered[: start - np.isnan(ordered).sum()]
-    known[: past.size] = past
-    count = past.size
-    for n in range(len(ratios)):
-        allowed = int(alarms * (count + 1)) + 1
-        while allowed / (count + 1) > alarms:
-            allowed -= 1
+    found = np.zeros((4, len(ratios)))
+    for n, (ratio, new) in enumerate(zip(ratios, joining, strict=True)):
+        known = np.sort(past[~np.isnan(past)])
+        count = len(known)
+        allowed = np.count_nonzero(np.arange(1, count + 1) / (count + 1) <= alarms)
         found[0, n] = count
-        found[1, n] = count - np.searchsorted(known[:count], ratios[n])
-        found[2, n] = known[count - allowed] if allowed > 0 else 0.0
-        found[3, n] = known[count - 1] if count else 0.0
-        new = sequence[start + n]
-        if np.isinf(new):
-            continue
-        window[end] = new
-        end = end + 1
-        if not np.isnan(new):
-            at = np.searchsorted(known[:count], new)
-            _shift(known[at : count + 1], True)
-            known[at] = new
-            count = count + 1
-        if end - first > WINDOW:
-            if not np.isnan(window[first]):
-                _shift(known[np.searchsorted(known[:count], window[first]) : count], False)
-                count -= 1
-            first += 1
-
-
-@compiled
-def _shift(values: Array, up: bool) -> None:
-    if up:
-        for i in range(values.size - 1):
-            values[np.uint64(values.size - 1 - i)] = values[np.uint64(values.size - 2 - i)]
-    else:
-        for i in range(values.size - 1):
-            values[i] = values[i + 1]
+        found[1, n] = count - np.searchsorted(known, ratio)
+        found[2, n] = known[-allowed] if allowed else 0.0
+        found[3, n] = known[-1] if count else 0.0
+        if not np.isinf(new):
+            past = np.append(past, new)[-window:]
+    return found

@@ -9,7 +9,9 @@ from scipy import special
 from fonlinepca._types import Array, Indices, Mask
 
 REFERENCE = np.sqrt(0.99)  # the level of the Gaussian limits against which ratios are taken
-# the columns of what is kept for both statistics
+WINDOW = 1000  # the latest curves, on which limits are calibrated
+
+# The columns of what is kept for both statistics
 T2 = 0
 SPE = 1
 
@@ -65,11 +67,13 @@ class Measures:
 
 
 def t2_limit(freedom: Array, level: float) -> Array:
+    """``q (n**2 - 1) / (n (n - q)) F(q, n - q)``, for a new curve (Tracy, Young and Mason 1992)."""
     (size, count), runs = _distinct(freedom)
     return (_t2_scale(size, count) * special.fdtri(size, count - size, level))[runs]
 
 
 def spe_limit(gamma: Array, level: float) -> Array:
+    """The quantile of each shifted gamma law."""
     (shift, scale, shape), runs = _distinct(gamma)
     return (shift + scale * special.gammaincinv(shape, level))[runs]
 
@@ -92,12 +96,35 @@ class Checked:
     """What a stream found of some curves as it took them."""
 
     measures: Measures
-    kept: Array  # (n, 2): the ratios that join the limits' window
-    wild: Mask | None = None  # curves whose ratios do not join it
+    ratios: Array  # (n, 2): those that join the window, once outlying points are gaps
+    outliers: Mask | None = None  # curves whose ratios do not join it
     rejected: Mask | None = None  # those of them that were not learned
-    bounds: Array | None = None  # (2,): the ratios above which a curve was wild
+    bounds: Array | None = None  # (2,) or (n, 2): the ratios above which a curve was an outlier
 
-    def joined_to(self, ratios: Array, most: int) -> Array:
-        """The latest ``most`` of those ratios and these."""
-        tame = self.kept if self.wild is None else self.kept[~self.wild]
-        return np.concatenate([ratios, tame])[-most:]
+    @classmethod
+    def joined(cls, blocks: Sequence["Checked"]) -> "Checked":
+        if len(blocks) < 2:
+            return blocks[0] if blocks else cls(Measures.unknown(0), np.empty((0, 2)))
+        whole = cls(
+            Measures.joined([block.measures for block in blocks]),
+            np.concatenate([block.ratios for block in blocks]),
+        )
+        if any(block.outliers is not None for block in blocks):
+            whole.outliers = np.concatenate([block._or_none(block.outliers) for block in blocks])
+            whole.rejected = np.concatenate([block.rejections for block in blocks])
+            bounds = (np.inf if block.bounds is None else block.bounds for block in blocks)
+            shapes = (block.ratios.shape for block in blocks)
+            whole.bounds = np.concatenate(list(map(np.broadcast_to, bounds, shapes)))
+        return whole
+
+    @property
+    def rejections(self) -> Mask:
+        return self._or_none(self.rejected)
+
+    def joined_to(self, ratios: Array) -> Array:
+        """The latest ``WINDOW`` of those ratios and the inliers' among these."""
+        inliers = self.ratios if self.outliers is None else self.ratios[~self.outliers]
+        return np.concatenate([ratios, inliers])[-WINDOW:]
+
+    def _or_none(self, curves: Mask | None) -> Mask:
+        return np.zeros(len(self.ratios), bool) if curves is None else curves

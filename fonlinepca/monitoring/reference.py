@@ -16,8 +16,6 @@ from fonlinepca.curves.ragged import positions_of
 from fonlinepca.engines.eigenpairs import decompose, thin_svd
 from fonlinepca.gaps.prior import Prior
 from fonlinepca.gaps.regression import Regression, any_missing, regress
-from fonlinepca.kernels.compiling import compiled
-from fonlinepca.kernels.lanes import LANES, load, store, whole_lanes
 from fonlinepca.moments.weighted import Moments, Pooled
 from fonlinepca.monitoring.measures import REFERENCE, SPE, T2, Measures, spe_limit
 from fonlinepca.monitoring.residual_law import ResidualLaw
@@ -107,9 +105,22 @@ class ReferenceModel:
         return np.sum(whitened * whitened.sum(axis=1, keepdims=True), axis=2)
 
     def statistics(self, rows: Array, noise: Array) -> Array:
-        """T2 and the squared prediction error of complete curves on the model's grid."""
+        """T2 and the squared prediction error of complete curves on the model's grid.
+
+        ``T2 = s' Cov(s)^-1 s`` of the scores s. With x the raw coordinates less the mean, and V an
+        orthonormal basis of the eigenfunctions, ``SPE = |x|**2 - |V'x|**2``, plus what the basis
+        leaves of the curve.
+        """
+        centred = times(rows, 1 / self.scales) - self._law.mean
+        directions, offsets = self._directions
+        along = centred @ directions
+        scores = along[:, : len(offsets)] + offsets
+        within = along[:, len(offsets) :]
+        in_basis = np.maximum(np.vecdot(centred, centred) - np.vecdot(within, within), 0.0)
+        beyond_basis = noise @ (self.space.smoother.residual_gain / self.scales**2)
         found = np.empty((len(rows), 2))
-        _statistics(rows, noise, *self._for_complete, found)
+        found[:, T2] = np.vecdot(scores, scores)
+        found[:, SPE] = (in_basis + beyond_basis) / self._law.total_weight
         return found
 
     def at_points(
@@ -228,19 +239,11 @@ class ReferenceModel:
         return float(special.chdtri(self.size, 1 - REFERENCE)) * inflation
 
     @cached_property
-    def _for_complete(self) -> tuple[Array, Array, Array, Array, int, Array, float]:
-        smoother = self.space.smoother
-        law = self._law
+    def _directions(self) -> tuple[Array, Array]:
+        """Columns that give the whitened scores and then V'x; and what centres those scores."""
         whitened = self.loadings @ self._whitening
-        count = whitened.shape[1]
-        used = whitened.shape[1] + len(law.span)
-        table, offsets = np.zeros((len(whitened), width := whole_lanes(used))), np.zeros(width)
-        table[:, :count] = whitened
-        table[:, count:used] = law.span.T
-        offsets[:count] = (law.mean - self.moments.mean) @ whitened
-        gains = smoother.residual_gain / self.scales**2
-        factors = (1 / self.scales).repeat(smoother.rank)
-        return factors, law.mean, table, offsets, count, gains, law.total_weight
+        offsets = (self._law.mean - self.moments.mean) @ whitened
+        return np.hstack([whitened, self._law.span.T]), offsets
 
     @cached_property
     def _complete_law(self) -> Array:
@@ -265,41 +268,3 @@ class ReferenceModel:
 
 def can_judge(stream: Stream[Space]) -> bool:
     return stream.effective_count >= stream.plan.n_components + 3
-
-
-@compiled
-def _statistics(
-    rows: Array,
-    noise: Array,
-    factors: Array,
-    mean: Array,
-    table: Array,
-    offsets: Array,
-    n_scores: int,
-    gains: Array,
-    weight: float,
-    found: Array,
-) -> None:
-    """The columns of ``table`` give the whitened scores, and then the parts within the span."""
-    x = np.empty(mean.size)
-    along = np.empty(table.shape[1])
-    width = table.shape[1]
-    for n in range(len(rows)):
-        t2 = error = 0.0
-        for i in range(x.size):
-            x[i] = rows[n, i] * factors[i] - mean[i]
-            error += x[i] * x[i]
-        for j in range(0, width, LANES):
-            sums = load(offsets, j)
-            for i in range(x.size):
-                sums = sums + load(table, i * width + j) * x[i]
-            store(along, j, sums)
-        for j in range(n_scores):
-            t2 += along[j] * along[j]
-        for j in range(n_scores, width):
-            error -= along[np.uint64(j)] ** 2
-        error = max(error, 0.0)
-        for c in range(gains.size):
-            error += gains[c] * noise[n, c]
-        found[n, T2] = t2
-        found[n, SPE] = error / weight

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -10,7 +9,6 @@ from fonlinepca._channels import copies, each, totals
 from fonlinepca._types import Array
 from fonlinepca.basis.smoother import Smoother
 from fonlinepca.gaps.regression import Regression
-from fonlinepca.kernels.compiling import compiled
 from fonlinepca.moments.weighted import Pooled
 
 MOST_FUNCTIONS = 40  # of the residual covariance, in the limit for a curve with gaps
@@ -31,24 +29,47 @@ class ResidualLaw:
     inflation: float
 
     def gamma(self, found: Regression, neglected: Array) -> Array:
-        """Each curve's shift, scale and shape. ``neglected`` is what traces leave out."""
-        moments = self.moments
-        smoother = self.smoother
-        spare = len(smoother.weights) - smoother.rank if smoother.residual_gain else 0
-        noise: Any = moments.noise, moments.noise_spread + 0 * moments.noise, spare
-        sizes: Any = self.size, self._unit, self.rounding, self.inflation
-        return _gamma(
-            found.traces.T, found.points, found.spare, found.shares, neglected, *noise, *sizes
-        )
+        """Each curve's shift, scale and shape. ``neglected`` is what the traces leave out.
+
+        The error is ``sum(l z**2)`` over standard normal z. Its cumulants are ``sum(l)``,
+        ``2 sum(l**2)`` and ``8 sum(l**3)``, and a shifted gamma law is matched to these (Pearson's
+        three-moment approximation; Imhof 1961). The l are the noise's variance at a point, plus an
+        eigenvalue of the signal that the components leave, whose power sums are the traces.
+        """
+        first, second, third = found.traces.T
+        least = self.rounding / self._unit
+        freedom = np.maximum(found.points - self.size, np.minimum(found.spare, 1.0))
+        with np.errstate(all="ignore"):  # an empty curve has no points
+            at_a_point = self.moments.noise / self._unit / found.points[:, None]
+            noise = np.vecdot(found.shares, at_a_point)
+            noise_square = np.vecdot(found.shares, at_a_point**2)
+            noise_cube = np.vecdot(found.shares, at_a_point**3)
+            mean = np.maximum(first + found.shares @ neglected + freedom * noise, least)
+            variance = 2 * (second + 2 * noise * first + freedom * noise_square)
+            variance += found.shares**2 @ self._excess_spread * (freedom / found.points) ** 2
+            variance = np.maximum(variance, least**2)
+            skew = 8 * (third + 3 * (noise * second + noise_square * first) + freedom * noise_cube)
+            scale = np.maximum(skew / (2 * variance), variance / mean)
+            law = np.empty((len(scale), 3))
+            law[:, 0] = self._unit * self.inflation * np.maximum(mean - variance / scale, least)
+            law[:, 1] = self._unit * self.inflation * scale
+            law[:, 2] = variance / scale**2
+        return law
 
     def when_complete(self, weights: Array) -> Array:
         """The gamma law, (1, 3), of a curve that has every point with these weights."""
         left = self._left / self.total_weight
         count = len(self.moments.noise)
         traces = np.array([[left.trace(), np.vdot(left, left), np.vdot(left @ left.T, left)]])
-        counts = np.array([[weights.sum() ** 2 / (weights @ weights)], [len(weights) - self.size]])
         shares = np.full((1, count), 1 / count)
-        return self.gamma(Regression(shares, shares, traces, counts[0], counts[1]), np.zeros(count))
+        found = Regression(
+            errors=shares,
+            shares=shares,
+            traces=traces,
+            points=np.array([weights.sum() ** 2 / (weights @ weights)]),
+            spare=np.array([len(weights) - self.size], float),
+        )
+        return self.gamma(found, np.zeros(count))
 
     @cached_property
     def total_weight(self) -> float:
@@ -77,6 +98,15 @@ class ResidualLaw:
         return values[kept], functions, totals(vectors[:, others] ** 2 @ values[others], count)
 
     @cached_property
+    def _excess_spread(self) -> Array:
+        """For each channel, by how much curves differ in their noise variance beyond chance."""
+        noise = self.moments.noise / self._unit
+        if not self.smoother.residual_gain:
+            return np.zeros(len(noise))
+        by_chance = 2 * noise**2 / (len(self.smoother.weights) - self.smoother.rank)
+        return np.maximum(self.moments.noise_spread / self._unit / self._unit - by_chance, 0.0)
+
+    @cached_property
     def _unit(self) -> float:
         bias = self.moments.mean - self.mean
         return float(self._variance + bias @ bias + self.rounding)
@@ -95,47 +125,3 @@ class ResidualLaw:
         signal = (signal + bias[:, None] * bias) / self._unit
         signal -= span.T @ (span @ signal)
         return signal - signal @ span.T @ span
-
-
-@compiled
-def _gamma(
-    traces: Array,
-    points: Array,
-    spare: Array,
-    shares: Array,
-    neglected: Array,
-    noise: Array,
-    noise_spread: Array,
-    residual_freedom: int,
-    size: int,
-    unit: float,
-    rounding: float,
-    inflation: float,
-) -> Array:
-    found = np.empty((len(points), 3))
-    least = rounding / unit
-    for n in range(len(points)):
-        first = traces[0, n]
-        second = traces[1, n]
-        third = traces[2, n]
-        freedom = max(points[n] - size, min(spare[n], 1.0))
-        rest = mean = square = cube = excess = 0.0
-        for c in range(noise.size):
-            share = shares[n, c]
-            each = noise[c] / unit / points[n]
-            rest = rest + share * neglected[c]
-            mean = mean + share * each
-            square = square + share * each**2
-            cube = cube + share * each**3
-            if residual_freedom:  # curves may differ in their noise by more than chance
-                by_chance = 2 * noise[c] ** 2 / residual_freedom
-                excess += share**2 * max(noise_spread[c] - by_chance, 0.0) / unit**2
-        expected = np.maximum(first + rest + freedom * mean, least)
-        variance = 2 * (second + 2 * mean * first + freedom * square)
-        variance = np.maximum(variance + excess * (freedom / points[n]) ** 2, least**2)
-        skew = 8 * (third + 3 * mean * second + 3 * square * first + freedom * cube)
-        stretch = np.maximum(skew / (2 * variance), variance / expected)
-        found[n, 0] = unit * inflation * np.maximum(expected - variance / stretch, least)
-        found[n, 1] = unit * inflation * stretch
-        found[n, 2] = variance / stretch**2
-    return found

@@ -1,103 +1,142 @@
-"""``robust=True``: wild points become gaps, and wild curves are held out unless they last."""
+"""``robust=True``: outlying points become gaps, and outlying curves are rejected."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from fonlinepca._types import Array, Indices, Label, Mask, Saved
 from fonlinepca.basis.space import Space
+from fonlinepca.curves.axis import label_text
 from fonlinepca.curves.ragged import positions_of
+from fonlinepca.monitoring.calibration import Calibration
+from fonlinepca.monitoring.checking import Checker, Checking
 from fonlinepca.monitoring.measures import Checked, Measures
-from fonlinepca.monitoring.outliers import CURVES_REJECTED, POINTS_REJECTED, bound, wild_points
+from fonlinepca.monitoring.outliers import CURVES_REJECTED, POINTS_REJECTED, bound, outlying_points
 from fonlinepca.monitoring.reference import ReferenceModel
 from fonlinepca.stream.batch import Batch, Origin
 from fonlinepca.stream.encoding import Encoder
 from fonlinepca.stream.loop import Stream
 from fonlinepca.stream.parts.filling import filled
 
-# a change has lasted once this many of the recent curves were wild
-RECENT = 50
-LASTING = 30
-WILDER = 10.0  # a curve this many times as wild as the others is no part of their change
+RECENT = 50  # curves
+LASTING = 30  # outliers among those, which make a lasting change
+FARTHER = 10.0  # a curve this many times as far out as the others is no part of their change
 WITHOUT_HISTORY = 20.0  # the bound on a ratio while there are too few to estimate one
 MOST_CHANGES = 100
 
 
+class Change(NamedTuple):
+    """A lasting change that was let in."""
+
+    n_before: int
+    label: Label
+
+    def __str__(self) -> str:
+        return f"after {self.n_before:,} curves" if self.label is None else label_text(self.label)
+
+
+class Screened(NamedTuple):
+    """Curves with their outlying points as gaps."""
+
+    batch: Batch
+    ratios: Array  # (n, 2): to their Gaussian limits
+    outlyingness: Array  # the larger ratio over its bound; 0 for an inlier
+    n_points: Indices  # that became gaps
+
+
 def bounds_of(ratios: Array) -> Array:
-    """The ratios above which a curve is wild. None that is near the Gaussian limits is."""
+    """The ratios above which a curve is an outlier. None that is near the Gaussian limits is."""
     bounds = np.array([bound(column) for column in ratios.T])
     return np.where(np.isinf(bounds), WITHOUT_HISTORY, np.maximum(bounds, 1.5))
 
 
-@dataclass(frozen=True)
-class Screen:
-    bounds: Array = field(default_factory=lambda: np.full(2, WITHOUT_HISTORY))
-    recent: Array = field(default_factory=lambda: np.zeros(RECENT))  # how wild; 0 if not
-    accepting: bool = False  # whether a lasting change is being learned
-    changes: tuple[tuple[int, Label], ...] = ()  # the count and curve at which each was let in
+def screened(
+    reference: ReferenceModel, bounds: Array, batch: Batch, measures: Measures
+) -> Screened:
+    """Of filled curves, which ``measures`` are of."""
+    ratios = measures.ratios()
+    n_points = np.zeros(len(batch), np.int64)
+    suspects = np.flatnonzero((ratios > 1).any(axis=1))
+    if suspects.size and batch.origin is not None:
+        values, positions = batch.origin.read(suspects)
+        points = outlying_points(*reference.deviations(values, positions))
+        if (some := points.any(axis=1)).any():
+            cleaned = np.where(points, np.nan, values)[some]
+            patch = _encoded(reference, cleaned, positions_of(positions, some))
+            ratios[suspects[some]] = reference.measure(patch).ratios()
+            n_points[suspects] = points.sum(axis=1)
+            batch = batch.patched(suspects[some], patch)
+    outlyingness = np.fmax.reduce(ratios / bounds, axis=1)
+    return Screened(batch, ratios, np.where(outlyingness > 1, outlyingness, 0.0), n_points)
 
-    @classmethod
-    def restored(cls, saved: Saved) -> "Screen":
-        changes = tuple(zip(saved["accepted_at"], saved["accepted_labels"], strict=True))
-        return cls(saved["bounds"], saved["recent"], saved["accepting"], changes)
+
+@dataclass(slots=True)
+class Screen(Checker):
+    bounds: Array = field(default_factory=lambda: np.full(2, WITHOUT_HISTORY))
+    recent: Array = field(default_factory=lambda: np.zeros(RECENT))  # the curves' outlyingness
+    accepting: bool = False  # whether a lasting change is being learned
+    changes: tuple[Change, ...] = ()
+    latest: Checked | None = None
+
+    name = "screen"
+    needs = (Checking, Calibration)
+
+    def take(self, stream: Stream[Space], batch: Batch) -> tuple["Screen", Batch]:
+        checking = stream[Checking]
+        if checking.reference is None or checking.latest is None:
+            return replace(self, latest=checking.latest), batch
+        measures = checking.latest.measures
+        bounds = bounds_of(stream[Calibration].ratios) if checking.renewed else self.bounds
+        found = screened(checking.reference, bounds, batch, measures)
+        screen, rejected = self._decided(stream.n_seen, found)
+        stream.count(CURVES_REJECTED, int(rejected.sum()))
+        stream.count(POINTS_REJECTED, int(found.n_points[~rejected].sum()))
+        checked = Checked(measures, found.ratios, found.outlyingness > 0, rejected, bounds)
+        return replace(screen, bounds=bounds, latest=checked), found.batch.without(rejected)
+
+    def n_in_order(self, stream: Stream[Space], count: int) -> int:
+        return count
 
     def saved(self) -> Saved:
         return {
             "bounds": self.bounds,
             "recent": self.recent,
             "accepting": self.accepting,
-            "accepted_at": [count for count, _ in self.changes],
-            "accepted_labels": [label for _, label in self.changes],
+            "accepted_at": [change.n_before for change in self.changes],
+            "accepted_labels": [change.label for change in self.changes],
         }
 
-    def applied(
-        self, stream: Stream[Space], reference: ReferenceModel, batch: Batch, measures: Measures
-    ) -> tuple["Screen", Batch, Checked]:
-        """The curves to learn, of these filled ones, which ``measures`` are of."""
-        batch, ratios, wildness, n_points = self.screened(reference, batch, measures)
-        screen, rejected = self._decided(stream, batch, wildness)
-        stream.count(CURVES_REJECTED, int(rejected.sum()))
-        stream.count(POINTS_REJECTED, int(n_points[~rejected].sum()))
-        checked = Checked(measures, ratios, wildness > 0, rejected, self.bounds)
-        return screen, batch.without(rejected), checked
+    def restored(self, saved: Saved, space: Space) -> "Screen":
+        changes = tuple(map(Change, saved["accepted_at"], saved["accepted_labels"]))
+        return Screen(saved["bounds"], saved["recent"], saved["accepting"], changes)
 
-    def screened(
-        self, reference: ReferenceModel, batch: Batch, measures: Measures
-    ) -> tuple[Batch, Array, Array, Indices]:
-        """With wild points as gaps: the curves, their ratios, wildness, and counts of those."""
-        ratios = measures.ratios()
-        n_points = np.zeros(len(batch), np.int64)
-        suspects = np.flatnonzero((ratios > 1).any(axis=1))
-        if suspects.size and batch.origin is not None:
-            values, positions = batch.origin.read(suspects)
-            points = wild_points(*reference.deviations(values, positions))
-            if (some := points.any(axis=1)).any():
-                places = positions_of(positions, some)
-                mended = _encoded(reference, np.where(points, np.nan, values)[some], places)
-                ratios[suspects[some]] = reference.measure(mended).ratios()
-                n_points[suspects] = points.sum(axis=1)
-                batch = batch.mended(suspects[some], mended)
-        wildness = np.fmax.reduce(ratios / self.bounds, axis=1)
-        return batch, ratios, np.where(wildness > 1, wildness, 0.0), n_points
-
-    def _decided(
-        self, stream: Stream[Space], batch: Batch, wildness: Array
-    ) -> tuple["Screen", Mask]:
-        history = np.concatenate([self.recent, wildness])
-        rejected = wildness > 0
+    def _decided(self, n_before: int, found: Screened) -> tuple["Screen", Mask]:
+        """Which outliers are rejected: all but those of a lasting change."""
+        history = np.concatenate([self.recent, found.outlyingness])
+        rejected = found.outlyingness > 0
         accepting = self.accepting
         changes = self.changes
-        for n in np.flatnonzero(wildness).tolist():
+        for n in np.flatnonzero(rejected).tolist():
             recent = history[n : n + RECENT]
-            lasting = np.count_nonzero(recent) >= LASTING
-            rejected[n] = not (lasting and wildness[n] <= WILDER * np.median(recent[recent > 0]))
-            if not (accepting or rejected[n]):
-                changes += ((stream.n_seen + int(np.sum(~rejected[:n])), batch.label(n)),)
-            accepting = bool(lasting and (accepting or not rejected[n]))
+            others = recent[recent > 0]
+            if len(others) < LASTING:
+                accepting = False
+            elif found.outlyingness[n] <= FARTHER * np.median(others):
+                rejected[n] = False
+                if not accepting:
+                    changes += (
+                        Change(n_before + int(np.sum(~rejected[:n])), found.batch.label(n)),
+                    )
+                accepting = True
         return Screen(self.bounds, history[-RECENT:], accepting, changes[-MOST_CHANGES:]), rejected
+
+
+def accepted(stream: Stream[Space]) -> tuple[Change, ...]:
+    return stream[Screen].changes if Screen in stream else ()
 
 
 def _encoded(reference: ReferenceModel, values: Array, positions: Array | None) -> Batch:
     batch = Encoder(reference.space, positions)(values, 0, None)[0]
-    batch.origin = Origin(values, positions, range(len(values)))
+    batch.origin = Origin.of(values, positions)
     return filled(reference.space.smoother, batch, reference.prior)

@@ -13,13 +13,14 @@ from fonlinepca.basis.space import Space
 from fonlinepca.gaps.prior import Prior
 from fonlinepca.gaps.vectors import VectorPrior
 from fonlinepca.moments.weighted import Pooled
-from fonlinepca.monitoring.calibration import Limits
+from fonlinepca.monitoring.calibration import Calibration
 from fonlinepca.monitoring.reference import ReferenceModel
 from fonlinepca.results.jackknife import Errors
 from fonlinepca.stream import curves, vectors
 from fonlinepca.stream.columns import Columns
 from fonlinepca.stream.decomposition import loadings_of, reported
-from fonlinepca.stream.loop import S, Stream
+from fonlinepca.stream.loop import Stream
+from fonlinepca.stream.part import S
 from fonlinepca.stream.parts.basis_check import beyond_basis
 from fonlinepca.stream.parts.folds import Folds
 from fonlinepca.stream.parts.history import History, Snapshot
@@ -63,10 +64,7 @@ class Fit(Generic[S]):
     @cached_property
     def started(self) -> Stream[S]:
         """The stream; during the pilot, as it would be if that ended here."""
-        if not (self.in_pilot and self.stream.n_seen):
-            return self.stream
-        with one_thread_if_small(self.stream.space.dimension):
-            return self.stream.as_if_started()
+        return self.stream.as_if_started()
 
     @cached_property
     def spectrum(self) -> Spectrum:
@@ -111,7 +109,7 @@ class CurveFit(Fit[Space]):
     def ratios(self) -> Array:
         """Those of the latest curves to their Gaussian limits, before each was learned."""
         with one_thread_if_small(self.space.dimension):
-            return self.started[Limits].known(self.started)
+            return self.started[Calibration].known(self.started)
 
     @cached_property
     def errors(self) -> Errors:

@@ -1,7 +1,5 @@
 """Hotelling's T2 and the squared prediction error of curves, against their limits."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 
@@ -10,8 +8,9 @@ from fonlinepca._types import Array
 from fonlinepca.curves.curveset import CurveSet
 from fonlinepca.curves.ragged import positions_of
 from fonlinepca.monitoring.limits import Verdicts
-from fonlinepca.monitoring.measures import SPE, T2, Measures
+from fonlinepca.monitoring.measures import SPE, Measures
 from fonlinepca.monitoring.reference import can_judge
+from fonlinepca.monitoring.report import columns, described
 from fonlinepca.monitoring.screen import bounds_of
 from fonlinepca.results.fit import CurveFit
 from fonlinepca.results.pointwise import each_slab, refuse_infinite
@@ -26,7 +25,9 @@ def mean_loss(fit: CurveFit, curves: CurveSet) -> float:
 
     def measure(part: slice, values: Array, positions: Array | None) -> None:
         if positions is None and space.smoother.grid is not None:  # complete curves need one pass
-            errors[part] = reference.statistics(*space.projector(values)[:2])[:, SPE]
+            rows, noise, _ = space.projector(values)
+            with np.errstate(all="ignore"):  # the others give NaN
+                errors[part] = reference.statistics(rows, noise)[:, SPE]
         if (left := np.flatnonzero(np.isnan(errors[part]))).size:
             refuse_infinite(curves, rest := values[left])
             errors[part][left] = reference.errors(rest, positions_of(positions, left))
@@ -54,7 +55,7 @@ def monitor(fit: CurveFit, curves: CurveSet, level: float, limits: str) -> xr.Da
     verdicts = judged(fit, measures, level) if calibrated else Verdicts.gaussian(measures, level)
     variables = columns(verdicts) | (contributions if fit.space.channels.dim else {})
     variables["residual"] = residuals.reshape(len(residuals), len(curves.channels), curves.n_points)
-    return curves.dataset(variables, fit.space.axis, described(verdicts, level, calibrated))
+    return curves.dataset(variables, fit.space.axis, described(verdicts, level, limits))
 
 
 def measured(
@@ -77,29 +78,3 @@ def measured(
 def judged(fit: CurveFit, measures: Measures, level: float) -> Verdicts:
     verdicts = Verdicts.calibrated(measures, level, fit.ratios)
     return verdicts.capped(bounds_of(fit.ratios), level) if fit.plan.robust else verdicts
-
-
-def columns(verdicts: Verdicts) -> dict[str, Any]:
-    statistics = verdicts.measures.statistics
-    limits = verdicts.limits
-    return {
-        "t2": statistics[:, T2],
-        "t2_limit": limits[:, T2],
-        "spe": statistics[:, SPE],
-        "spe_limit": np.where(np.isnan(statistics[:, SPE]), np.nan, limits[:, SPE]),
-        "flag": (statistics > limits).any(axis=1),
-        "p_value": verdicts.p_values,
-    }
-
-
-def described(verdicts: Verdicts, level: float, calibrated: bool = True) -> dict[str, Any]:
-    attrs: dict[str, Any] = {"level": level, "limits": "calibrated" if calibrated else "gaussian"}
-    if count := int(verdicts.provisional.sum()):
-        everywhere = count == np.count_nonzero(~np.isnan(verdicts.p_values))
-        attrs["limits"] = "widened gaussian" if everywhere else "widened gaussian, then calibrated"
-        attrs["note"] = (
-            f"For {count:,} of these curves the history was too short for level {level:g}, "
-            f"which takes {np.ceil(1 / (1 - level) - 1 - 1e-9):,.0f} checked curves (1,000 are "
-            "kept). They got Gaussian limits, widened to pass every curve seen."
-        )
-    return attrs

@@ -1,10 +1,8 @@
 """Curves in slabs of floats, for results that are given point by point."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fonlinepca._blas import one_thread_if_small
 from fonlinepca._threads import in_order
@@ -13,7 +11,6 @@ from fonlinepca.basis.space import Space
 from fonlinepca.curves.curveset import CurveSet
 from fonlinepca.curves.numbers import LARGEST
 from fonlinepca.curves.ragged import positions_of
-from fonlinepca.kernels.compiling import compiled
 
 SLAB_VALUES = 2**19
 
@@ -47,13 +44,8 @@ def each_slab(
 
 
 def refuse_infinite(curves: CurveSet, slab: Array) -> None:
-    if _n_too_large(slab.reshape(-1)):
+    if (
+        np.fmax.reduce(slab, None, initial=0) > LARGEST
+        or np.fmin.reduce(slab, None, initial=0) < -LARGEST
+    ):
         raise curves.refusal(np.flatnonzero(np.any(np.abs(curves.values) > LARGEST, axis=1)))
-
-
-@compiled
-def _n_too_large(values: NDArray[Any]) -> int:
-    count = 0
-    for i in range(values.size):
-        count += abs(values[i]) > LARGEST
-    return count

@@ -1,6 +1,6 @@
 """Scores: how much of each eigenfunction a curve holds."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fonlinepca._blas import one_thread_if_small
 from fonlinepca._channels import diagonal
-from fonlinepca._types import Array
+from fonlinepca._types import Array, Indices, Mask
 from fonlinepca.basis.space import Space
 from fonlinepca.curves.curveset import CurveSet
 from fonlinepca.gaps.prior import Prior
 from fonlinepca.results.fit import CurveFit
+from fonlinepca.stream.batch import Batch
 from fonlinepca.stream.dask_fit import Reader
-from fonlinepca.stream.encoding import Encoded, NotFinite, encoded, projected_alone
+from fonlinepca.stream.encoding import NotFinite, for_each_batch
 from fonlinepca.stream.parts.filling import filled
 
 
@@ -29,21 +29,16 @@ class Scorer:
     prior: Callable[[], Prior]  # only gaps need it
     loadings: Array  # (rank, k): from raw coordinates to scores
 
-    def __call__(self, batches: Iterable[Encoded]) -> Array:
+    def __call__(self, batch: Batch, observed: Mask | None) -> Array:
         """Scores (n, q), which are NaN for an empty curve."""
-        parts = []
-        for batch, kept in batches:
-            rows = (
-                batch.rows
-                if batch.gappy is None
-                else filled(self.space.smoother, batch, self.prior(), with_covariances=False).rows
-            )
-            scores = (rows - self.mean) @ self.loadings
-            if kept is not None:
-                padded = np.full((len(kept), scores.shape[1]), np.nan)
-                padded[kept], scores = scores, padded
-            parts.append(scores)
-        return np.concatenate(parts)
+        if batch.gappy is not None:
+            batch = filled(self.space.smoother, batch, self.prior(), with_covariances=False)
+        scores = (batch.rows - self.mean) @ self.loadings
+        if observed is None:
+            return scores
+        padded = np.full((len(observed), scores.shape[1]), np.nan)
+        padded[observed] = scores
+        return padded
 
 
 def score_parts(fit: CurveFit, curves: CurveSet) -> Array:
@@ -59,15 +54,10 @@ def scores(fit: CurveFit, curves: CurveSet, loadings: Array | None = None) -> An
     loadings = fit.loadings if loadings is None else loadings
     prior = partial(replace, fit.prior) if curves.lazy else lambda: fit.prior
     scorer = Scorer(fit.space, fit.moments.mean, prior, loadings)
-    if (
-        len(curves.values) == 1
-        and not curves.lazy
-        and (alone := projected_alone(fit.space, curves))
-    ):
-        return scorer([(alone, None)])
     if not curves.lazy:
-        with one_thread_if_small(fit.space.dimension):
-            return scorer(encoded(fit.space, curves))
+        parts = []
+        for_each_batch(lambda *encoded: parts.append(scorer(*encoded)), fit.space, curves)
+        return np.concatenate(parts)
     reader = Reader(fit.space, fit.space.locate(curves))
     sizes = curves.values.chunks[0]
     result = {"chunks": (sizes, scorer.loadings.shape[1:]), "meta": np.empty((0, 0))}
@@ -75,10 +65,15 @@ def scores(fit: CurveFit, curves: CurveSet, loadings: Array | None = None) -> An
 
 
 def _of_chunk(
-    chunk: NDArray[Any], scorer: Scorer, reader: Reader, starts: Any, block_id: Any = (0,)
+    chunk: NDArray[Any],
+    scorer: Scorer,
+    reader: Reader,
+    starts: Indices,
+    block_id: tuple[int, ...] = (0,),
 ) -> Array:
     try:
-        return scorer(reader.encode(chunk, slice(None), int(starts[block_id[0]])))
+        slabs = reader.encode(chunk, slice(None), int(starts[block_id[0]]))
+        return np.concatenate([scorer(*encoded) for encoded in slabs])
     except NotFinite as error:
         raise ValueError(
             f"Some curves hold infinite or overflowing values (first: number {error.rows[0]:,}, "

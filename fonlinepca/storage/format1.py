@@ -1,4 +1,4 @@
-"""The migration from format 1, which held the fields of that release's classes.
+"""The migration to format 2 from format 1, which held the fields of that release's classes.
 
 Here each of its objects is a dict of those fields. A row of a curve had its noise variance as one
 more entry, after the raw coordinates, and so had the moments. There were no channels.

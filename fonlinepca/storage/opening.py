@@ -3,9 +3,9 @@
 import os
 from typing import Any
 
+from fonlinepca.assembly import CURVES
 from fonlinepca.storage.netcdf import damaged, read
 from fonlinepca.storage.schema import Contents
-from fonlinepca.stream.curves import CURVES
 from fonlinepca.stream.loop import Kind
 from fonlinepca.stream.vectors import VECTORS
 

@@ -8,10 +8,11 @@ from dataclasses import dataclass, field
 from typing import Any, Generic
 
 from fonlinepca._types import Saved
-from fonlinepca.storage import format1
-from fonlinepca.stream.loop import Kind, S, Stream
+from fonlinepca.storage import format1, format2
+from fonlinepca.stream.loop import Kind, Stream
+from fonlinepca.stream.part import S
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,8 @@ class Contents(Generic[S]):
     def restored(cls, kind: Kind[S], saved: Saved, version: int) -> "Contents[S]":
         if version == 1:
             saved = format1.migrated(saved)
+        if version <= 2:
+            saved = format2.migrated(saved)
         stream = None if saved["stream"] is None else Stream.restored(kind, saved["stream"])
         return cls(saved["settings"], stream, saved["notes"])
 

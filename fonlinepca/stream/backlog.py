@@ -1,8 +1,10 @@
 """Single curves that wait to be learned together, while nothing reads the model.
 
-No result depends on the cuts, so this changes none. It spares each curve the cost of a call.
+Results do not depend on how curves are split into calls, so this changes none of them. It spares
+each curve the cost of a call.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,27 +12,25 @@ import numpy as np
 from fonlinepca._types import Array, Label
 from fonlinepca.basis.space import Space
 from fonlinepca.curves.curveset import CurveSet
-from fonlinepca.kernels.compiling import compiled
 from fonlinepca.stream.curves import learn
 from fonlinepca.stream.loop import Stream
 from fonlinepca.stream.parts.folds import Folds
 
-# that wait, at most
-VALUES = 2**20
-CURVES = 1024
+MOST_VALUES = 2**20  # that wait
+MOST_CURVES = 1024
 ORDINARY = 10.0  # times the variance. A curve further out may need a warning, so it does not wait.
 
 
 @dataclass(slots=True)
 class Backlog:
-    """Later backlogs share its room and labels, and only add to them."""
+    """Later backlogs share its buffer and labels, and only add to them."""
 
     stream: Stream[Space]
-    room: Array
+    buffer: Array
     labels: list[Label]
     count: int
-    centre: Array  # the mean on the grid
-    weights: Array  # of the channels, in a curve's distance from it
+    mean: Array  # on the grid
+    weights: Array  # of the points, such that an ordinary curve lies within 1 of the mean
 
     @classmethod
     def behind(cls, stream: Stream[Space]) -> "Backlog | None":
@@ -39,23 +39,23 @@ class Backlog:
         if stream.in_pilot or not stream.plan.exact or space.smoother.grid is None:
             return None
         moments = stream[Folds].pooled
-        size = space.n_channels * len(space.axis.labels)
         spread = moments.variances + moments.noise + 1e-20 * moments.squared_means + 1e-100
         if spread.max() > 1e110:  # an ordinary curve might be too large to learn
             return None
-        gate = space.values_of(moments.mean), 1 / (ORDINARY * size * spread)
-        return cls(stream, np.empty((min(VALUES // size, CURVES), size)), [], 0, *gate)
+        mean = space.values_of(moments.mean)
+        weights = (ORDINARY * mean.size * spread).repeat(len(space.axis.labels)) ** -0.5
+        buffer = np.empty((min(MOST_VALUES // mean.size, MOST_CURVES), mean.size))
+        return cls(stream, buffer, [], 0, mean, weights)
 
     def with_curve(self, curve: CurveSet) -> "Backlog | None":
         """None if this one is to be learned at once."""
         count = self.count
         labels = self.labels
-        values = curve.values
-        if count != len(labels) or count == len(self.room):  # a copy of the model may have added
+        if count != len(labels) or count == len(self.buffer):  # a copy of the model may have added
             return None
         if curve.lazy or curve.expansions is not None:
             return None
-        bare = curve.array is None and values.shape[1] == self.room.shape[1]
+        bare = curve.array is None and curve.values.shape[1] == self.mean.size
         if not bare and self.stream.space.locate(curve) is not None:
             return None
         label = None if bare or (own := curve.labels()) is None else own[0]
@@ -64,27 +64,24 @@ class Backlog:
         labels.append(label)  # this takes the place, before another thread's copy can
         if len(labels) != count + 1:
             return None
-        if not _admitted(np.asarray(values, float), self.centre, self.weights, self.room, count):
+        self.buffer[count] = curve.values
+        if not self._is_ordinary(self.buffer[count]):
             return None
-        return Backlog(self.stream, self.room, labels, count + 1, self.centre, self.weights)
+        return Backlog(self.stream, self.buffer, labels, count + 1, self.mean, self.weights)
 
     def learned(self) -> Stream[Space]:
         stream = self.stream.fork()
         labels = self.labels[: self.count]
-        curves = CurveSet(self.room[: self.count], (self.count,), channels=stream.space.channels)
+        curves = CurveSet(self.buffer[: self.count], (self.count,), channels=stream.space.channels)
         curves.known_labels = None if labels[0] is None else np.array(labels)
         learn(stream, curves)
         return stream
 
-
-@compiled
-def _admitted(values: Array, centre: Array, weights: Array, room: Array, at: int) -> bool:
-    distance = 0.0
-    size = centre.size // weights.size
-    for c in range(weights.size):
-        squares = 0.0
-        for i in range(np.uint64(c * size), np.uint64((c + 1) * size)):
-            room[at, i] = value = values[0, i]
-            squares += 0.0 if np.isnan(value) else (value - centre[i]) ** 2
-        distance += weights[c] * squares
-    return distance < 1
+    def _is_ordinary(self, values: Array) -> bool:
+        deviations = values - self.mean
+        deviations *= self.weights
+        distance = np.vdot(deviations, deviations)
+        if math.isnan(distance):
+            deviations = deviations[~np.isnan(deviations)]
+            distance = np.vdot(deviations, deviations)
+        return bool(distance < 1)

@@ -1,21 +1,25 @@
 """A Dask array computed a few chunks at a time, without repeating the work that chunks share.
 
-Each call of ``compute`` starts from nothing. So in ``x - x.mean()``, every wave of chunks would
-read all of x again. Here what later chunks need of a wave's work is kept until they have used it.
+Each call of ``compute`` starts from nothing. So in ``x - x.mean()``, every group of chunks would
+read all of x again. Here what later chunks need of a group's work is kept until they have used it.
 """
 
 import uuid
 from collections.abc import Hashable
 from graphlib import TopologicalSorter
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+
+if TYPE_CHECKING:
+    from dask.array import Array as DaskArray
+    from dask.delayed import Delayed
 
 SOON = 4  # chunks. What only one chunk needs, and later than this, is cheaper to compute again.
 
 
 class ChunkIterator:
-    def __init__(self, array: Any) -> None:
+    def __init__(self, array: "DaskArray") -> None:
         from dask.optimization import cull
 
         blocks = array.to_delayed().ravel()
@@ -36,7 +40,7 @@ class ChunkIterator:
     def chunk_of(self, row: int) -> int:
         return int(np.searchsorted(self.edges, row, side="right")) - 1
 
-    def pieces(self, start: int, stop: int) -> list[tuple[Any, slice, int]]:
+    def pieces(self, start: int, stop: int) -> list[tuple["Delayed", slice, int]]:
         """For these rows: each delayed chunk, its part among them, and that part's first row."""
         import dask
 
@@ -76,10 +80,10 @@ class ChunkIterator:
                 left += self._needs[key]
         return work
 
-    def _delayed(self, keys: list[Hashable]) -> list[Any]:
+    def _delayed(self, keys: list[Hashable]) -> list["Delayed"]:
         from dask.delayed import Delayed
         from dask.highlevelgraph import HighLevelGraph
 
-        layer = f"wave-{uuid.uuid4().hex}"
+        layer = f"chunks-{uuid.uuid4().hex}"
         graph = HighLevelGraph({layer: self._work(keys)}, {layer: set()})
         return [Delayed(key, graph, layer=layer) for key in keys]

@@ -31,6 +31,10 @@ class Columns:
         """Vectors are shown as they are."""
         return coordinates
 
+    def carried(self, coordinates: Array, other: "Columns") -> Array:
+        """There is only one basis for vectors."""
+        return coordinates
+
     def rows(self, table: Any) -> NDArray[Any]:
         """The table as a matrix, if it has these columns."""
         rows = as_matrix(table)

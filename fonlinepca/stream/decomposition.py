@@ -1,6 +1,7 @@
 """From what a stream of curves keeps to its PCA."""
 
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 from fonlinepca._channels import congruent, each, times
 from fonlinepca._types import Array
@@ -13,7 +14,7 @@ from fonlinepca.moments.weighted import Pooled
 from fonlinepca.stream.batch import Batch
 from fonlinepca.stream.loop import Stream
 from fonlinepca.stream.parts.alpha import Alpha
-from fonlinepca.stream.parts.basis_check import beyond_basis
+from fonlinepca.stream.parts.basis_check import BasisCheck, beyond_basis
 from fonlinepca.stream.parts.folds import Folds
 from fonlinepca.stream.parts.scales import Scales
 from fonlinepca.stream.parts.signs import Signs
@@ -22,6 +23,9 @@ from fonlinepca.stream.spectrum import Spectrum
 
 LARGE = 350  # dimensions, beyond which a few eigenpairs are sooner found by iteration
 
+DECOMPOSITION = (Folds, BasisCheck, Alpha, Scales, Tracking)
+"""The parts that a PCA is computed from."""
+
 
 def spectrum_at(stream: Stream[Space], alpha: Array, count: int | None = None) -> Spectrum:
     """The first ``count`` components at these alphas, with any signs; those asked for if None."""
@@ -29,36 +33,36 @@ def spectrum_at(stream: Stream[Space], alpha: Array, count: int | None = None) -
 
 
 def spectra_at(stream: Stream[Space], alpha: Array, *counts: int) -> Iterator[Spectrum]:
-    """The same for several counts, from one decomposition."""
-    moments = stream[Folds].pooled
+    """The same for several counts, from one decomposition.
+
+    With C the covariance of the raw coordinates and ``S = M^1/2 E (I + alpha K)^-1`` the smoother,
+    the components are the eigenvectors of ``S C S'``: the PCA of the ``M^1/2 beta`` (Cardot and
+    Degras, "Online Principal Component Analysis in High Dimension: Which Algorithm to Choose?").
+    """
     smoother = stream.space.smoother
-    forgetting = stream.plan.forgetting
-    scales = stream[Scales].of(stream, moments, alpha)
-    unbias = bessel(stream.n_seen, forgetting)
-    moments = moments.divided(scales)
+    scales = stream[Scales].of(stream, stream[Folds].pooled, alpha)
+    moments = stream[Folds].pooled.divided(scales)
+    unbias = bessel(stream.n_seen, stream.plan.forgetting)
     if Tracking in stream:
-        all_values, all_vectors = stream[Tracking].tracker.eigenpairs(max(counts))
+        values, vectors = stream[Tracking].tracker.eigenpairs(max(counts))
     else:
-        all_values, all_vectors = _eigenpairs(smoother, moments.covariance, alpha, max(counts))
+        values, vectors = _eigenpairs(smoother, moments.covariance, alpha, max(counts))
     for count in counts:
-        values = all_values[:count]
-        vectors = all_vectors[:count]
-        loadings = None
         if stream.plan.shapes:
-            mean, values, vectors, total, loadings = _unshrunk(stream, moments, vectors, scales)
+            found = _of_raw_curves(stream, moments, vectors[:count], scales)
         else:
-            mean = stream.space.from_raw(smoother.shrinkage(alpha[:, None]).ravel() * moments.mean)
-            total = smoother.variances(moments.covariance, alpha).sum()
-            values = values * (total > 0)
+            found = _of_smoothed_curves(
+                stream.space, moments, values[:count], vectors[:count], alpha
+            )
         yield Spectrum(
-            times(mean, scales),
-            unbias * values,
-            vectors,
-            float(unbias * total),
-            alpha,
-            forgetting,
-            scales,
-            loadings,
+            mean=times(found.mean, scales),
+            values=unbias * found.values,
+            vectors=found.vectors,
+            total=float(unbias * found.total),
+            alpha=alpha,
+            forgetting=stream.plan.forgetting,
+            scales=scales,
+            loadings=found.loadings,
         )
 
 
@@ -70,10 +74,8 @@ def pilot_pasts(
     done = 0
     for count in counts:
         folds = folds.added(stream.plan, pilot.cut(done, count), done)
-        past = stream.with_parts(folds)
-        past.n_seen = done = count
-        past.parts.pop(Tracking, None)
-        yield past
+        done = count
+        yield stream.with_parts(folds, without=Tracking, n_seen=count)
 
 
 def loadings_of(stream: Stream[Space], spectrum: Spectrum) -> Array:
@@ -104,32 +106,53 @@ def _eigenpairs(
     return largest(congruent(smoother.smoothings(alpha), covariance), count)
 
 
-def _unshrunk(
+class _Scaled(NamedTuple):
+    """A :class:`Spectrum` of the scaled curves, before Bessel's correction."""
+
+    mean: Array
+    values: Array
+    vectors: Array
+    total: float
+    loadings: Array | None
+
+
+def _of_smoothed_curves(
+    space: Space, moments: Pooled, values: Array, vectors: Array, alpha: Array
+) -> _Scaled:
+    mean = space.from_raw(space.smoother.shrinkage(alpha[:, None]).ravel() * moments.mean)
+    total = space.smoother.variances(moments.covariance, alpha).sum()
+    return _Scaled(mean, values if total > 0 else 0 * values, vectors, total, None)
+
+
+def _of_raw_curves(
     stream: Stream[Space], moments: Pooled, vectors: Array, scales: Array
-) -> tuple[Array, Array, Array, float, Array]:
-    """The PCA of the scaled, unsmoothed curves within the span of the smooth ``vectors``."""
+) -> _Scaled:
+    """The PCA of the unsmoothed curves within the span of the smooth ``vectors``.
+
+    With F their raw coordinates, the least-squares scores of a curve u are ``F^+ u``. The vectors
+    are rotated to the eigenvectors of the scores' covariance, ``F^+ C F^+'``.
+    """
     space = stream.space
-    covariance = moments.covariance
     span, sizes, turn = thin_svd(space.to_raw(vectors).T)
     if not sizes[-1] > 1e-6 * sizes[0]:  # a shape that the grid cannot see gets no score
         seen = sizes > 1e-6 * sizes[0]
         span = span[:, seen]
         sizes = sizes[seen]
         turn = turn[seen]
-    # from the span to least-squares scores
-    pulled = span.T @ covariance
-    back = turn.T / sizes
-    inner = pulled @ span
-    values, rotation = decompose(back @ inner @ back.T)
-    left = (
-        max(covariance.trace() - inner.trace(), 0.0)
-        + beyond_basis(stream, moments, scales)[0].sum()
+    to_scores = turn.T / sizes  # from coordinates in the span
+    cross_covariance = span.T @ moments.covariance
+    within = cross_covariance @ span
+    values, rotation = decompose(to_scores @ within @ to_scores.T)
+    unexplained = max(moments.covariance.trace() - within.trace(), 0.0)
+    unexplained += beyond_basis(stream, moments, scales).varying.sum()
+    mean = smoothed_mean(space.smoother, moments, span, cross_covariance, stream.effective_count)
+    return _Scaled(
+        mean=space.from_raw(mean),
+        values=values,
+        vectors=rotation @ vectors,
+        total=values.sum() + space.smoother.length * unexplained,
+        loadings=rotation @ to_scores @ span.T,
     )
-    mean = space.from_raw(
-        smoothed_mean(space.smoother, moments, span, pulled, stream.effective_count)
-    )
-    total = values.sum() + space.smoother.length * left
-    return mean, values, rotation @ vectors, total, rotation @ back @ span.T
 
 
 def standing(stream: Stream[Space]) -> Spectrum:

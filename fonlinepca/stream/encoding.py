@@ -1,12 +1,13 @@
 """From curves on any grid to batches in a model's raw coordinates."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fonlinepca._blas import one_thread_if_small
 from fonlinepca._channels import each
 from fonlinepca._threads import RESERVE, in_order
 from fonlinepca._types import Array, Indices, Labels, Mask
@@ -22,10 +23,12 @@ from fonlinepca.gaps.gathering import gather
 from fonlinepca.gaps.statistics import COUNT, LEVEL, SQUARES
 from fonlinepca.stream.batch import Batch, Origin
 
+if TYPE_CHECKING:
+    from skfda import FDataBasis
+
 SLAB_VALUES = 2**21  # values that one thread takes at a time
 COPIED_VALUES = 2**18  # the same, where they must be converted first
 GAPPY_VALUES = 2**20  # the same, where most curves seem to have gaps
-ONE = range(1)
 
 Encoded = tuple[Batch, Mask | None]
 """The curves that have an observed point, and which they are: None if all."""
@@ -45,7 +48,7 @@ class NotFinite(ValueError):
 
 
 class Encoder:
-    """Complete curves on a dense grid are projected. All others leave evidence, to be filled."""
+    """Complete curves on a dense grid are projected. Others are summed up, to be filled."""
 
     __slots__ = ("_positions", "_projector", "_space", "_turn")
 
@@ -107,15 +110,26 @@ class Encoder:
         return batch, None if kept.all() else kept
 
 
-def projected_alone(space: Space, curves: CurveSet) -> Batch | None:
-    """One curve, if it is complete and on the model's grid: the commonest call, made short."""
-    if space.smoother.grid is None or curves.expansions is not None:
-        return None
-    if space.locate(curves) is not None:
-        return None
-    rows, noise, finite = space.projector(curves.values)
-    origin = Origin(curves.values, None, ONE)
-    return Batch(rows, noise, curves.labels(), None, None, None, origin) if finite else None
+def for_each_batch(
+    use: Callable[[Batch, Mask | None], None],
+    space: Space,
+    curves: CurveSet,
+    n_before: int | None = None,
+    part: slice = slice(None),
+) -> None:
+    """Call ``use`` with all that :func:`encoded` gives.
+
+    The commonest call brings one complete curve on the model's grid. It is spared the threads.
+    """
+    on_grid = space.smoother.grid is not None and curves.expansions is None
+    if len(curves.values) == 1 and on_grid and space.locate(curves) is None:
+        rows, noise, finite = space.projector(curves.values)
+        if finite:
+            use(Batch(rows, noise, curves.labels(), origin=Origin.of(curves.values, None)), None)
+            return
+    with one_thread_if_small(space.dimension):
+        for batch, observed in encoded(space, curves, n_before, part):
+            use(batch, observed)
 
 
 def encoded(
@@ -169,11 +183,11 @@ def translated(batch: Batch, source: Space, target: Space) -> Batch:
     if positions is not None:
         positions = positions + target.axis.shift_from(source.axis)
     again = Encoder(target, positions)(values, 0, batch.labels)[0]
-    return replace(again, origin=Origin(values, positions, range(len(values))))
+    return replace(again, origin=Origin.of(values, positions))
 
 
 def _pace(space: Space, curves: CurveSet) -> Pace:
-    """Evidence is bulky, so with gaps there is no reserve.
+    """The sums of curves with gaps are bulky, so with gaps there is no reserve.
 
     A few slabs' memory is then used again and again, which is far cheaper than new memory.
     """
@@ -193,7 +207,7 @@ def _all_refused(values: NDArray[Any], first: Indices, step: int) -> Indices:
     return rows if rows.size else first
 
 
-def _from_coefficients(smoother: Smoother, expansion: Any) -> Array:
+def _from_coefficients(smoother: Smoother, expansion: "FDataBasis") -> Array:
     """The rows of an FDataBasis, by inner products of the two bases."""
     coefficients = expansion.coefficients
     theirs = own(expansion.basis)

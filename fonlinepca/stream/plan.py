@@ -1,10 +1,14 @@
-"""A stream's settings, checked and resolved. They are fixed for its life."""
+"""A stream's settings, checked and resolved. Only an automatic forgetting ever changes."""
 
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 
 from fonlinepca._types import Saved
 from fonlinepca.engines.contract import Engine
 from fonlinepca.engines.exact import Exact
+from fonlinepca.kernels import switch
+
+N_FOLDS = 5  # in which the moments are kept, where alpha is chosen by cross-validation
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,9 +43,17 @@ class Plan:
         return type(self.engine) is Exact
 
     @property
+    def n_folds(self) -> int:
+        return N_FOLDS if self.alpha == "auto" else 1
+
+    @property
     def bit_for_bit(self) -> bool:
-        """Whether even rounding must not depend on the cuts. That costs the block updates."""
+        """Whether the engine magnifies rounding, which then must not depend on the batches."""
         return getattr(self.engine, "_amplifies_rounding", False)
+
+    def arithmetic(self) -> AbstractContextManager[None]:
+        """To be entered while rows are encoded and learned."""
+        return switch.required() if self.bit_for_bit else nullcontext()
 
 
 _SAVED_AS = {

@@ -1,13 +1,13 @@
-"""What a pilot settles once: what is wild in it, the basis, and the number of components."""
+"""What is selected once, from the pilot: the basis, and the number of components."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import compress
 
 import numpy as np
 
 from fonlinepca._channels import times, totals
-from fonlinepca._types import Array, Indices
+from fonlinepca._types import Array
 from fonlinepca.basis.choosing import Points, choose_basis, completed
 from fonlinepca.basis.smoother import trapezoid_weights
 from fonlinepca.basis.space import Space
@@ -15,28 +15,20 @@ from fonlinepca.engines.registry import tracked_rank
 from fonlinepca.gaps.conditioning import touched_by_gaps
 from fonlinepca.gaps.statistics import COUNT
 from fonlinepca.moments.weighted import CONSTANT
-from fonlinepca.monitoring.outliers import (
-    CURVES_REJECTED,
-    FEWEST,
-    POINTS_REJECTED,
-    pilot_scale,
-    usual_size,
-    wild_in_pilot,
-    wild_points,
-)
-from fonlinepca.stream.batch import Batch, Origin, joined
-from fonlinepca.stream.encoding import translated
-from fonlinepca.stream.loop import S, Stream
+from fonlinepca.stream.loop import Stream
+from fonlinepca.stream.part import S
+from fonlinepca.stream.pilot import Pilot
 from fonlinepca.stream.plan import Plan
 from fonlinepca.stream.spectrum import Spectrum
 
 MOST_CHOSEN = 1024  # basis functions, of all channels together
 MOST_TOUCHED = 512  # of them, by the gaps of an average curve
+FEWEST = 12  # curves, before which a share that is out of reach is not worth a warning
 
 
 def with_every_channel(stream: Stream[Space]) -> Stream[Space]:
     """A channel of which the pilot has no value could only be made up."""
-    pilot = joined(stream.pilot or ())
+    pilot = stream.pilot.joined()
     channels = stream.space.channels
     if pilot.gap_sums is None or len(pilot.gap_sums) < len(pilot):
         return stream
@@ -53,50 +45,10 @@ def with_every_channel(stream: Stream[Space]) -> Stream[Space]:
     return stream
 
 
-def screened(stream: Stream[Space]) -> Stream[Space]:
-    """Under ``robust``, with the pilot's wild points as gaps and without its wild curves."""
-    plan = stream.plan
-    space = stream.space
-    pieces = stream.pilot or ()
-    if not plan.robust or stream.n_seen < FEWEST:
-        return stream
-    values = _completed(pieces, space)
-    twin = stream.fork()
-    centre = np.median(values, axis=0)
-    scale = np.array([pilot_scale(own) for own in (values - centre).swapaxes(0, 1)])
-    mended, n_points = zip(*(_mended(batch, space, centre, scale) for batch in pieces), strict=True)
-    scaled = _completed(mended, space) * np.sqrt(trapezoid_weights(space.axis.points))
-    scaled /= np.array(plan.scales or [usual_size(own) for own in scaled.swapaxes(0, 1)])[:, None]
-    count = min(max(plan.n_components, 3 * (plan.share is not None)), len(values) // 4)
-    wild = wild_in_pilot(scaled.reshape(len(scaled), -1), count)
-    masks = np.split(wild, np.cumsum([len(batch) for batch in mended])[:-1])
-    kept = (batch.without(mask) for batch, mask in zip(mended, masks, strict=True))
-    twin.pilot = pilot = tuple(batch.copy() for batch in kept if len(batch))
-    twin.n_seen = int(np.sum(~wild))
-    twin.label = pilot[-1].label(-1)
-    twin.count(CURVES_REJECTED, int(wild.sum()))
-    twin.count(POINTS_REJECTED, int(np.concatenate(n_points)[~wild].sum()))
-    return twin
-
-
-def _mended(batch: Batch, space: Space, centre: Array, scale: Array) -> tuple[Batch, Indices]:
-    """With its wild points as gaps, and how many each curve had."""
-    if batch.origin is None:
-        return batch, np.zeros(len(batch), np.int64)
-    values, positions = batch.origin.read()
-    if positions is not None:
-        centre = np.stack([np.interp(positions, space.axis.points, own) for own in centre], -2)
-        scale = scale.max(axis=1, keepdims=True)
-    if (points := wild_points(values.reshape(len(values), len(scale), -1) - centre, scale)).any():
-        origin = Origin(np.where(points, np.nan, values), positions, range(len(values)))
-        batch = translated(replace(batch, origin=origin), space, space)
-    return batch, points.sum(axis=1)
-
-
 def with_basis(stream: Stream[Space]) -> Stream[Space]:
+    """An automatic basis is chosen. A given one is refused if its gaps would cost too much."""
     plan = stream.plan
     space = stream.space
-    pieces = stream.pilot or ()
     if not space.provisional:
         if _too_dear(stream):
             raise ValueError(
@@ -107,34 +59,34 @@ def with_basis(stream: Stream[Space]) -> Stream[Space]:
         return stream
     count = plan.n_components
     if plan.share is not None:
-        weighted = _completed(pieces, space) * np.sqrt(trapezoid_weights(space.axis.points))
+        weighted = on_whole_grid(stream.pilot, space) * np.sqrt(
+            trapezoid_weights(space.axis.points)
+        )
         count = count_for(plan.share, variances_of(standardised(weighted, plan, space)))
     count = max(count, getattr(plan.engine, "rank", None) or 0)
     for most in (MOST_CHOSEN, MOST_TOUCHED):
-        chosen = chosen_space(space, pieces, count, most)
+        chosen = chosen_space(space, stream.pilot, count, most)
         rank = tracked_rank(plan.engine, plan.n_components, chosen.dimension)
-        if not _too_dear(settled := stream.with_choices(replace(plan, rank=rank), chosen)):
+        if not _too_dear(selected := stream.with_choices(replace(plan, rank=rank), chosen)):
             break
-    return settled
+    return selected
 
 
 def _too_dear(stream: Stream[Space]) -> bool:
     if stream.space.dimension <= MOST_TOUCHED:
         return False
-    if (gap_sums := joined(stream.pilot or ()).gap_sums) is None:
+    if (gap_sums := stream.pilot.joined().gap_sums) is None:
         return False
     n_touched = touched_by_gaps(stream.space.smoother, gap_sums)[:, 0].sum()
     return bool(n_touched > MOST_TOUCHED * stream.n_seen)
 
 
-def chosen_space(
-    space: Space, pieces: Sequence[Batch], n_components: int, most: int = MOST_CHOSEN
-) -> Space:
+def chosen_space(space: Space, pilot: Pilot, n_components: int, most: int = MOST_CHOSEN) -> Space:
     """With the finest basis that any one channel asks for."""
     domain = space.smoother.basis.domain
     count = space.n_channels
     channels = [
-        [curve for curve in _observed(pieces, space, at) if curve[0].size] for at in range(count)
+        [curve for curve in _observed(pilot, space, at) if curve[0].size] for at in range(count)
     ]
     if space.elastic:
         ends = [end for curves in channels for t, _ in curves for end in (t[0], t[-1])]
@@ -149,8 +101,8 @@ def chosen_space(
     return space.with_basis(max(bases, key=lambda basis: basis.n_basis))
 
 
-def _observed(pieces: Sequence[Batch], space: Space, channel: int) -> Iterator[Points]:
-    for batch in pieces:
+def _observed(pilot: Pilot, space: Space, channel: int) -> Iterator[Points]:
+    for batch in pilot.pieces:
         values, positions = (
             (space.values_of(batch.rows), None) if batch.origin is None else batch.origin.read()
         )
@@ -163,11 +115,11 @@ def _observed(pieces: Sequence[Batch], space: Space, channel: int) -> Iterator[P
             yield t[seen][order], x[seen][order]
 
 
-def _completed(pieces: Sequence[Batch], space: Space) -> Array:
+def on_whole_grid(pilot: Pilot, space: Space) -> Array:
     """(curves, channels, grid). Where a curve lacks a channel, it has the others' mean."""
-    whole = np.zeros((sum(map(len, pieces)), space.n_channels, len(space.axis.labels)))
+    whole = np.zeros((len(pilot), space.n_channels, len(space.axis.labels)))
     for at in range(space.n_channels):
-        curves = list(_observed(pieces, space, at))
+        curves = list(_observed(pilot, space, at))
         if (seen := np.array([len(t) > 0 for t, _ in curves])).any():
             whole[seen, at] = completed(list(compress(curves, seen)), space.axis.points)
             whole[~seen, at] = whole[seen, at].mean(axis=0)
@@ -220,19 +172,20 @@ def with_count(
             count = (short + enough) // 2
         count = min(max(count, short + 1), enough - 1)
         step = 2 * step
-    settled = trial(min(enough, most))
-    settled = settled.with_choices(replace(settled.plan, robust=plan.robust), stream.space)
+    selected = trial(min(enough, most))
+    selected = selected.with_choices(replace(selected.plan, robust=plan.robust), stream.space)
     if enough > most and stream.n_seen >= FEWEST:
-        settled.warn(
+        selected.warn(
             "share",
             f"n_components={share:g} is out of reach: all {most} components that the basis, the "
             f"engine's rank and the pilot allow explain {reached(most):.1%} of the variance, and "
             "they are all kept. The rest may be noise. Ask for a smaller share, or raise these.",
         )
-    return settled
+    return selected
 
 
 def variances_of(rows: Array) -> Array:
+    """The eigenvalues of ``rows' rows``, largest first."""
     gram = rows @ rows.T if len(rows) < rows.shape[1] else rows.T @ rows
     return np.maximum(np.linalg.eigvalsh(gram)[::-1], 0.0)
 

@@ -7,7 +7,8 @@ import numpy as np
 from fonlinepca._types import Array, Mask, Saved
 from fonlinepca.engines.contract import Engine, State
 from fonlinepca.engines.registry import name_of
-from fonlinepca.kernels.compiling import compiled
+from fonlinepca.kernels import tracking
+from fonlinepca.kernels.switch import twin_of
 
 
 @dataclass(frozen=True)
@@ -60,10 +61,7 @@ class Tracker:
         )
 
     def updated(self, rows: Array, weights: Array, spread: Spread | None = None) -> "Tracker":
-        mean = self.mean.copy()
-        deviations = np.empty(rows.shape)
-        rows = np.ascontiguousarray(rows)
-        total = _centre(rows, weights, self.centred, mean, self.total, deviations)
+        deviations, mean, total = centre(rows, weights, self.mean, self.total, self.centred)
         if spread is not None and getattr(self.engine, "takes_spread", False):
             deviations, weights = _in_small_steps(deviations, weights, spread)
         state = {name: array.copy() for name, array in self.state.items()}
@@ -106,24 +104,23 @@ def _checked(state: State) -> State:
     return state
 
 
-@compiled
-def _centre(
-    rows: Array, weights: Array, centred: bool, mean: Array, total: float, deviations: Array
-) -> float:
-    """Update the mean, and give the rows y for which the covariance is ``(1 - w) C + w y y'``.
+@twin_of(tracking.centre, work=lambda rows, *_: 5 * rows.size + 4e3 * len(rows), compiles_in=1)
+def centre(
+    rows: Array, weights: Array, mean: Array, total: float, centred: bool
+) -> tuple[Array, Array, float]:
+    """The rows y for which the covariance becomes ``(1 - w) C + w y y'``; the new mean and trace.
 
-    Returns the covariance's new trace.
+    A row x of weight w gives ``y = sqrt(1 - w) (x - mean)``, and moves the mean by
+    ``w (x - mean)``. This is Welford's update.
     """
-    for n in range(len(rows)):
-        scale, pull = (np.sqrt(1 - weights[n]), weights[n]) if centred else (1.0, 0.0)
-        squares = 0.0
-        for i in range(mean.size):
-            difference = rows[n, i] - mean[i]
-            mean[i] += pull * difference
-            deviations[n, i] = scale * difference
-            squares += difference * difference
-        total += weights[n] * (scale * scale * squares - total)
-    return total
+    deviations = np.empty(rows.shape)
+    for row, weight, deviation in zip(rows, weights, deviations, strict=True):
+        deviation[:] = row - mean
+        if centred:
+            mean = mean + weight * deviation
+            deviation *= np.sqrt(1 - weight)
+        total += weight * (deviation @ deviation - total)
+    return deviations, mean, float(total)
 
 
 def _in_small_steps(rows: Array, weights: Array, spread: Spread) -> tuple[Array, Array]:

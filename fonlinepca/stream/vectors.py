@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fonlinepca._blas import one_thread_if_small
 from fonlinepca._types import Array
 from fonlinepca.engines.weights import bessel
 from fonlinepca.gaps.vectors import VectorPrior
 from fonlinepca.stream import selection
-from fonlinepca.stream.batch import Batch, joined
+from fonlinepca.stream.batch import Batch
 from fonlinepca.stream.columns import Columns, slabs
 from fonlinepca.stream.loop import Kind, Stream
 from fonlinepca.stream.part import Part
@@ -24,7 +25,7 @@ from fonlinepca.stream.spectrum import Spectrum
 from fonlinepca.stream.tracker import Tracker
 
 
-def _parts(plan: Plan, space: Columns) -> Iterator[Part]:
+def _parts(plan: Plan, space: Columns) -> Iterator[Part[Columns]]:
     yield Priors(_learning_prior, VectorPrior.restored)
     yield Newcomers()
     yield VectorTracking(Tracker.blank(plan.engine, space.centred))
@@ -32,14 +33,19 @@ def _parts(plan: Plan, space: Columns) -> Iterator[Part]:
 
 
 def learn(stream: Stream[Columns], rows: NDArray[Any]) -> None:
-    for slab, missing in slabs(rows):
-        batch = Batch(slab, np.zeros((len(slab), 1)))
-        if missing is not None:
-            kept = ~missing.all(axis=1)
-            gappy = np.count_nonzero(missing[kept], axis=1) > 0
-            batch = Batch(slab[kept], batch.noise[kept], None, gappy if gappy.any() else None)
-            stream.n_skipped += len(slab) - len(batch)
-        stream.learn(batch)
+    with stream.plan.arithmetic():
+        for slab, missing in slabs(rows):
+            batch = Batch(slab, np.zeros((len(slab), 1)))
+            if missing is not None:
+                kept = ~missing.all(axis=1)
+                gappy = np.any(missing[kept], axis=1)
+                batch = Batch(slab[kept], batch.noise[kept], gappy=gappy if gappy.any() else None)
+                stream.n_skipped += len(slab) - len(batch)
+            if len(batch) == 1 and batch.gappy is None:  # the limit would cost more than the row
+                stream.learn(batch, stream.space)
+                continue
+            with one_thread_if_small(stream.space.dimension):
+                stream.learn(batch, stream.space)
 
 
 def present_prior(stream: Stream[Columns]) -> VectorPrior:
@@ -79,12 +85,19 @@ def _translated(batch: Batch, source: Columns, target: Columns) -> Batch:
     return batch
 
 
-def _settled(stream: Stream[Columns]) -> Stream[Columns]:
+def _selected(stream: Stream[Columns]) -> Stream[Columns]:
     def variances() -> Array:
-        rows = np.ma.masked_invalid(joined(stream.pilot or ()).rows)
+        rows = np.ma.masked_invalid(stream.pilot.joined().rows)
         return selection.variances_of((rows - stream.space.centred * rows.mean(axis=0)).filled(0.0))
 
     return selection.with_count(stream, variances, _spectrum)
 
 
-VECTORS = Kind(_parts, _spectrum, _translated, _settled, Columns.restored, checkpoints_a_doubling=1)
+VECTORS = Kind(
+    parts=_parts,
+    spectrum=_spectrum,
+    translated=_translated,
+    selected=_selected,
+    restore_space=Columns.restored,
+    checkpoints_a_doubling=1,
+)

@@ -11,11 +11,10 @@ import xarray as xr
 from sklearn.base import clone
 
 import fonlinepca as fp
-from fonlinepca.storage.schema import FORMAT_VERSION
 from tests.oracles import assert_close, assert_same_model
 from tests.saved.cases import CASES, COMPLETE, PICKLED, SAVED_AT, curve_model, readings, run_nightly
 
-FOLDERS = [Path(__file__).parent / f"v{version + 1}" for version in range(FORMAT_VERSION)]
+FOLDERS = sorted(Path(__file__).parent.glob("v[0-9]*"))
 every_version = pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
 
 

@@ -38,8 +38,12 @@ class Choice:
 
 
 @dataclass(frozen=True)
-class Alpha(Part):
-    """With "auto", results of smoothed curves choose at every read, and of shapes at counts."""
+class Alpha(Part[Space]):
+    """Under "auto", it is chosen by cross-validation among the folds of the moments.
+
+    Where only shapes are smoothed, that is done whenever the stream has grown by 50%. Where curves
+    are, it is done whenever a result is read.
+    """
 
     value: Array  # for each channel: what an engine, signs and the history go by
     searched_at: int = 0
@@ -47,6 +51,7 @@ class Alpha(Part):
     chosen_at: int = 0
 
     name = "alpha"
+    needs = (Folds,)
 
     @classmethod
     def blank(cls, plan: Plan, space: Space) -> "Alpha":
@@ -73,12 +78,16 @@ class Alpha(Part):
         part = self
         if plan.alpha != "auto" or not stream.at_checkpoint:
             return self
-        life = min(self.chosen_at / 2, stream.effective_count)
-        if plan.shapes and count - self.chosen_at >= life:
+        refresh_interval = min(self.chosen_at / 2, stream.effective_count)
+        if plan.shapes and count - self.chosen_at >= refresh_interval:
             part = replace(part, choice=Choice.of(stream), chosen_at=count)
         if count >= SEARCH_GROWTH * self.searched_at:
             part = replace(part, value=part.now(stream), searched_at=count)
         return part
+
+    def replanned(self, stream: Stream[Space]) -> "Alpha":
+        """The moments are new, so a choice is due."""
+        return replace(self, chosen_at=0)
 
     def merge(self, stream: Stream[Space], theirs: Stream[Space]) -> "Alpha":
         gentler = stream.plan.shapes and not stream.plan.exact  # it suits the more detailed shard
@@ -87,9 +96,13 @@ class Alpha(Part):
 
     def saved(self) -> Saved:
         reported = None if self.choice is None else self.choice.alpha()
-        standing = {"value": self.value, "chosen_at": self.searched_at}
-        return standing | {"reported": reported, "reported_since": self.chosen_at}
+        return {
+            "value": self.value,
+            "chosen_at": self.searched_at,
+            "reported": reported,
+            "reported_since": self.chosen_at,
+        }
 
-    def restored(self, saved: Saved, space: object) -> "Alpha":
+    def restored(self, saved: Saved, space: Space) -> "Alpha":
         choice = None if saved["reported"] is None else Choice(saved["reported"])
         return Alpha(saved["value"], saved["chosen_at"], choice, saved["reported_since"])

@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from fonlinepca._types import Array, Saved
-from fonlinepca.basis import residuals as leftovers
 from fonlinepca.basis.contract import MAX_BASIS
+from fonlinepca.basis.residuals import cross_fitted, first_directions, repeating, turned_towards
 from fonlinepca.basis.space import MAX_DIMENSION, Space
 from fonlinepca.engines.weights import pilot_weights
 from fonlinepca.moments.weighted import Pooled
@@ -15,125 +16,130 @@ from fonlinepca.stream.batch import Batch
 from fonlinepca.stream.loop import Stream
 from fonlinepca.stream.part import Part
 from fonlinepca.stream.parts.folds import Folds
-from fonlinepca.stream.sample import Picks, Sample, residuals_of
+from fonlinepca.stream.residual_sample import Picks, Sample, residuals_of
 
 WINDOW = 48  # the latest sampled curves, on which a verdict rests
 MOST_LOST = 0.02  # of the variance
 
 
+class BeyondBasis(NamedTuple):
+    """Each channel's mean square that the basis leaves."""
+
+    varying: Array  # from curve to curve
+    of_mean: Array
+
+
 @dataclass(frozen=True)
-class BasisCheck(Part):
+class BasisCheck(Part[Space]):
     summed: Sample
     directions: Array  # (channels, points, directions): where earlier residuals lay
     waiting: Picks | None = None  # until the next checkpoint
 
     name = "leftovers"
+    needs = (Folds,)
 
     @cached_property
     def sample(self) -> Sample:
         if self.waiting is None:
             return self.summed
-        return self.waiting.added_to(self.summed, self.directions)
+        return self.summed.followed_by(self.waiting.summed(self.directions), self.waiting.decay)
 
     @classmethod
     def blank(cls, space: Space) -> "BasisCheck":
-        directions = np.array(
-            [leftovers.first_directions(len(space.smoother.weights))] * space.n_channels
-        )
-        return cls(Sample.empty(directions, 0), directions)
+        directions = np.array([first_directions(len(space.smoother.weights))] * space.n_channels)
+        return cls(Sample.empty(directions), directions)
 
     def start(self, stream: Stream[Space], pilot: Batch) -> tuple["BasisCheck", Batch]:
-        weights = len(pilot) * pilot_weights(len(pilot), stream.plan.forgetting)
-        parts = []
-        kept = list[int]()
-        at = 0
-        for piece in stream.pilot or ():
-            if piece.origin is not None and piece.origin.positions is None:
-                parts.append(piece.origin.values)
-                kept += range(at, at + len(piece))
-            at += len(piece)
-        if not parts:
-            return BasisCheck(replace(self.sample, next=len(pilot)), self.directions), pilot
-        residuals = residuals_of(
-            stream.space, np.concatenate(parts) if parts[1:] else parts[0], pilot.rows[kept]
-        )
+        """Every curve of the pilot that lies on the model's grid is sampled."""
+        count = len(pilot)
+        values, on_grid = stream.pilot.on_grid()
+        if not on_grid.any():
+            return BasisCheck(replace(self.sample, next=count), self.directions), pilot
+        residuals = residuals_of(stream.space, values, pilot.rows[on_grid])
         known = residuals if pilot.gappy is None else np.where(np.isnan(residuals), 0.0, residuals)
-        squares, directions = leftovers.cross_fitted(known)
-        sample = self.sample.added(directions, residuals, weights[kept], 0.0, len(pilot))
+        squares, directions = cross_fitted(known)
+        weights = count * pilot_weights(count, stream.plan.forgetting)
+        sample = Sample.of(residuals, weights[on_grid], directions, count)
         return BasisCheck(replace(sample, squares=squares), directions)._judged(stream), pilot
 
     def take(self, stream: Stream[Space], batch: Batch) -> tuple["BasisCheck", Batch]:
         due = (self.waiting or self.summed).next
-        if stream.n_seen + len(batch.rows) <= due:
+        if stream.n_seen + len(batch) <= due:
             return self, batch
-        waiting = (self.waiting or Picks(stream.space, due)).with_those_in(stream, batch)
+        waiting = self.waiting or Picks(stream.space, due)
+        waiting = waiting.with_those_in(batch, stream.n_seen, stream.plan.forgetting)
         return BasisCheck(self.summed, self.directions, waiting), batch
 
     def act(self, stream: Stream[Space]) -> "BasisCheck":
         if not stream.at_checkpoint:
             return self
-        return (
-            self._judged(stream)
-            if self.sample.pull.any()
-            else BasisCheck(self.sample, self.directions)
-        )
+        if not self.sample.products.any():
+            return BasisCheck(self.sample, self.directions)
+        return self._judged(stream)
 
     def merge(self, stream: Stream[Space], theirs: Stream[Space]) -> "BasisCheck":
         other = theirs[BasisCheck].sample
-        count = stream.n_seen + theirs.n_seen
         order = stream.space.channels.places_in(theirs.space.channels)
-        sums = self.sample.sums + other.sums[order]
-        weights = self.sample.weights + other.weights[order]
-        return BasisCheck(
-            replace(self.sample, sums=sums, weights=weights, next=count), self.directions
+        joint = replace(
+            self.sample,
+            sums=self.sample.sums + other.sums[order],
+            weights=self.sample.weights + other.weights[order],
+            next=stream.n_seen + theirs.n_seen,
         )
+        return BasisCheck(joint, self.directions)
 
     def moved(self, stream: Stream[Space], space: Space) -> "BasisCheck":
         return BasisCheck.blank(space)
 
     def summarise(self, stream: Stream[Space], batch: Batch) -> tuple[Sample, Batch]:
-        picks = Picks(stream.space, self.sample.next).with_those_in(stream, batch)
-        return picks.added_to(Sample.empty(self.directions, 0), self.directions), batch
+        picks = Picks(stream.space, self.sample.next)
+        picks = picks.with_those_in(batch, stream.n_seen, stream.plan.forgetting)
+        return picks.summed(self.directions), batch
 
     def take_summary(self, stream: Stream[Space], summary: Sample, count: int) -> "BasisCheck":
         return BasisCheck(self.sample + summary, self.directions)
 
     def saved(self) -> Saved:
-        sample = self.sample
-        sums = {"residual_sums": sample.sums, "weights": sample.weights, "pull": sample.pull}
-        return sums | {
-            "squares": sample.squares,
-            "next": sample.next,
+        return {
+            "residual_sums": self.sample.sums,
+            "weights": self.sample.weights,
+            "pull": self.sample.products,
+            "squares": self.sample.squares,
+            "next": self.sample.next,
             "directions": self.directions,
         }
 
-    def restored(self, saved: Saved, space: object) -> "BasisCheck":
-        names = "residual_sums", "weights", "pull", "squares", "next"
-        return BasisCheck(Sample(*(saved[name] for name in names)), saved["directions"])
+    def restored(self, saved: Saved, space: Space) -> "BasisCheck":
+        sample = Sample(
+            sums=saved["residual_sums"],
+            weights=saved["weights"],
+            products=saved["pull"],
+            squares=saved["squares"],
+            next=saved["next"],
+        )
+        return BasisCheck(sample, saved["directions"])
 
-    def beyond(
-        self, space: Space, moments: Pooled, scales: Array | float = 1.0
-    ) -> tuple[Array, Array]:
-        """See :func:`beyond_basis`."""
+    def beyond(self, space: Space, moments: Pooled, scales: Array | float = 1.0) -> BeyondBasis:
         outside = moments.noise * space.smoother.residual_gain
         of_mean = self.sample.squared_mean / scales**2
-        return np.maximum(outside - of_mean, 0.0), np.minimum(of_mean, outside)
+        return BeyondBasis(np.maximum(outside - of_mean, 0.0), np.minimum(of_mean, outside))
 
     def _judged(self, stream: Stream[Space]) -> "BasisCheck":
+        """Warn where that is called for, and take a step of the power method."""
         sample = self.sample
         smoother = stream.space.smoother
         n_spare = len(smoother.weights) - smoother.rank
-        for at, squares in enumerate(np.ascontiguousarray(sample.squares)):
-            lost = leftovers.repeating(squares, n_spare, 3 + 12 / (len(squares) or 1))
-            if lost > MOST_LOST * stream[Folds].pooled.variances[at]:  # the whole is larger
-                self._warn_if_large(stream, at, lost)
-        fresh = replace(sample, pull=sample.pull / 2, squares=sample.squares[:, -WINDOW:])
-        return BasisCheck(fresh, leftovers.turned_towards(sample.pull))
+        for channel, squares in enumerate(np.ascontiguousarray(sample.squares)):
+            lost = repeating(squares, n_spare, 3 + 12 / (len(squares) or 1))
+            if lost > MOST_LOST * stream[Folds].pooled.variances[channel]:  # the whole is larger
+                self._warn_if_large(stream, channel, lost)
+        fresh = replace(sample, products=sample.products / 2, squares=sample.squares[:, -WINDOW:])
+        return BasisCheck(fresh, turned_towards(sample.products))
 
     def _warn_if_large(self, stream: Stream[Space], channel: int, lost: float) -> None:
         space = stream.space
         moments = stream[Folds].pooled
-        variance = (moments.variances + self.beyond(space, moments)[0])[channel]
+        variance = (moments.variances + self.beyond(space, moments).varying)[channel]
         if lost > MOST_LOST * variance > 1e-20 * moments.squared_means[channel]:
             finer = min(len(space.smoother.weights), MAX_BASIS, MAX_DIMENSION // space.n_channels)
             stream.warn(
@@ -148,12 +154,9 @@ class BasisCheck(Part):
 
 def beyond_basis(
     stream: Stream[Space], moments: Pooled, scales: Array | float = 1.0
-) -> tuple[Array, Array]:
-    """Each channel's mean square that the basis leaves: as curves vary, and in their mean.
-
-    ``scales`` are those by which the moments have been divided.
-    """
+) -> BeyondBasis:
+    """``scales`` are those by which the moments have been divided."""
     if BasisCheck in stream:
         return stream[BasisCheck].beyond(stream.space, moments, scales)
     none = np.zeros(len(moments.noise))
-    return moments.noise if stream.space.smoother.grid is None else none, none
+    return BeyondBasis(moments.noise if stream.space.smoother.grid is None else none, none)

@@ -1,6 +1,6 @@
 """Fills the gaps of curves, for the parts that come after."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -17,13 +17,13 @@ from fonlinepca.stream.loop import Stream
 from fonlinepca.stream.part import Part
 from fonlinepca.stream.parts.priors import Priors
 
-MOST_DOUBTS = 2**22  # numbers in the conditional covariances of one batch
+MOST_NUMBERS = 2**22  # in the posterior covariances of one batch
 
 
 @dataclass(frozen=True)
-class Filling(Part):
+class Filling(Part[Space]):
     name = "filling"
-    only_for_gaps = True
+    needs = (Priors,)
 
     def start(self, stream: Stream[Space], pilot: Batch) -> tuple[Self, Batch]:
         return self, filled_pilot(stream.space.smoother, pilot)
@@ -31,9 +31,9 @@ class Filling(Part):
     def take(self, stream: Stream[Space], batch: Batch) -> tuple[Self, Batch]:
         if batch.gap_sums is None or batch.gappy is None:
             return self, batch
-        if len(batch.gap_sums) * stream.space.dimension**2 > MOST_DOUBTS:
+        if len(batch.gap_sums) * stream.space.dimension**2 > MOST_NUMBERS:
             sizes = np.cumsum(touched_by_gaps(stream.space.smoother, batch.gap_sums)[:, 0] ** 2)
-            if (most := max(int(np.searchsorted(sizes, MOST_DOUBTS)), 1)) < len(sizes):
+            if (most := max(int(np.searchsorted(sizes, MOST_NUMBERS)), 1)) < len(sizes):
                 batch = batch.cut(0, np.flatnonzero(batch.gappy)[most])
         return self, self.summarise(stream, batch)[1]
 
@@ -41,21 +41,21 @@ class Filling(Part):
         if batch.gap_sums is None:
             return None, batch
         prior = stream[Priors].current(stream)
-        return None, filled(stream.space.smoother, batch, prior, stream.plan.eblup)
+        return None, filled(stream.space.smoother, batch, prior, eblup=stream.plan.eblup)
 
 
 def filled(
     smoother: Smoother,
     batch: Batch,
     prior: Prior,
+    *,
     eblup: bool = False,
     with_covariances: bool = True,
 ) -> Batch:
+    """The batch with each gap at its expectation under ``prior``, given the observed points."""
     if batch.gap_sums is None:
         return batch
-    whole = Batch(batch.rows.copy(), batch.noise.copy(), batch.labels, batch.gappy)
-    whole.gap_sums = batch.gap_sums
-    whole.origin = batch.origin
+    whole = replace(batch, rows=batch.rows.copy(), noise=batch.noise.copy(), covariances=None)
     if eblup:
         pieces = (
             fill_by_pseudoinverse(smoother, prior, e) for e in unpacked(smoother, batch.gap_sums)
@@ -65,7 +65,7 @@ def filled(
         found = fill(smoother, prior, batch.gap_sums, with_covariances)
         rows = found.rows
         noise = found.noise
-        whole.posterior_covariances = found.posterior_covariances if with_covariances else None
+        whole.covariances = found.posterior_covariances if with_covariances else None
     whole.rows[batch.gappy] = rows
     whole.noise[batch.gappy] = noise
     if smoother.grid is not None and not smoother.residual_gain:

@@ -13,17 +13,17 @@ from fonlinepca.moments.weighted import Moments, Pooled
 from fonlinepca.stream.batch import Batch
 from fonlinepca.stream.loop import Stream
 from fonlinepca.stream.part import Part
+from fonlinepca.stream.parts.forgetting import ForgettingSelector
 from fonlinepca.stream.plan import Plan
-
-N_FOLDS = 5
 
 
 @dataclass(slots=True)
-class Folds(Part):
+class Folds(Part[Space]):
     moments: Moments
     _pooled: Pooled | None = None
 
     name = "moments"
+    needs = (ForgettingSelector,)
 
     @property
     def pooled(self) -> Pooled:
@@ -33,42 +33,35 @@ class Folds(Part):
 
     @classmethod
     def blank(cls, plan: Plan, space: Space) -> "Folds":
-        return cls(
-            Moments.empty(N_FOLDS if plan.alpha == "auto" else 1, space.rank, space.n_channels)
-        )
+        return cls(Moments.empty(plan.n_folds, space.rank, space.n_channels))
+
+    def added(self, plan: Plan, batch: Batch, n_before: int) -> "Folds":
+        return Folds(batch.added_to(self.moments, n_before, plan))
 
     def start(self, stream: Stream[Space], pilot: Batch) -> tuple["Folds", Batch]:
-        return self.added(stream.plan, pilot, 0), pilot
+        return Folds.blank(stream.plan, stream.space).added(stream.plan, pilot, 0), pilot
 
     def take(self, stream: Stream[Space], batch: Batch) -> tuple["Folds", Batch]:
-        if len(batch.rows) == 1 or not stream.plan.bit_for_bit:
-            return Folds(batch.added_to(self.moments, stream.n_seen, stream.plan)), batch
+        if not stream.plan.bit_for_bit:
+            return self.added(stream.plan, batch, stream.n_seen), batch
         folds = self
         for at in range(len(batch)):
             folds = folds.added(stream.plan, batch.cut(at, at + 1), stream.n_seen + at)
         return folds, batch
 
-    def added(self, plan: Plan, batch: Batch, n_before: int) -> "Folds":
-        return Folds(batch.added_to(self.moments, n_before, plan))
+    def replanned(self, stream: Stream[Space]) -> "Folds":
+        """The moments are those that the new forgetting would have given all along."""
+        return Folds(stream[ForgettingSelector].in_use(stream.plan).moments)
 
     def merge(self, stream: Stream[Space], theirs: Stream[Space]) -> "Folds":
-        order = stream.space.channels.places_in(theirs.space.channels)
-        turned = theirs[Folds].moments.turned(stream.space.turn_from(theirs.space), order)
-        return Folds(self.moments.blended(turned, theirs.n_seen / (stream.n_seen + theirs.n_seen)))
+        other = aligned(theirs[Folds].moments, theirs.space, stream.space)
+        return Folds(self.moments.blended(other, theirs.n_seen / (stream.n_seen + theirs.n_seen)))
 
     def moved(self, stream: Stream[Space], space: Space) -> "Folds":
-        """What the coarser basis could not hold is taken to have been its noise."""
-        turn = space.turn_from(stream.space)
-        old = stream.space.smoother
-        new = space.smoother
-        moments = self.moments.turned(turn)
-        noise = old.noise_of(self.pooled)
-        unseen = copies(new.noise_gain, noise) - turn @ copies(old.noise_gain, noise) @ turn.T
-        moments.scatters[:] += moments.weights[:, None, None] * unseen
-        return Folds(moments)
+        return Folds(in_finer_basis(self.moments, stream.space, space))
 
-    def needs_order(self, stream: Stream[Space]) -> bool:
-        return stream.plan.forgetting > 0
+    def n_in_order(self, stream: Stream[Space], count: int) -> int:
+        return count if stream.plan.forgetting else 0
 
     def summarise(self, stream: Stream[Space], batch: Batch) -> tuple[Moments, Batch]:
         """Moments in which each curve has the weight 1."""
@@ -82,5 +75,21 @@ class Folds(Part):
     def saved(self) -> Saved:
         return self.moments.saved()
 
-    def restored(self, saved: Saved, space: object) -> "Folds":
+    def restored(self, saved: Saved, space: Space) -> "Folds":
         return Folds(Moments.restored(saved))
+
+
+def aligned(moments: Moments, source: Space, target: Space) -> Moments:
+    """From one space to another with the same basis, whose frame and channels' order may differ."""
+    return moments.turned(target.turn_from(source), target.channels.places_in(source.channels))
+
+
+def in_finer_basis(moments: Moments, coarse: Space, fine: Space) -> Moments:
+    """What the coarser basis could not hold is taken to have been its noise."""
+    turn = fine.turn_from(coarse)
+    noise = coarse.smoother.noise_of(moments.pooled())
+    seen = turn @ copies(coarse.smoother.noise_gain, noise) @ turn.T
+    unseen = copies(fine.smoother.noise_gain, noise) - seen
+    turned = moments.turned(turn)
+    turned.scatters[:] += turned.weights[:, None, None] * unseen
+    return turned

@@ -8,53 +8,83 @@ from fonlinepca._channels import times
 from fonlinepca._leading import leading
 from fonlinepca._types import Array, Saved
 from fonlinepca.basis.space import Space
+from fonlinepca.moments.blocks import Blocks
 from fonlinepca.moments.weighted import Moments
 from fonlinepca.stream.batch import Batch
 from fonlinepca.stream.loop import Stream
 from fonlinepca.stream.part import Part
-from fonlinepca.stream.parts.alpha import Alpha
-from fonlinepca.stream.parts.folds import Folds
-from fonlinepca.stream.parts.jackknife import JackknifeBlocks
 from fonlinepca.stream.plan import Plan
 
-CANDIDATES = (0.0, 1 / 1000, 1 / 300, 1 / 100, 1 / 30, 1 / 10)
+FORGETTINGS = (0.0, 1 / 1000, 1 / 300, 1 / 100, 1 / 30, 1 / 10)
 STEP = 8  # curves between two choices
 DISCOUNT = 1 - 1 / 200  # of a loss, with each later curve
-MARGIN = 0.02  # by which another's loss must be less
+MARGIN = 0.02  # by which the loss of a shorter memory must be less
 
 
 @dataclass(frozen=True)
-class ForgettingSelector(Part):
-    """It steers the stream: a new choice goes into the plan, and its moments into the folds."""
+class Candidate:
+    """The moments, and the jackknife's blocks, under one forgetting."""
 
-    folds: tuple[Folds, ...]
-    runs: tuple[JackknifeBlocks, ...]
-    losses: Array  # on curves that were not yet learned
+    moments: Moments
+    blocks: Blocks
+
+    def added(self, plan: Plan, batch: Batch, n_before: int, final_count: int) -> "Candidate":
+        """After a batch that may reach past the ends of some blocks."""
+        moments = self.moments
+        blocks = self.blocks
+        count = n_before
+        while count < n_before + len(batch):
+            end = blocks.next_end(count, plan.forgetting, final_count)
+            piece = batch.cut(count - n_before, end - n_before)
+            moments = piece.added_to(moments, count, plan)
+            count += len(piece)
+            if count == end:
+                blocks = blocks.with_end(moments, count, plan.forgetting)
+        return Candidate(moments, blocks)
+
+
+@dataclass(frozen=True)
+class ForgettingSelector(Part[Space]):
+    """Proposes the forgetting whose PCA has best predicted the curves that came next.
+
+    A candidate's loss is ``sum(DISCOUNT**age * |(I - V V')(x - mean)|**2)`` over past curves x,
+    with the mean and the components V that it had before it learned x.
+    """
+
+    candidates: tuple[Candidate, ...]
+    losses: Array
     means: Array  # (candidates, rank), at the last choice
     spans: Array  # (candidates, rank, q)
     scales: Array  # of the channels, in those two
+    choice: float | None = None
 
     name = "memory"
 
     @classmethod
     def blank(cls, plan: Plan, space: Space) -> "ForgettingSelector":
-        count = len(CANDIDATES)
-        rank = space.rank
-        folds = (Folds.blank(plan, space),) * count
-        fitted = np.zeros((count, rank)), np.zeros((count, rank, 0)), np.ones(space.n_channels)
-        return cls(folds, (JackknifeBlocks(),) * count, np.zeros(count), *fitted)
+        count = len(FORGETTINGS)
+        empty = Moments.empty(plan.n_folds, space.rank, space.n_channels)
+        return cls(
+            candidates=(Candidate(empty, Blocks()),) * count,
+            losses=np.zeros(count),
+            means=np.zeros((count, space.rank)),
+            spans=np.zeros((count, space.rank, 0)),
+            scales=np.ones(space.n_channels),
+        )
+
+    def in_use(self, plan: Plan) -> Candidate:
+        return self.candidates[FORGETTINGS.index(plan.forgetting)]
 
     def start(self, stream: Stream[Space], pilot: Batch) -> tuple["ForgettingSelector", Batch]:
-        memory = self
+        selector = self
         for at in range(0, len(pilot), STEP):
-            memory = memory._added(stream.plan, pilot.cut(at, at + STEP), at, stream.horizon)
+            selector = selector._added(stream, pilot.cut(at, at + STEP), at)
             if at + STEP <= len(pilot):
-                memory = memory._refitted(stream.plan, at + STEP)
-        memory._steer(stream)
-        return memory, pilot
+                selector = selector._refitted(stream.plan, at + STEP)
+        return selector._with_choice(stream.plan), pilot
 
     def take(self, stream: Stream[Space], batch: Batch) -> tuple["ForgettingSelector", Batch]:
-        return self._added(stream.plan, batch, stream.n_seen, stream.horizon), batch
+        return self._added(stream, batch, stream.n_seen), batch
 
     def due(self, stream: Stream[Space]) -> int:
         return (stream.n_seen // STEP + 1) * STEP
@@ -62,42 +92,55 @@ class ForgettingSelector(Part):
     def act(self, stream: Stream[Space]) -> "ForgettingSelector":
         if stream.n_seen % STEP:
             return self
-        self._steer(stream)
-        return self._refitted(stream.plan, stream.n_seen)
+        return self._with_choice(stream.plan)._refitted(stream.plan, stream.n_seen)
 
-    def needs_order(self, stream: Stream[Space]) -> bool:
-        return True
+    def proposed(self, plan: Plan) -> Plan:
+        if self.choice is None or self.choice == plan.forgetting:
+            return plan
+        return replace(plan, forgetting=self.choice)
+
+    def n_in_order(self, stream: Stream[Space], count: int) -> int:
+        return count
 
     def saved(self) -> Saved:
-        fitted: Saved = {"losses": self.losses, "means": self.means, "spans": self.spans}
-        fitted["runs"] = [runs.saved() for runs in self.runs]
-        return fitted | {"scales": self.scales, "moments": [folds.saved() for folds in self.folds]}
+        return {
+            "losses": self.losses,
+            "means": self.means,
+            "spans": self.spans,
+            "scales": self.scales,
+            "moments": [candidate.moments.saved() for candidate in self.candidates],
+            "runs": [candidate.blocks.saved() for candidate in self.candidates],
+        }
 
-    def restored(self, saved: Saved, space: object) -> "ForgettingSelector":
-        folds = tuple(Folds(Moments.restored(moments)) for moments in saved["moments"])
-        runs = tuple(JackknifeBlocks().restored(own, space) for own in saved["runs"])
+    def restored(self, saved: Saved, space: Space) -> "ForgettingSelector":
+        moments = map(Moments.restored, saved["moments"])
+        blocks = map(Blocks.restored, saved["runs"])
         return ForgettingSelector(
-            folds, runs, saved["losses"], saved["means"], saved["spans"], saved["scales"]
+            candidates=tuple(map(Candidate, moments, blocks)),
+            losses=saved["losses"],
+            means=saved["means"],
+            spans=saved["spans"],
+            scales=saved["scales"],
         )
 
-    def _added(self, plan: Plan, batch: Batch, n_before: int, horizon: int) -> "ForgettingSelector":
+    def _added(self, stream: Stream[Space], batch: Batch, n_before: int) -> "ForgettingSelector":
         losses = self.losses
         if self.spans.size:
-            left = times(batch.rows, 1 / self.scales) - self.means[:, None]
-            left -= left @ self.spans @ self.spans.mT
+            residuals = times(batch.rows, 1 / self.scales) - self.means[:, None]
+            residuals -= residuals @ self.spans @ self.spans.mT
             discounts = DISCOUNT ** np.arange(len(batch))[::-1]
-            losses = DISCOUNT ** len(batch) * losses + np.sum(left**2, axis=2) @ discounts
-        added = (
-            runs.added(replace(plan, forgetting=f), folds, batch, n_before, horizon)
-            for runs, folds, f in zip(self.runs, self.folds, CANDIDATES, strict=True)
+            losses = DISCOUNT ** len(batch) * losses + np.sum(residuals**2, axis=2) @ discounts
+        plans = (replace(stream.plan, forgetting=forgetting) for forgetting in FORGETTINGS)
+        candidates = tuple(
+            candidate.added(plan, batch, n_before, stream.final_count)
+            for candidate, plan in zip(self.candidates, plans, strict=True)
         )
-        runs, folds = zip(*added, strict=True)
-        return replace(self, folds=folds, runs=runs, losses=losses)
+        return replace(self, candidates=candidates, losses=losses)
 
     def _refitted(self, plan: Plan, count: int) -> "ForgettingSelector":
         if count < 2 * plan.n_components + STEP:
             return self
-        pooled = [folds.pooled for folds in self.folds]
+        pooled = [candidate.moments.pooled() for candidate in self.candidates]
         scales = np.array(plan.scales or pooled[0].scales(pooled[0].variances))
         scaled = [moments.divided(scales) for moments in pooled]
         means = np.array([moments.mean for moments in scaled])
@@ -105,21 +148,12 @@ class ForgettingSelector(Part):
         spans = leading(lambda x: covariances @ x, means.shape[1], plan.n_components)
         return replace(self, means=means, spans=spans, scales=scales)
 
-    def _steer(self, stream: Stream[Space]) -> None:
+    def _with_choice(self, plan: Plan) -> "ForgettingSelector":
         """A memory must hold enough curves for the components and their limits."""
-        able = np.array(CANDIDATES) * (stream.plan.n_components + 4) <= 1
-        losses = np.where(able, self.losses, np.inf)
-        now = CANDIDATES.index(stream.plan.forgetting)
+        long_enough = np.array(FORGETTINGS) * (plan.n_components + 4) <= 1
+        losses = np.where(long_enough, self.losses, np.inf)
+        now = FORGETTINGS.index(plan.forgetting)
         best = int(np.argmax(losses <= (1 + 1e-6) * losses.min()))
-        if losses[best] < (1 - MARGIN * (best > now)) * losses[now] * (1 - 1e-6):
-            stream.plan = replace(stream.plan, forgetting=CANDIDATES[best])
-            stream.parts[Folds] = self.folds[best]
-            stream.checkpoint = stream.n_seen
-            stream.parts[Alpha] = replace(stream[Alpha], chosen_at=0)
-
-
-def runs_of(stream: Stream[Space]) -> JackknifeBlocks:
-    """Those of the memory that is in use."""
-    if ForgettingSelector not in stream:
-        return stream[JackknifeBlocks]
-    return stream[ForgettingSelector].runs[CANDIDATES.index(stream.plan.forgetting)]
+        margin = MARGIN if best > now else 0.0
+        better = losses[best] < (1 - margin) * losses[now] * (1 - 1e-6)
+        return replace(self, choice=FORGETTINGS[best if better else now])

@@ -7,7 +7,7 @@ import numpy as np
 from fonlinepca._types import Label, Saved
 from fonlinepca.basis.space import Space
 from fonlinepca.stream.batch import Batch
-from fonlinepca.stream.decomposition import pilot_pasts, reported, spectrum_at
+from fonlinepca.stream.decomposition import DECOMPOSITION, pilot_pasts, reported, spectrum_at
 from fonlinepca.stream.loop import Stream
 from fonlinepca.stream.part import NEVER, Part
 from fonlinepca.stream.parts.alpha import Alpha
@@ -26,7 +26,7 @@ class Snapshot:
 
 
 @dataclass(frozen=True, eq=False)
-class History(Part):
+class History(Part[Space]):
     """With ``every``, snapshots fall on its multiples. Without, they fall on checkpoints."""
 
     every: int | None
@@ -35,6 +35,7 @@ class History(Part):
     pilot: Batch | None = None  # filled, until its snapshots have been made
 
     name = "history"
+    needs = (*DECOMPOSITION, Signs)
 
     def up_to(self, stream: Stream[Space], present: Spectrum) -> tuple[Snapshot, ...]:
         """The snapshots; without ``every``, or before the first is due, the present one too."""
@@ -75,8 +76,8 @@ class History(Part):
         pairs = zip(self.snapshots, moved, strict=True)
         return replace(self, snapshots=tuple(replace(old, spectrum=new) for old, new in pairs))
 
-    def needs_order(self, stream: Stream[Space]) -> bool:
-        return self.every is not None
+    def n_in_order(self, stream: Stream[Space], count: int) -> int:
+        return 0 if self.every is None else count
 
     def saved(self) -> Saved:
         spectra = [snapshot.spectrum for snapshot in self.snapshots]
@@ -94,7 +95,7 @@ class History(Part):
             "scales": np.array([spectrum.scales for spectrum in spectra]),
         }
 
-    def restored(self, saved: Saved, space: object) -> "History":
+    def restored(self, saved: Saved, space: Space) -> "History":
         names = (
             "means",
             "variances",
@@ -133,7 +134,7 @@ class History(Part):
         while every is not None and stream.n_seen // every >= MAX_SNAPSHOTS:
             every *= 2
         step = every or -(-stream.n_seen // PILOT_SNAPSHOTS)
-        labels = [batch.label(at) for batch in stream.pilot or () for at in range(len(batch))]
+        labels = stream.pilot.labels()
         counts = [n for n in range(step, stream.n_seen, step) if every or n > plan.n_components]
         snapshots = []
         for past in pilot_pasts(stream, self.pilot, counts):

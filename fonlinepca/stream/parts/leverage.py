@@ -8,12 +8,12 @@ from fonlinepca._types import Array, Label, Saved
 from fonlinepca.basis.space import Space
 from fonlinepca.curves.axis import label_text
 from fonlinepca.engines.weights import bessel
-from fonlinepca.kernels.compiling import compiled
 from fonlinepca.stream.batch import Batch
-from fonlinepca.stream.decomposition import loadings_of, reported
+from fonlinepca.stream.decomposition import DECOMPOSITION, loadings_of, reported
 from fonlinepca.stream.loop import Stream
 from fonlinepca.stream.part import Part
 from fonlinepca.stream.parts.folds import Folds
+from fonlinepca.stream.parts.signs import Signs
 
 FEWEST = 20  # curves. Among fewer, each has a large say.
 DOMINANT = 0.5  # of a component's variance
@@ -34,7 +34,7 @@ class Suspect:
 
 
 @dataclass(frozen=True)
-class Leverage(Part):
+class Leverage(Part[Space]):
     """A suspect is kept only until the call that brought it ends, since its weight only falls."""
 
     mean: Array
@@ -42,6 +42,7 @@ class Leverage(Part):
     suspect: Suspect | None = None
 
     name = "leverage"
+    needs = (*DECOMPOSITION, Signs)
 
     @classmethod
     def blank(cls, space: Space) -> "Leverage":
@@ -50,8 +51,8 @@ class Leverage(Part):
     def start(self, stream: Stream[Space], pilot: Batch) -> tuple["Leverage", Batch]:
         part = self.act(stream)
         size, at = _farthest(pilot.rows, part.mean, part.precisions)
-        labels = [batch.label(n) for batch in stream.pilot or () for n in range(len(batch))]
-        return replace(part, suspect=Suspect(size, pilot.rows[at], at, labels[at])), pilot
+        suspect = Suspect(size, pilot.rows[at], at, stream.pilot.labels()[at])
+        return replace(part, suspect=suspect), pilot
 
     def take(self, stream: Stream[Space], batch: Batch) -> tuple["Leverage", Batch]:
         suspect = self.summarise(stream, batch)[0]
@@ -88,11 +89,12 @@ class Leverage(Part):
     def saved(self) -> Saved:
         return {"mean": self.mean, "precisions": self.precisions}
 
-    def restored(self, saved: Saved, space: object) -> "Leverage":
+    def restored(self, saved: Saved, space: Space) -> "Leverage":
         return Leverage(saved["mean"], saved["precisions"])
 
 
 def _judge(stream: Stream[Space], suspect: Suspect) -> None:
+    """A curve of weight w and score s makes up ``w s**2 / variance`` of a component."""
     forgetting = stream.plan.forgetting
     count = stream.n_seen
     moments = stream[Folds].pooled
@@ -106,7 +108,8 @@ def _judge(stream: Stream[Space], suspect: Suspect) -> None:
     shares = weight * bessel(count, forgetting) * squares / np.maximum(spectrum.values, 1e-300)
     left = spectrum.total - spectrum.values.sum() + (1 - min(shares.sum(), 1)) * spectrum.values[-1]
     noise = np.sum(moments.noise / spectrum.scales**2)
-    left += (not stream.plan.shapes) * stream.space.smoother.length * noise
+    if not stream.plan.shapes:
+        left += stream.space.smoother.length * noise
     at = int(np.argmax(shares * (spectrum.values > 1e-12 * spectrum.total)))
     if shares[at] > DOMINANT and squares[at] > OUTLANDISH * left:
         name = (
@@ -121,15 +124,10 @@ def _judge(stream: Stream[Space], suspect: Suspect) -> None:
         )
 
 
-@compiled
 def _farthest(rows: Array, mean: Array, precisions: Array) -> tuple[float, int]:
-    largest = 0.0
-    at = 0
-    for n in range(len(rows)):
-        size = 0.0
-        for i in range(mean.size):
-            size += (rows[n, i] - mean[i]) ** 2 * precisions[i]
-        if size > largest:
-            largest = size
-            at = n
-    return largest, at
+    """The largest ``sum((row - mean)**2 * precisions)``, and its row."""
+    deviations = rows - mean
+    deviations *= deviations
+    sizes = deviations @ precisions
+    at = int(sizes.argmax())
+    return float(sizes[at]), at

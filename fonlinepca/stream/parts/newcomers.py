@@ -18,7 +18,7 @@ ENOUGH = 1000  # values, after which a level stays as it is
 
 
 @dataclass(frozen=True)
-class Newcomers(Part):
+class Newcomers(Part[Columns]):
     columns: Indices = field(default_factory=lambda: np.empty(0, np.int64))
     counts: Array = field(default_factory=lambda: np.empty(0))
     sums: Array = field(default_factory=lambda: np.empty(0))
@@ -59,5 +59,5 @@ class Newcomers(Part):
     def saved(self) -> Saved:
         return {"columns": self.columns, "counts": self.counts, "sums": self.sums}
 
-    def restored(self, saved: Saved, space: object) -> "Newcomers":
+    def restored(self, saved: Saved, space: Columns) -> "Newcomers":
         return Newcomers(saved["columns"], saved["counts"], saved["sums"])

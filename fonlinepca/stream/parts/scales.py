@@ -12,19 +12,20 @@ from fonlinepca.stream.batch import Batch
 from fonlinepca.stream.loop import Stream
 from fonlinepca.stream.part import Part
 from fonlinepca.stream.parts.alpha import Alpha
-from fonlinepca.stream.parts.basis_check import beyond_basis
+from fonlinepca.stream.parts.basis_check import BasisCheck, beyond_basis
 from fonlinepca.stream.parts.folds import Folds
 from fonlinepca.stream.plan import Plan
 
 
 @dataclass(frozen=True)
-class Scales(Part):
+class Scales(Part[Space]):
     """The exact engine's follow the stream. Another sees scaled curves, so it keeps the pilot's."""
 
     fixed: Array | None
-    settles: bool  # whether the pilot is to fix them
+    set_by_pilot: bool
 
     name = "scales"
+    needs = (Folds, BasisCheck, Alpha)
 
     @classmethod
     def blank(cls, plan: Plan) -> "Scales":
@@ -38,7 +39,9 @@ class Scales(Part):
             return self.fixed
         smoother = stream.space.smoother
         if stream.plan.shapes:
-            variances = smoother.length * (moments.variances + beyond_basis(stream, moments)[0])
+            variances = smoother.length * (
+                moments.variances + beyond_basis(stream, moments).varying
+            )
         else:
             variances = smoother.variances(moments.covariance, alpha)
         return moments.scales(variances * bessel(stream.n_seen, stream.plan.forgetting))
@@ -49,10 +52,10 @@ class Scales(Part):
         return self.of(stream, stream[Folds].pooled, stream[Alpha].value)
 
     def start(self, stream: Stream[Space], pilot: Batch) -> tuple["Scales", Batch]:
-        return Scales(self.standing(stream), False) if self.settles else self, pilot
+        return Scales(self.standing(stream), False) if self.set_by_pilot else self, pilot
 
     def saved(self) -> Saved:
         return {"fixed": self.fixed}
 
-    def restored(self, saved: Saved, space: object) -> "Scales":
+    def restored(self, saved: Saved, space: Space) -> "Scales":
         return Scales(saved["fixed"], False)

@@ -20,12 +20,12 @@ PILOT_PASSES = 4
 
 
 @dataclass(frozen=True)
-class Sparse(Part):
+class Sparse(Part[Space]):
     equations: Equations | None = None  # None where the pilot was not sparse
     until: int = 0  # the count up to which forgetting has been applied to them
 
     name = "sparse_equations"
-    only_for_gaps = True
+    needs = (Priors,)
 
     def corrected(self, stream: Stream[Space], prior: Prior) -> Prior:
         if (equations := self._at(stream, stream.n_seen)) is None:
@@ -54,9 +54,10 @@ class Sparse(Part):
 
     def take(self, stream: Stream[Space], batch: Batch) -> tuple["Sparse", Batch]:
         count = stream.n_seen + len(batch)
-        past = self._at(stream, count)
         new = self.summarise(stream, batch)[0]
-        return self if past is None or new is None else Sparse(past + new, count), batch
+        if new is None or (past := self._at(stream, count)) is None:
+            return self, batch
+        return Sparse(past + new, count), batch
 
     def merge(self, stream: Stream[Space], theirs: Stream[Space]) -> "Sparse":
         other = theirs[Sparse].moved(theirs, stream.space).equations
@@ -84,7 +85,7 @@ class Sparse(Part):
     def saved(self) -> Saved:
         return {} if self.equations is None else self.equations.saved() | {"until": self.until}
 
-    def restored(self, saved: Saved, space: object) -> "Sparse":
+    def restored(self, saved: Saved, space: Space) -> "Sparse":
         return Sparse(Equations.restored(saved), saved["until"])
 
     def _at(self, stream: Stream[Space], count: int) -> Equations | None:

@@ -1,7 +1,6 @@
 """An engine other than the exact one, fed with smoothed curves."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -19,33 +18,34 @@ from fonlinepca.stream.tracker import Spread, Tracker
 
 
 @dataclass(frozen=True)
-class Tracking(Part):
+class Tracking(Part[Space]):
     tracker: Tracker
 
     name = "engine"
+    needs = (Folds, Alpha, Scales)
 
     def start(self, stream: Stream[Space], pilot: Batch) -> tuple["Tracking", Batch]:
         plan = stream.plan
         smoothing = _smoothing(stream)
         weights = pilot_weights(len(pilot), plan.forgetting)
         spread = None
-        if pilot.posterior_covariances is not None:
-            mean_covariance = pilot.posterior_covariances.summed(weights[pilot.gappy][None])
+        if pilot.covariances is not None:
+            mean_covariance = pilot.covariances.summed(weights[pilot.gappy][None])
             spread = _factors(smoothing, mean_covariance, len(smoothing))[0]
         rows = _smoothed(smoothing, pilot)
-        return Tracking(Tracker.start(plan.engine, plan.rank, rows, weights, True, spread)), pilot
+        return Tracking(Tracker.start(plan.engine, plan.rank, rows, weights, spread=spread)), pilot
 
     def take(self, stream: Stream[Space], batch: Batch) -> tuple["Tracking", Batch]:
         plan = stream.plan
         smoothing = _smoothing(stream)
         spread = None
         takes_spread = getattr(plan.engine, "takes_spread", False)
-        if takes_spread and batch.gappy is not None and batch.posterior_covariances is not None:
+        if takes_spread and batch.gappy is not None and batch.covariances is not None:
             kept = len(smoothing) if getattr(plan.engine, "full_rank", False) else plan.rank
             step = max(2**19 // smoothing.size, 1)
             pieces = (
-                batch.posterior_covariances[at : at + step]
-                for at in range(0, len(batch.posterior_covariances.starts), step)
+                batch.covariances[at : at + step]
+                for at in range(0, len(batch.covariances.starts), step)
             )
             factors = [_factors(smoothing, d.summed(np.eye(len(d.starts))), kept) for d in pieces]
             spread = Spread(batch.gappy, np.concatenate(factors))
@@ -69,13 +69,13 @@ class Tracking(Part):
     def moved(self, stream: Stream[Space], space: Space) -> "Tracking":
         return Tracking(Tracker.blank(stream.plan.engine))
 
-    def needs_order(self, stream: Stream[Space]) -> bool:
-        return True
+    def n_in_order(self, stream: Stream[Space], count: int) -> int:
+        return count
 
     def saved(self) -> Saved:
         return self.tracker.saved()
 
-    def restored(self, saved: Saved, space: object) -> "Tracking":
+    def restored(self, saved: Saved, space: Space) -> "Tracking":
         return Tracking(self.tracker.restored(saved))
 
 
@@ -84,7 +84,7 @@ def _smoothing(stream: Stream[Space]) -> Array:
     return times(smoothing, 1 / stream[Scales].standing(stream))
 
 
-def _view(stream: Stream[Space]) -> list[Any]:
+def _view(stream: Stream[Space]) -> list[object]:
     """All that sets what an engine sees of a curve."""
     arrays = stream.space.channels.labels, stream[Alpha].value, stream[Scales].standing(stream)
     return [array.tolist() for array in arrays]

@@ -17,10 +17,11 @@ from fonlinepca.stream.tracker import Spread, Tracker
 
 
 @dataclass(frozen=True)
-class VectorTracking(Part):
+class VectorTracking(Part[Columns]):
     tracker: Tracker
 
     name = "engine"
+    needs = (Priors, Newcomers)
 
     def start(self, stream: Stream[Columns], pilot: Batch) -> tuple["VectorTracking", Batch]:
         plan = stream.plan
@@ -62,5 +63,5 @@ class VectorTracking(Part):
     def saved(self) -> Saved:
         return self.tracker.saved()
 
-    def restored(self, saved: Saved, space: object) -> "VectorTracking":
+    def restored(self, saved: Saved, space: Columns) -> "VectorTracking":
         return VectorTracking(self.tracker.restored(saved))
