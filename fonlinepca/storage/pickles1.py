@@ -13,7 +13,7 @@ from fonlinepca.basis.smoother import Smoother
 from fonlinepca.curves.axis import Axis
 
 GONE = {
-    "basis.evidence": ["DesignMatrix"],
+    "basis.evidence": ["Sites"],
     "basis.gaps": ["Prior"],
     "model.batch": ["Batch"],
     "model.curve_stream": ["CurveStream"],
