@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
     from fonlinepca.model.fpca import OnlineFPCA
 
+DPI = 110
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -60,12 +61,25 @@ def write_figure(figure: "Figure", path: Path, title: str = "") -> Path:
         figure.suptitle(text(title, 100), fontweight="bold")
     path.parent.mkdir(parents=True, exist_ok=True)
     with warnings.catch_warnings(record=True) as caught:
-        figure.savefig(path, dpi=110)
+        _lay_out(figure)
+        figure.savefig(path, dpi=DPI)
     lacking = f"The font lacks some characters of the labels, which show as boxes in {path.name}."
     for message in {lacking if "Glyph" in str(w.message) else str(w.message) for w in caught}:
         warnings.warn(message, stacklevel=1)
     pyplot.close(figure)
     return path
+
+
+def _lay_out(figure: "Figure") -> None:
+    """Once and for all. Left to ``savefig``, this would draw the whole figure one more time."""
+    from matplotlib import rc_context
+
+    figure.set_dpi(DPI)
+    engine = figure.get_layout_engine()
+    if engine is not None:
+        engine.execute(figure)
+        with rc_context({"figure.autolayout": False}):  # None stands for the user's default
+            figure.set_layout_engine(None)
 
 
 def pictures() -> ModuleType:
