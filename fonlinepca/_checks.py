@@ -5,6 +5,8 @@ from numbers import Integral, Real
 
 from numpy.random import Generator, RandomState, default_rng
 
+from fonlinepca._types import Seed
+
 
 def whole_number(name: str, value: object, least: int = 1) -> int:
     """Return ``value`` as an int, or refuse it."""
@@ -27,7 +29,7 @@ def real_number(
     raise ValueError(f"{name} must be a number in {interval}; got {value!r}.")
 
 
-def seed_of(random_state: int | Generator | RandomState | None) -> int:
+def seed_of(random_state: Seed) -> int:
     """One seed for a whole stream, from an int, a NumPy generator, or None for a fresh one."""
     if random_state is None or isinstance(random_state, Generator | RandomState):
         return int(default_rng(random_state).integers(2**31))

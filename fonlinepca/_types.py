@@ -12,6 +12,8 @@ Indices = NDArray[np.int64]
 Values = NDArray[Any]
 """Curves' values as they came: real numbers of any type, in any layout."""
 
+Seed = int | np.random.Generator | np.random.RandomState | None
+
 Labels = NDArray[np.generic]
 """Numbers, times or text."""
 

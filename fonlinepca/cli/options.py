@@ -151,7 +151,7 @@ model_settings = _all_of(
     _setting(
         "forgetting", _number_or("auto"), "F", "Follow about the last 1/F curves, or auto [all]."
     ),
-    click.option("--robust", is_flag=True, default=None, help="Leave out wild points and curves."),
+    click.option("--robust", is_flag=True, default=None, help="Leave outliers out of the model."),
     _setting("n_pilot", COUNT, "N", "Curves in the batch start [250]."),
     _setting("record_every", COUNT, "N", "Curves between snapshots of the history."),
     _setting("gaps", str, "G", "How gaps are learned: conditional or eblup [conditional]."),

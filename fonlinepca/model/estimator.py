@@ -3,6 +3,7 @@
 import inspect
 import os
 import threading
+from collections.abc import Sequence
 from functools import cache
 from operator import attrgetter
 from typing import Any, ClassVar, Generic, Self
@@ -12,8 +13,10 @@ from numpy.typing import NDArray
 from sklearn import get_config
 from sklearn.base import BaseEstimator, TransformerMixin, clone
 from sklearn.exceptions import NotFittedError
+from sklearn.utils import Tags
 
 from fonlinepca._types import Saved
+from fonlinepca.curves.types import CurvesLike
 from fonlinepca.engines.borrowed import Borrowed
 from fonlinepca.engines.registry import name_of
 from fonlinepca.model.scaling import plain
@@ -24,7 +27,7 @@ from fonlinepca.stream.loop import Kind, Stream
 from fonlinepca.stream.merging import merged
 from fonlinepca.stream.part import S
 
-Differences = dict[str, tuple[Any, Any]]
+Differences = dict[str, tuple[object, object]]
 """What two models must agree in to be merged: for each thing, the one's and the other's."""
 
 
@@ -32,7 +35,7 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
     """Calls that learn take turns. Others wait for nothing: each reads one whole state."""
 
     n_components: int | float
-    forgetting: Any
+    forgetting: float | str | None
     n_pilot: int
     gaps: str
 
@@ -42,7 +45,7 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
     _state: EstimatorState[F] | None = None
     _lock: "threading.RLock | None" = None
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: CurvesLike, y: object = None) -> Self:
         """Start afresh and learn ``X``. ``y`` is ignored."""
         with self._turn():
             stream = self._learned(X, None)
@@ -53,7 +56,7 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
             self._adopt(stream, None)
         return self
 
-    def partial_fit(self, X: Any, y: Any = None) -> Self:
+    def partial_fit(self, X: CurvesLike, y: object = None) -> Self:
         """Learn one more, or many more. If this raises, the model is as it was."""
         with self._turn():
             self._adopt(self._learned(X, self._fork()), self._state)
@@ -119,7 +122,7 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
         """The number passed over because they had no observed value."""
         return self._started().fit.n_skipped
 
-    def get_feature_names_out(self, input_features: Any = None) -> NDArray[Any]:
+    def get_feature_names_out(self, input_features: Sequence[str] | None = None) -> NDArray[Any]:
         """``component1``, ``component2``, ... for scikit-learn's ``set_output``."""
         if input_features is not None:
             known = getattr(self, "feature_names_in_", None)
@@ -181,7 +184,7 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
     def __sklearn_is_fitted__(self) -> bool:
         return (state := self._state) is not None and state.known.stream.n_seen > 0
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
@@ -306,7 +309,7 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
     def _merged(self, first: Stream[Any], second: Stream[Any]) -> Stream[Any]:
         return merged(first, second)
 
-    def _learned(self, X: Any, stream: Stream[Any] | None) -> Stream[Any]:
+    def _learned(self, X: CurvesLike, stream: Stream[Any] | None) -> Stream[Any]:
         """``stream``, or a new one, after it has learned ``X``."""
         raise NotImplementedError
 
@@ -327,6 +330,6 @@ def _pilot_has_changed(stream: Stream[S], n_before: int) -> bool:
 
 
 @cache
-def _reader(estimator: Any) -> "attrgetter[Any]":
+def _reader(estimator: type[BaseEstimator]) -> "attrgetter[Any]":
     """Gives a model's parameters in their order, far sooner than ``get_params``."""
     return attrgetter(*estimator._get_param_names())

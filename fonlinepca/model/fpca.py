@@ -4,18 +4,22 @@ from typing import Any, Self
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
+from sklearn.base import BaseEstimator
 
 from fonlinepca._checks import real_number
-from fonlinepca._types import Saved
+from fonlinepca._types import Saved, Seed
 from fonlinepca.assembly import CURVES
 from fonlinepca.basis.contract import Basis
 from fonlinepca.basis.space import Space
 from fonlinepca.curves.curveset import CurveSet
+from fonlinepca.curves.types import CurvesLike
 from fonlinepca.curves.unlabel import unlabel
+from fonlinepca.engines.contract import Engine
 from fonlinepca.engines.registry import name_of
 from fonlinepca.model.estimator import Differences, OnlineEstimator
 from fonlinepca.model.planning import new_stream
+from fonlinepca.model.scaling import Scale
 from fonlinepca.model.state import EstimatorState
 from fonlinepca.monitoring.outliers import CURVES_REJECTED, POINTS_REJECTED
 from fonlinepca.monitoring.screen import accepted
@@ -97,18 +101,18 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
         n_components: int | float = 5,
         basis: Any = None,
         alpha: float | str = "auto",
-        engine: Any = "exact",
+        engine: str | Engine | BaseEstimator = "exact",
         forgetting: float | str | None = None,
         n_pilot: int = 250,
         dim: str | None = None,
         record_every: int | None = None,
-        random_state: Any = 0,
+        random_state: Seed = 0,
         *,
         gaps: str = "conditional",
         smoothing: str | None = None,
         robust: bool = False,
         channel: str | None = None,
-        scale: Any = "sd",
+        scale: Scale = "sd",
     ) -> None:
         self.n_components = n_components
         self.basis = basis
@@ -125,7 +129,7 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
         self.channel = channel
         self.scale = scale
 
-    def partial_fit(self, X: Any, y: Any = None) -> Self:
+    def partial_fit(self, X: CurvesLike, y: object = None) -> Self:
         """Learn one more curve, or many more. If this raises, the model is as it was."""
         with self._turn():
             if (state := self._state) is None:
@@ -140,7 +144,7 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
                 self._adopt(stream, state)
         return self
 
-    def transform(self, X: Any) -> Any:
+    def transform(self, X: CurvesLike) -> Any:
         """Scores: inner products of the centred curves with the eigenfunctions.
 
         Under ``smoothing="curves"``, the curves are smoothed first.
@@ -157,11 +161,11 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
             return np.asarray(found).reshape(*curves.shape, count)
         return labelled.of_curves(curves, found)
 
-    def inverse_transform(self, X: Any) -> Any:
+    def inverse_transform(self, X: CurvesLike) -> Any:
         """The curves, on the model's grid, that have the scores ``X``."""
         return labelled.reconstruction(self.present(), X)
 
-    def score(self, X: Any, y: Any = None) -> float:
+    def score(self, X: CurvesLike, y: object = None) -> float:
         """Minus the mean integrated squared distance of the raw curves from the model's span.
 
         Higher is better, and scores of different alphas and bases can be compared.
@@ -169,7 +173,7 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
         fit = self.present()
         return -monitoring.mean_loss(fit, self._unlabel(X, fit.space))
 
-    def impute(self, X: Any) -> xr.DataArray:
+    def impute(self, X: CurvesLike) -> xr.DataArray:
         """The curves with each gap filled by its conditional expectation.
 
         Observed values are untouched. The coordinate ``sd`` holds the standard deviation of each
@@ -178,7 +182,9 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
         fit = self.present()
         return impute(fit, self._unlabel(X, fit.space))
 
-    def monitor(self, X: Any, level: float = 0.99, *, limits: str = "calibrated") -> xr.Dataset:
+    def monitor(
+        self, X: CurvesLike, level: float = 0.99, *, limits: str = "calibrated"
+    ) -> xr.Dataset:
         """Check curves against what the stream has taught, without learning them.
 
         Returns ``t2`` (odd scores), ``spe`` (an odd shape: the mean squared residual), their
@@ -192,7 +198,7 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
         fit = self.present()
         return monitoring.monitor(fit, self._unlabel(X, fit.space).loaded(), level, limits)
 
-    def watch(self, X: Any, level: float = 0.99) -> xr.Dataset:
+    def watch(self, X: CurvesLike, level: float = 0.99) -> xr.Dataset:
         """Check each curve and then learn it, in order. If this raises, the model is as it was.
 
         Returns what :meth:`monitor` does, less ``residual`` and the contributions, and
@@ -222,7 +228,7 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
         """
         return bands(self.present(), real_number("level", level, 0, 1, ends="()"))
 
-    def eigenfunctions(self, t: Any, derivative: int = 0) -> xr.DataArray:
+    def eigenfunctions(self, t: ArrayLike, derivative: int = 0) -> xr.DataArray:
         """The eigenfunctions, or their derivatives, anywhere in the domain."""
         return labelled.eigenfunctions(self.present(), t, derivative)
 
@@ -321,13 +327,13 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
             raise AttributeError("The model was fitted without column names.")
         return np.array(names, dtype=object)
 
-    def _learned(self, X: Any, stream: Stream[Space] | None) -> Stream[Space]:
+    def _learned(self, X: CurvesLike, stream: Stream[Space] | None) -> Stream[Space]:
         curves = self._unlabel(X, None if stream is None else stream.space)
         stream = stream or new_stream(self, curves)
         learn(stream, curves)
         return stream
 
-    def _unlabel(self, X: Any, space: Space | None) -> CurveSet:
+    def _unlabel(self, X: CurvesLike, space: Space | None) -> CurveSet:
         return unlabel(X, self.dim, self.channel, None if space is None else space.known)
 
     def _compared(

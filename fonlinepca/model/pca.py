@@ -4,10 +4,13 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from sklearn.base import BaseEstimator
 
 from fonlinepca._checks import count_or_share
 from fonlinepca._types import Array, Saved
 from fonlinepca.curves.numbers import as_numbers
+from fonlinepca.curves.types import CurvesLike
+from fonlinepca.engines.contract import Engine
 from fonlinepca.engines.registry import name_of
 from fonlinepca.model.estimator import Differences, EstimatorState, OnlineEstimator
 from fonlinepca.model.planning import plan_of
@@ -55,7 +58,7 @@ class OnlinePCA(OnlineEstimator[VectorFit]):
     def __init__(
         self,
         n_components: int | float = 5,
-        engine: Any = "auto",
+        engine: str | Engine | BaseEstimator = "auto",
         forgetting: float | None = None,
         n_pilot: int = 250,
         center: bool = True,
@@ -69,7 +72,7 @@ class OnlinePCA(OnlineEstimator[VectorFit]):
         self.center = center
         self.gaps = gaps
 
-    def transform(self, X: Any) -> Array:
+    def transform(self, X: CurvesLike) -> Array:
         """Scores (n, q). Gaps are filled first, and an empty row's scores are NaN."""
         found = scores(self.present(), X)
         return (
@@ -78,12 +81,12 @@ class OnlinePCA(OnlineEstimator[VectorFit]):
             else found
         )
 
-    def inverse_transform(self, X: Any) -> Array:
+    def inverse_transform(self, X: CurvesLike) -> Array:
         """The vectors (n, d) that have these scores."""
         spectrum = self.present().spectrum
         return spectrum.mean + as_scores(X, len(spectrum.values)) @ spectrum.vectors
 
-    def score(self, X: Any, y: Any = None) -> float:
+    def score(self, X: CurvesLike, y: object = None) -> float:
         """Minus the mean squared distance of rows from the components; higher is better.
 
         With gaps, the distance over the observed values is scaled up to the whole row.
@@ -122,7 +125,7 @@ class OnlinePCA(OnlineEstimator[VectorFit]):
             raise AttributeError("The model was fitted without column names.")
         return np.array(names, dtype=object)
 
-    def _learned(self, X: Any, stream: Stream[Columns] | None) -> Stream[Columns]:
+    def _learned(self, X: CurvesLike, stream: Stream[Columns] | None) -> Stream[Columns]:
         rows = as_matrix(X) if stream is None else stream.space.rows(X)
         stream = stream or self._new_stream(rows.shape[1], names_of(X))
         learn(stream, rows)

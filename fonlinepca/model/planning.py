@@ -1,7 +1,7 @@
 """From an estimator's settings, checked here, to the stream that it begins."""
 
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,13 +15,17 @@ from fonlinepca.model.scaling import scales_of, warn_of_unused_channels
 from fonlinepca.stream.loop import Stream
 from fonlinepca.stream.plan import Plan
 
+if TYPE_CHECKING:
+    from fonlinepca.model.fpca import OnlineFPCA
+    from fonlinepca.model.pca import OnlinePCA
 
-def plan_of(model: Any, engine: Any, dimension: int, forgetting: Any) -> Plan:
+
+def plan_of(model: "OnlineFPCA | OnlinePCA", given: object, dimension: int, memory: object) -> Plan:
     """The checked settings that every stream takes."""
-    forgetting = real_number("forgetting", 0.0 if forgetting is None else forgetting, 0, 1)
+    forgetting = real_number("forgetting", 0.0 if memory is None else memory, 0, 1)
     if model.gaps not in ("conditional", "eblup"):
         raise ValueError(f"gaps must be 'conditional' or 'eblup'; got {model.gaps!r}.")
-    engine = resolve(engine, dimension, forgetting)
+    engine = resolve(given, dimension, forgetting)
     count, share = count_or_share(model.n_components)
     return Plan(
         n_components=count,
@@ -34,7 +38,7 @@ def plan_of(model: Any, engine: Any, dimension: int, forgetting: Any) -> Plan:
     )
 
 
-def new_stream(model: Any, curves: CurveSet) -> Stream[Space]:
+def new_stream(model: "OnlineFPCA", curves: CurveSet) -> Stream[Space]:
     """For an :class:`~fonlinepca.OnlineFPCA` and its first curves."""
     n_components = count_or_share(model.n_components)[0]
     alpha = model.alpha

@@ -1,18 +1,21 @@
 """The ``scale`` setting, checked against a model's channels."""
 
 import warnings
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from fonlinepca._checks import real_number
 from fonlinepca.curves.channels import Channels, channel_dimension
 from fonlinepca.curves.curveset import CurveSet
 
+Scale = str | Mapping[str, float] | ArrayLike | None
 
-def plain(setting: Any) -> Any:
+
+def plain(setting: object) -> object:
     """Numbers for channels as a tuple or a dict, which can be compared and saved."""
     if isinstance(setting, xr.DataArray) and setting.ndim == 1:
         setting = setting.to_series() if setting.dims[0] in setting.coords else setting.values
@@ -23,9 +26,9 @@ def plain(setting: Any) -> Any:
     return setting
 
 
-def scales_of(scale: Any, channels: Channels) -> tuple[float, ...] | None:
+def scales_of(setting: Scale, channels: Channels) -> tuple[float, ...] | None:
     """In the channels' order; None where they are to be the standard deviations."""
-    scale = plain(scale)
+    scale = plain(setting)
     names = list(map(str, channels.labels))
     if scale is None or (isinstance(scale, str) and scale == "sd"):
         return None if channels.dim and scale else (1.0,) * len(channels)

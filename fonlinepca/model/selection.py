@@ -6,12 +6,15 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from fonlinepca._blas import one_thread_if_small
 from fonlinepca._checks import real_number, seed_of, whole_number
+from fonlinepca._types import Seed
 from fonlinepca.basis.alpha import best, losses, reconstruction_loss
 from fonlinepca.basis.space import Space
 from fonlinepca.basis.splits import random_halves
+from fonlinepca.curves.types import CurvesLike
 from fonlinepca.curves.unlabel import unlabel
 from fonlinepca.stream.batch import joined
 from fonlinepca.stream.encoding import encoded
@@ -31,12 +34,12 @@ class AlphaChoice:
 
 
 def select_alpha(
-    pilot: Any,
+    pilot: CurvesLike,
     n_components: int = 5,
     basis: Any = None,
-    alphas: Any = None,
+    alphas: ArrayLike | None = None,
     n_splits: int = 10,
-    random_state: Any = 0,
+    random_state: Seed = 0,
     *,
     dim: str | None = None,
 ) -> AlphaChoice:

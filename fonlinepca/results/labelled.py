@@ -8,13 +8,14 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from fonlinepca._channels import each, totals
 from fonlinepca._types import Array
 from fonlinepca.basis.space import Space
 from fonlinepca.curves.axis import Axis, plain_labels, without_blanks
 from fonlinepca.curves.curveset import CurveSet
+from fonlinepca.curves.types import CurvesLike
 from fonlinepca.results.fit import CurveFit
 from fonlinepca.results.named import as_scores
 from fonlinepca.stream.parts.history import Snapshot
@@ -27,7 +28,7 @@ def numbered(count: int) -> dict[str, Any]:
     return {"component": np.arange(1, count + 1)}
 
 
-def of_curves(curves: CurveSet, scores: Any) -> xr.DataArray:
+def of_curves(curves: CurveSet, scores: Array) -> xr.DataArray:
     array = curves.labelled(scores, ["component"], numbered(scores.shape[1]))
     array.name = "score"
     return array
@@ -61,7 +62,7 @@ def curve(space: Space, values: Array) -> xr.DataArray:
     return _on(space, space.axis, values).assign_attrs(value_attrs(space))
 
 
-def for_channels(space: Space, values: Array, name: str) -> Any:
+def for_channels(space: Space, values: Array, name: str) -> float | xr.DataArray:
     """A number for each channel; without channels, the one number."""
     channels = space.channels
     if not channels.dim:
@@ -78,7 +79,7 @@ def channel_shares(fit: CurveFit) -> xr.DataArray:
     )
 
 
-def eigenfunctions(fit: CurveFit, t: Any, derivative: int) -> xr.DataArray:
+def eigenfunctions(fit: CurveFit, t: ArrayLike, derivative: int) -> xr.DataArray:
     space = fit.space
     spectrum = fit.spectrum
     labels = plain_labels(np.atleast_1d(t) if np.ndim(t) == 0 else t)
@@ -88,7 +89,7 @@ def eigenfunctions(fit: CurveFit, t: Any, derivative: int) -> xr.DataArray:
     return functions.squeeze(axis.name) if np.ndim(t) == 0 else functions
 
 
-def reconstruction(fit: CurveFit, scores: Any) -> Any:
+def reconstruction(fit: CurveFit, scores: CurvesLike) -> Array | xr.DataArray:
     """The curves with these scores; labelled, if they are."""
     space = fit.space
     spectrum = fit.spectrum

@@ -1,23 +1,23 @@
 """Scores and distances of plain vectors."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from fonlinepca._types import Array
+from fonlinepca.curves.types import CurvesLike
 from fonlinepca.results.fit import VectorFit
 from fonlinepca.stream.columns import slabs
 
 
-def scores(fit: VectorFit, table: Any) -> Array:
+def scores(fit: VectorFit, table: CurvesLike) -> Array:
     spectrum = fit.spectrum
     return np.vstack(
         [(rows - spectrum.mean) @ spectrum.vectors.T for _, rows in _filled(fit, table)]
     )
 
 
-def mean_loss(fit: VectorFit, table: Any) -> float:
+def mean_loss(fit: VectorFit, table: CurvesLike) -> float:
     """The mean squared distance from the components, scaled up to the whole row."""
     spectrum = fit.spectrum
     distances = []
@@ -33,7 +33,7 @@ def mean_loss(fit: VectorFit, table: Any) -> float:
     return float(np.concatenate(distances).mean())
 
 
-def _filled(fit: VectorFit, table: Any) -> Iterator[tuple[Array, Array]]:
+def _filled(fit: VectorFit, table: CurvesLike) -> Iterator[tuple[Array, Array]]:
     """Each slab of rows, and the same with its gaps filled."""
     for raw, missing in slabs(fit.space.rows(table)):
         slab = raw

@@ -37,7 +37,9 @@ def write(path: str | os.PathLike[str], estimator: str, contents: Saved, results
         "settings": json.dumps(contents["settings"], default=repr),
         "state_sha256": _checksum(state),
     }
-    variables = {name: (f"{name}_index", part) for name, part in zip(STATE, state, strict=True)}
+    variables: Saved = {
+        name: (f"{name}_index", part) for name, part in zip(STATE, state, strict=True)
+    }
     variables |= {name: _storable(result, {*results, *STATE}) for name, result in results.items()}
     # The file is built in memory, so that a full disk is an ordinary error and not HDF5's.
     encoding: dict[Any, Any] = {name: {"_FillValue": None} for name in STATE}
@@ -93,7 +95,7 @@ def _checksum(state: Iterable[NDArray[Any]]) -> str:
     return digest.hexdigest()
 
 
-def _storable(result: Any, taken: set[str]) -> Any:
+def _storable(result: object, taken: set[str]) -> object:
     """A grid whose name NetCDF cannot take is called ``grid``. The state keeps the real name."""
     if not isinstance(result, xr.DataArray):
         return result

@@ -6,7 +6,6 @@ given, and these go through the same migration as a file's.
 
 import sys
 from types import ModuleType
-from typing import Any
 
 from fonlinepca._types import Saved
 from fonlinepca.basis.smoother import Smoother
@@ -46,7 +45,7 @@ def unpacked(attributes: Saved, parameters: list[str]) -> tuple[Saved, Saved]:
     return kept, contents
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     if isinstance(value, StandIn | Smoother | Axis):
         return {name: _plain(field) for name, field in vars(value).items() if name != "memo"}
     return tuple(map(_plain, value)) if type(value) is tuple else value

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from fonlinepca._types import Array, Mask, Saved
 from fonlinepca.basis.space import refuse_other_columns
 from fonlinepca.curves.numbers import LARGEST, as_numbers
+from fonlinepca.curves.types import CurvesLike
 
 SLAB_VALUES = 2**19
 
@@ -35,7 +36,7 @@ class Columns:
         """There is only one basis for vectors."""
         return coordinates
 
-    def rows(self, table: Any) -> NDArray[Any]:
+    def rows(self, table: CurvesLike) -> NDArray[Any]:
         """The table as a matrix, if it has these columns."""
         rows = as_matrix(table)
         if rows.shape[1] != self.dimension:
@@ -48,7 +49,7 @@ class Columns:
         return rows
 
 
-def as_matrix(table: Any) -> NDArray[Any]:
+def as_matrix(table: CurvesLike) -> NDArray[Any]:
     rows = as_numbers(table)
     if rows.ndim not in (1, 2):
         raise ValueError(f"Expected one row or a matrix; got shape {rows.shape}. Reshape it.")
@@ -60,12 +61,9 @@ def as_matrix(table: Any) -> NDArray[Any]:
     return rows
 
 
-def names_of(table: Any) -> tuple[str, ...] | None:
-    names = tuple(
-        table.column_names
-        if hasattr(type(table), "column_names")
-        else getattr(table, "columns", ())
-    )
+def names_of(table: CurvesLike) -> tuple[str, ...] | None:
+    attribute = "column_names" if hasattr(type(table), "column_names") else "columns"
+    names = tuple(getattr(table, attribute, ()))
     return names if names and all(isinstance(name, str) for name in names) else None
 
 

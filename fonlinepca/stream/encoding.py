@@ -121,15 +121,23 @@ def for_each_batch(
 
     The commonest call brings one complete curve on the model's grid. It is spared the threads.
     """
-    on_grid = space.smoother.grid is not None and curves.expansions is None
-    if len(curves.values) == 1 and on_grid and space.locate(curves) is None:
-        rows, noise, finite = space.projector(curves.values)
-        if finite:
-            use(Batch(rows, noise, curves.labels(), origin=Origin.of(curves.values, None)), None)
-            return
+    if (batch := _alone(space, curves)) is not None:
+        use(batch, None)
+        return
     with one_thread_if_small(space.dimension):
         for batch, observed in encoded(space, curves, n_before, part):
             use(batch, observed)
+
+
+def _alone(space: Space, curves: CurveSet) -> Batch | None:
+    if len(curves.values) != 1 or space.smoother.grid is None or curves.expansions is not None:
+        return None
+    if space.locate(curves) is not None:
+        return None
+    rows, noise, finite = space.projector(curves.values)
+    if not finite:
+        return None
+    return Batch(rows, noise, curves.labels(), origin=Origin.of(curves.values, None))
 
 
 def encoded(

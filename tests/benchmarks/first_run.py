@@ -52,6 +52,7 @@ def first_run(arguments):
     """Its seconds, and the number of loops that it compiled."""
     with tempfile.TemporaryDirectory() as cache, tempfile.TemporaryDirectory() as out:
         environment = os.environ | {"NUMBA_CACHE_DIR": cache, "MPLBACKEND": "agg"}
+        environment["FONLINEPCA_COMPILE"] = "auto"
         start = time.perf_counter()
         subprocess.run(
             [sys.executable, *arguments, out], env=environment, check=True, capture_output=True

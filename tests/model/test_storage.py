@@ -51,7 +51,7 @@ def test_xarray_opens_the_file_by_itself(path):
     model = fp.OnlineFPCA(2, engine=fp.engines.GHA(rate=2.0)).fit(CURVES)
     model.save(path)
     with xr.open_dataset(path) as file:
-        assert file.attrs["format_version"] == 2
+        assert file.attrs["format_version"] == 3
         assert "GHA(rank=None, rate=2.0" in file.attrs["settings"]
         assert_close(file["components"], model.components_, 0)
         assert file["n_samples_seen"] == 260

@@ -1,0 +1,53 @@
+"""What each short cut buys: a row of the speed benchmark with it switched off alone.
+
+Arguments, if any, choose the short cuts whose names contain them.
+"""
+
+import sys
+from unittest import mock
+
+import numpy as np
+
+from fonlinepca.kernels.switch import SWITCHES
+from fonlinepca.stream import encoding
+from fonlinepca.stream.backlog import Backlog
+from fonlinepca.stream.loop import Stream
+from tests.benchmarks.report import seconds, table
+from tests.benchmarks.speed import work
+
+ROUNDS = 3
+ROWS = work()
+
+
+def twin_only(name):
+    switch = next(switch for key, switch in SWITCHES.items() if key.endswith(name))
+    return lambda: mock.patch.object(switch, "kernel", switch.twin)
+
+
+def replaced(owner, name, plain):
+    return lambda: mock.patch.object(owner, name, plain)
+
+
+SHORT_CUTS = {
+    "the backlog": (replaced(Backlog, "behind", lambda _: None), "one complete curve, fixed"),
+    "the final count": (replaced(Stream, "expect", lambda *_: None), "bulk learning, defaults"),
+    "one curve without threads": (replaced(encoding, "_alone", lambda *_: None), "`watch`, one"),
+}
+
+
+def measured(switched_off, words):
+    name = next(name for name in ROWS if words in name)
+    run, unit, _ = ROWS[name]()
+    times = []
+    for _ in range(ROUNDS):
+        with switched_off():
+            without = seconds(run, 3 if unit == "reads" else 1, pause=0.2)
+        times.append([without, seconds(run, 3 if unit == "reads" else 1, pause=0.2)])
+    without, with_it = np.min(times, axis=0)
+    return [name, f"{without / with_it:.2f}"]
+
+
+if __name__ == "__main__":
+    chosen = [name for name in SHORT_CUTS if any(word in name for word in sys.argv[1:] or [""])]
+    rows = ([name, *measured(*SHORT_CUTS[name])] for name in chosen)
+    table("Short cuts", ["switched off", "row", "times as long"], rows)
