@@ -1,13 +1,12 @@
 """Coordinates of several channels lie one channel after another, and share one smoother."""
 
-from typing import Any
-
 import numpy as np
+from scipy import sparse
 
 from fonlinepca._types import Array
 
 
-def each(rows: Array, matrix: Any) -> Array:
+def each(rows: Array, matrix: Array | sparse.sparray) -> Array:
     """``rows @ matrix``, channel by channel."""
     size, width = matrix.shape
     if rows.shape[-1] == size and rows.ndim < 3:

@@ -26,7 +26,11 @@ Loss = Callable[[Smoother, Splits, float, int], Array]
 
 
 def shapes_loss(smoother: Smoother, splits: Splits, alpha: float, count: int) -> Array:
-    """The distance from the span of the smoothed eigenfunctions. The mean is left as it is."""
+    """The distance from the span of the smoothed eigenfunctions. The mean is left as it is.
+
+    With Q an orthonormal basis of that span, C the held-out covariance, and d the held-out mean
+    less the training mean, it is ``tr C - tr Q'CQ + |d - QQ'd|^2``.
+    """
     shrink = smoother.shrinkage(alpha)[:, None]
     size = max(
         np.flatnonzero(shrink > NEGLIGIBLE).max(initial=0) + 1,
@@ -46,7 +50,11 @@ def shapes_loss(smoother: Smoother, splits: Splits, alpha: float, count: int) ->
 
 
 def span_loss(smoother: Smoother, splits: Splits, alpha: float, count: int) -> Array:
-    """The distance from the smoothed mean plus the span of the eigenfunctions."""
+    """The distance from the smoothed mean plus the span of the eigenfunctions.
+
+    With U their raw coordinates, and C the held-out curves' second moments about that mean, it is
+    ``tr C - tr (U'U)^-1 U'CU``.
+    """
     bias = splits.held_out_mean - splits.training_mean * smoother.shrinkage(alpha)
     held_out = splits.held_out + bias[:, :, None] * bias[:, None, :]
     smoothing = smoother.smoothing(alpha)
@@ -60,7 +68,11 @@ def span_loss(smoother: Smoother, splits: Splits, alpha: float, count: int) -> A
 
 
 def reconstruction_loss(smoother: Smoother, splits: Splits, alpha: float, count: int) -> Array:
-    """The distance from what the scores of the smoothed curve rebuild, shrinkage included."""
+    """The distance from what the scores of the smoothed curve rebuild, shrinkage included.
+
+    With the loadings L, the eigenfunctions U, and the training mean m, which smoothing turns into
+    Sm, it is the mean of ``|u - Sm - UL'(u - m)|^2`` over the held-out curves u.
+    """
     smoothing = smoother.smoothing(alpha)
     vectors = leading(
         lambda x: smoothing @ (splits.training @ (smoothing.T @ x)), len(smoothing), count

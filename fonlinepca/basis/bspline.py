@@ -1,8 +1,8 @@
 """B-splines."""
 
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.interpolate import BSpline
 
 from fonlinepca._checks import whole_number
@@ -39,7 +39,7 @@ class BSplineBasis(Basis):
         domain: tuple[float, float] | None = None,
         n_basis: int | None = None,
         degree: int = 3,
-        knots: Any = None,
+        knots: ArrayLike | None = None,
     ) -> None:
         self.degree = whole_number("degree", degree)
         if knots is None:
@@ -58,7 +58,7 @@ class BSplineBasis(Basis):
                 f"The knots run over {self.domain}, not domain={domain}. Include both ends."
             )
 
-    def design(self, t: Any, derivative: int = 0) -> Array:
+    def design(self, t: ArrayLike, derivative: int = 0) -> Array:
         """B, the splines or their derivatives at the points ``t``: shape (len(t), n_basis)."""
         order = whole_number("derivative", derivative, 0)
         return BSpline(self._padded(), np.eye(self.n_basis), self.degree)(self._inside(t), order)
@@ -96,14 +96,14 @@ class BSplineBasis(Basis):
         return f"BSplineBasis({layout}, degree={self.degree})"
 
 
-def _interval(domain: Any) -> tuple[float, float]:
+def _interval(domain: ArrayLike) -> tuple[float, float]:
     ends = np.asarray(domain)
     if ends.shape != (2,) or ends.dtype.kind not in "fiu" or not 0 < ends[1] - ends[0] < np.inf:
         raise ValueError(f"domain must be two finite numbers, the lower first; got {domain!r}.")
     return float(ends[0]), float(ends[1])
 
 
-def _breakpoints(knots: Any, degree: int) -> Array:
+def _breakpoints(knots: ArrayLike, degree: int) -> Array:
     points = np.array(knots, dtype=float)
     if points.ndim == 1 and len(points) > 1 and np.isfinite(points).all():
         repeats = np.unique(points, return_counts=True)[1]

@@ -19,7 +19,7 @@ NEAR = 0.02  # of the best loss
 NEGLIGIBLE = 1e-8  # of the variance
 MOST_LOST = 0.01  # of the variance, in structure that repeats
 USUAL = 300  # a basis larger than this is tried only while the raw curves do better
-ROOMY = 70  # up to this size, the next finer basis is taken: a long stream resolves more
+SMALL = 70  # up to this size, the next finer basis is taken: a long stream resolves more
 LEAST = 16  # splines, for dense curves: fewer would save nothing
 MOST_CURVES = 500
 SPARSE = 10  # points a curve
@@ -113,7 +113,7 @@ def _for_dense(scaled: Array, grid: Array, bases: list[BSplineBasis], count: int
         )
         losses.append(_held_out_loss(inside, count) + max(outside, 0.0))
     at = int(np.argmax(np.array(losses) <= (1 + NEAR) * min(losses) + negligible))
-    at += bases[at].n_basis <= ROOMY and losses[at] > 2 * negligible
+    at += bases[at].n_basis <= SMALL and losses[at] > 2 * negligible
     for basis in (basis for basis in bases[at:-1] if basis.n_basis >= LEAST):
         squares = cross_fitted(_Projection(basis, grid).residuals(scaled))[0]
         if repeating(squares, len(grid) - basis.n_basis, 1.0) <= MOST_LOST * variance + negligible:

@@ -2,9 +2,9 @@
 
 from abc import ABC, abstractmethod
 from functools import cache
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from fonlinepca._checks import whole_number
@@ -22,7 +22,7 @@ class Basis(ABC):
     n_basis: int
 
     @abstractmethod
-    def design(self, t: Any, derivative: int = 0) -> Array:
+    def design(self, t: ArrayLike, derivative: int = 0) -> Array:
         """The functions, or their derivatives, at the points ``t``: shape (len(t), n_basis)."""
 
     @abstractmethod
@@ -70,7 +70,7 @@ class Basis(ABC):
         """For each point, the first function that is not zero, and the values from there on."""
         return np.zeros(len(t), np.int64), np.ascontiguousarray(self.design(t))
 
-    def _inside(self, t: Any) -> Array:
+    def _inside(self, t: ArrayLike) -> Array:
         """``t`` as a vector, with rounding errors at the ends taken back."""
         points = np.atleast_1d(np.asarray(t, dtype=float))
         if points.ndim > 1:
@@ -87,10 +87,11 @@ class Basis(ABC):
         return np.clip(points, low, high)
 
 
-def checked_size(n_basis: Any, least: int) -> int:
-    if whole_number("The number of basis functions", n_basis, least) > MAX_BASIS:
+def checked_size(n_basis: object, least: int) -> int:
+    size = whole_number("The number of basis functions", n_basis, least)
+    if size > MAX_BASIS:
         raise ValueError(
-            f"A basis has at most {MAX_BASIS:,} functions; got {n_basis:,}. Use fewer, or "
+            f"A basis has at most {MAX_BASIS:,} functions; got {size:,}. Use fewer, or "
             "OnlinePCA on the raw values."
         )
-    return int(n_basis)
+    return size

@@ -5,6 +5,7 @@ from numbers import Number
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fonlinepca._checks import whole_number
 from fonlinepca._types import Array
@@ -23,7 +24,7 @@ class ForeignBasis(Basis):
         self.domain = float(low), float(high)
         self.n_basis = checked_size(self.inner.n_basis, 1)
 
-    def design(self, t: Any, derivative: int = 0) -> Array:
+    def design(self, t: ArrayLike, derivative: int = 0) -> Array:
         functions = self.inner
         if whole_number("derivative", derivative, 0):
             functions = self.inner.to_basis().derivative(order=derivative)

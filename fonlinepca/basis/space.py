@@ -8,13 +8,14 @@ from numbers import Number
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from fonlinepca._channels import each
 from fonlinepca._types import Array, Saved
 from fonlinepca.basis.bspline import BSplineBasis
 from fonlinepca.basis.design import DesignMatrix
 from fonlinepca.basis.foreign import as_basis, own, public
-from fonlinepca.basis.projection import Projector
+from fonlinepca.basis.projection import MOST_DENSE, Projector
 from fonlinepca.basis.smoother import Smoother, trapezoid_weights
 from fonlinepca.curves.axis import Axis
 from fonlinepca.curves.calendars import calendar_of
@@ -80,28 +81,38 @@ class Space:
                 stacklevel=5,
             )
         name = array.attrs.get("long_name", array.name)
-        words = (
-            str(name or ""),
-            "" if curves.channels.dim else str(array.attrs.get("units", "")),
-            str(array.attrs.get("title", "")),
+        return cls(
+            smoother=Smoother.on(chosen, grid),
+            axis=axis,
+            name=str(name or ""),
+            unit="" if curves.channels.dim else str(array.attrs.get("units", "")),
+            title=str(array.attrs.get("title", "")),
+            automatic=automatic,
+            provisional=automatic,
+            elastic=elastic,
+            channels=curves.channels,
         )
-        smoother = Smoother.on(chosen, grid)
-        return cls(smoother, axis, *words, automatic, automatic, elastic, curves.channels)
 
     @classmethod
     def restored(cls, saved: Saved) -> "Space":
         values = saved["values"]
-        points = saved["points"], saved["frame"], saved["stiffness"], saved["quadrature"]
-        axis = Axis.restored(saved["grid"])
-        words = values["name"], values["unit"], values["title"]
+        smoother = Smoother(
+            basis=own(saved["basis"]),
+            grid=saved["points"],
+            frame=saved["frame"],
+            stiffness=saved["stiffness"],
+            quadrature=saved["quadrature"],
+        )
         return cls(
-            Smoother(own(saved["basis"]), *points),
-            axis,
-            *words,
-            saved["basis_is_automatic"],
-            saved["basis_is_provisional"],
-            saved["domain_is_elastic"],
-            Channels.restored(saved["channels"]),
+            smoother=smoother,
+            axis=Axis.restored(saved["grid"]),
+            name=values["name"],
+            unit=values["unit"],
+            title=values["title"],
+            automatic=saved["basis_is_automatic"],
+            provisional=saved["basis_is_provisional"],
+            elastic=saved["domain_is_elastic"],
+            channels=Channels.restored(saved["channels"]),
         )
 
     def saved(self) -> Saved:
@@ -259,9 +270,9 @@ class Space:
                 "them, and set their attrs['units']."
             )
 
-    def differences(self, other: "Space") -> dict[str, tuple[Any, Any]]:
+    def differences(self, other: "Space") -> dict[str, tuple[object, object]]:
         """What stands in the way of merging with a model in the ``other`` space."""
-        pairs: dict[str, tuple[Any, Any]] = {
+        pairs: dict[str, tuple[object, object]] = {
             "units": (self.unit or other.unit, other.unit or self.unit)
         }
         names = (sorted(map(str, s.channels.labels)) * bool(s.channels.dim) for s in (self, other))
@@ -284,10 +295,10 @@ class Space:
         return pairs | {"the grid's units": (mine or theirs, theirs or mine)}
 
     @cached_property
-    def _design(self) -> Any:
+    def _design(self) -> Array | sparse.csc_array:
         """Transposed; dense if that is quicker to multiply by."""
         design = self.smoother.basis.sparse_design(self.axis.points).T
-        return design.toarray(order="C") if np.prod(design.shape) < 2**16 else design
+        return design.toarray(order="C") if np.prod(design.shape) <= MOST_DENSE else design
 
 
 def _refuse_too_large(n_basis: int, n_channels: int) -> None:

@@ -53,8 +53,8 @@ def _update(values: Array, vectors: Array, rows: Array, gains: Array) -> None:
                 assign(vector, 1.0, residual)  # a vector starts at the first residual it meets
                 normalise(vector)
             past = (1 - gains[n]) * values[j]
-            pull = gains[n] * dot(vector, residual)
+            coefficient = gains[n] * dot(vector, residual)
             for i in range(vector.size):
-                vector[i] = past * vector[i] + pull * residual[i]
+                vector[i] = past * vector[i] + coefficient * residual[i]
             values[j] = normalise(vector)
             add(residual, -dot(vector, residual), vector)

@@ -43,10 +43,10 @@ def _climb(
             score = dot(vector, rows[n])
             new = dot(vector, residual)
             energy = max(dot(residual, residual), score * score, floor)
-            pull = score * learning_rate(rate, steps[n], values[j], energy)
+            move = score * learning_rate(rate, steps[n], values[j], energy)
             for i in range(vector.size):
                 residual[i] -= score * vector[i]
-                vector[i] += pull * residual[i]
+                vector[i] += move * residual[i]
             # Departure from the paper, which averages with the learning rate. That has the
             # data's units; the row's weight has none. And only what earlier vectors leave is
             # counted, or one that is not yet orthogonal would claim their variance.

@@ -35,7 +35,7 @@ class IPCA(ReducedRank):
 
 @compiled
 def _update(values: Array, vectors: Array, rows: Array, weights: Array) -> None:
-    """The last eigenpair is room for each row's residual."""
+    """The last eigenpair is workspace for each row's residual."""
     rank = values.size - 1
     residual = vectors[rank]
     z = np.empty(rank + 1)

@@ -58,12 +58,12 @@ def _update(values: Array, vectors: Array, drift: Array, rows: Array, weights: A
         # equal ones.
         active = deflate(values, vectors, z, 1 / LARGEST_ANGLE)
         poles = values[active]
-        pulls = z[active]
+        active_scores = z[active]
         mixing = np.empty((active.size, active.size))
         worst = 0.0
         for j in range(active.size):
             for i in range(active.size):
-                angle = pulls[j] * pulls[i] / (poles[j] - poles[i])
+                angle = active_scores[j] * active_scores[i] / (poles[j] - poles[i])
                 mixing[j, i] = 1.0 if i == j else angle
             worst = max(worst, dot(mixing[j], mixing[j]) - 1)
         if active.size > 1:

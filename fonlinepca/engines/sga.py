@@ -64,10 +64,10 @@ def _climb_to_first_order(
             vector = vectors[j]
             score = dot(vector, rows[n])
             energy = max(dot(residual, residual), score * score, floor)
-            pull = score * learning_rate(rate, steps[n], values[j], energy)
+            move = score * learning_rate(rate, steps[n], values[j], energy)
             for i in range(vector.size):
                 old = vector[i]
                 residual[i] -= score * old
-                vector[i] += pull * residual[i] - score * turned[i]
-                turned[i] += pull * old
+                vector[i] += move * residual[i] - score * turned[i]
+                turned[i] += move * old
             values[j] += weights[n] * (score * score - values[j])

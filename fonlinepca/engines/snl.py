@@ -69,7 +69,7 @@ def _climb(
     rank = len(vectors)
     residual = np.empty(rows.shape[1])
     scores = np.empty(rank)
-    pulls = np.empty(rank)
+    moves = np.empty(rank)
     for n in range(len(rows)):
         assign(residual, 1.0, rows[n])
         floor = 1e-12 * dot(residual, residual)
@@ -79,12 +79,12 @@ def _climb(
         left = dot(residual, residual)
         for j in range(rank):
             energy = max(left + rank * scores[j] ** 2, floor)
-            pulls[j] = scores[j] * learning_rate(rate, steps[n], covariance[j, j], energy)
+            moves[j] = scores[j] * learning_rate(rate, steps[n], covariance[j, j], energy)
         if exact:
-            _orthonormal_step(vectors, residual, left, pulls, 1 + dot(pulls, scores))
+            _orthonormal_step(vectors, residual, left, moves, 1 + dot(moves, scores))
         else:
             for j in range(rank):
-                add(vectors[j], pulls[j], residual)
+                add(vectors[j], moves[j], residual)
         for j in range(rank):
             for i in range(rank):
                 covariance[j, i] += weights[n] * (scores[j] * scores[i] - covariance[j, i])
@@ -96,12 +96,12 @@ def _climb(
 
 @compiled
 def _orthonormal_step(
-    vectors: Array, residual: Array, left: float, pulls: Array, stretch: float
+    vectors: Array, residual: Array, left: float, moves: Array, stretch: float
 ) -> None:
     """The gradient step times (U'U)^(-1/2), in closed form: U'U is the identity plus rank one."""
-    slope = np.sqrt(stretch * stretch + left * dot(pulls, pulls))
+    slope = np.sqrt(stretch * stretch + left * dot(moves, moves))
     assign(residual, 1 / slope, residual)
     for j in range(len(vectors)):
-        add(residual, -pulls[j] * left / (slope * (slope + stretch)), vectors[j])
+        add(residual, -moves[j] * left / (slope * (slope + stretch)), vectors[j])
     for j in range(len(vectors)):
-        add(vectors[j], pulls[j], residual)
+        add(vectors[j], moves[j], residual)

@@ -39,6 +39,12 @@ def learn_prior(smoother: Smoother, complete: Array, noise: Array, packed: Array
 
 
 def _passes(smoother: Smoother, complete: Array, noise: Array, packed: Array) -> Iterator[Prior]:
+    """The prior before each pass of EM (Dempster, Laird and Rubin 1977).
+
+    The covariance is that of the filled rows, plus their mean posterior covariance. The noise
+    variance is ``sum |x - Bc|^2 / sum(count - tr(B'BV) / v)``: MacKay's (1992) update, which
+    reaches EM's fixed point sooner.
+    """
     prior = _rough_prior(smoother, complete, packed)
     count = len(complete) + len(packed)
     spare = 0 if smoother.grid is None else len(smoother.grid) - smoother.rank
@@ -47,15 +53,12 @@ def _passes(smoother: Smoother, complete: Array, noise: Array, packed: Array) ->
         filled = fill(smoother, prior, packed)
         spread = filled.posterior_covariances.summed(np.ones((1, len(packed))))[0]
         stacked = np.concatenate([complete, filled.rows])
-        residual_squares = spare * noise.sum(axis=0) + filled.residual_squares.sum(axis=0)
-        freedom = spare * len(complete) + np.sum(
-            packed[..., COUNT] - filled.fitted_variances / prior.noise, 0
-        )
         mean = stacked.mean(axis=0)
         covariance = ((stacked - mean).T @ (stacked - mean) + spread) / count
-        variance = residual_squares / np.maximum(
-            freedom, 1e-3
-        )  # MacKay's update: EM's fixed point, sooner
+        residual_squares = spare * noise.sum(axis=0) + filled.residual_squares.sum(axis=0)
+        used = filled.fitted_variances / prior.noise
+        freedom = spare * len(complete) + np.sum(packed[..., COUNT] - used, axis=0)
+        variance = residual_squares / np.maximum(freedom, 1e-3)
         prior = Prior.estimate(smoother, Pooled(mean, covariance, variance), count)
 
 
@@ -68,7 +71,10 @@ def _rough_prior(smoother: Smoother, complete: Array, packed: Array) -> Prior:
 
 
 def _of_channel(smoother: Smoother, complete: Array, packed: Array) -> Prior:
-    """A smooth pooled mean, and variances that fall with frequency as Brownian motion's do."""
+    """A smooth pooled mean, and variances that fall with frequency as Brownian motion's do.
+
+    The mean is a ridge regression on the points of all curves together.
+    """
     decay = 1 / np.sqrt(1 + smoother.stiffness / 10)
     decay /= decay.sum()
     packed = packed[packed[:, COUNT] > 0]

@@ -26,7 +26,11 @@ class Prior:
 
     @classmethod
     def estimate(cls, smoother: Smoother, moments: Pooled, count: float) -> "Prior":
-        """From the moments of ``count`` curves."""
+        """From the moments of ``count`` curves.
+
+        The covariance is theirs less the noise's part, with negative eigenvalues clipped, and then
+        shrunk towards its diagonal.
+        """
         # Channels are made alike in size, so that their units do not matter.
         units = np.sqrt(np.maximum(moments.variances, 1e-14 * moments.squared_means) + 1e-140)
         scaled = moments.divided(units)

@@ -1,13 +1,14 @@
 """Least squares of curves on a few shapes, at whichever points each was observed."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from fonlinepca._channels import totals
 from fonlinepca._pieces import pieces
-from fonlinepca._types import Array, Mask
+from fonlinepca._types import Array, Indices, Mask
 from fonlinepca.kernels.regression import PIVOT, Results, regress_each
 from fonlinepca.kernels.switch import CALL, twin_of
 
@@ -52,8 +53,10 @@ def any_missing(values: Array) -> bool:
 
 
 def _work(values: Array, table: Array, *_: object) -> float:
-    n_functions = table.shape[1]
-    return 8 * CALL + values.size * (15 + n_functions + n_functions**2 / 15)
+    n_sets, n_functions, n_points = table.shape
+    n_grams = n_sets if n_sets > 1 else 1 + np.count_nonzero(np.isnan(values).any(axis=1))
+    each_gram = n_functions * n_points * (2 + n_functions / 15) + n_functions**3 / 15
+    return 8 * CALL + 15 * values.size + n_grams * each_gram
 
 
 @twin_of(regress_each, work=_work, compiles_in=5.0)
@@ -67,29 +70,29 @@ def _regress(values: Array, table: Array, weights: Array, variances: Array, out:
     """
     n_channels = out.errors.shape[1]
     n_shapes = table.shape[1] - 1 - len(variances)
-    for some in pieces(len(values), table[0].size):
+    for some, observed in _groups(values, table):
         own = table if len(table) == 1 else table[some]
         functions = own[:, 1:]
         shapes = functions[:, :n_shapes]
-        observed = ~np.isnan(values[some])
         x = np.where(observed, values[some] - own[:, 0], 0.0)
         w = observed * weights
         weight = w.sum(axis=1, keepdims=True)
         gram = functions * w[:, None] @ functions.mT
 
-        kept, complement = _eliminated(gram, n_shapes)
-        both_kept = kept[:, :, None] & kept[:, None, :]
-        system = np.where(both_kept, gram[:, :n_shapes, :n_shapes], np.eye(n_shapes))
-        coefficients = np.linalg.solve(system, shapes @ (w * x)[..., None] * kept[..., None])
+        kept = _independent(gram[:, :n_shapes, :n_shapes])[..., None]
+        system = np.where(kept & kept.mT, gram[:, :n_shapes, :n_shapes], np.eye(n_shapes))
+        coefficients = np.linalg.solve(system, shapes @ (w * x)[..., None] * kept)
         residuals = x - (coefficients.mT @ shapes)[:, 0]
 
-        left = complement * variances / weight[..., None]
+        crossed = gram[:, :n_shapes, n_shapes:] * kept
+        left = gram[:, n_shapes:, n_shapes:] - crossed.mT @ np.linalg.solve(system, crossed)
+        left *= variances / weight[..., None]
         square = left @ left
         out.traces[some, 0] = np.linalg.trace(left)
         out.traces[some, 1] = np.linalg.trace(square)
-        out.traces[some, 2] = np.sum(square * left.mT, axis=(1, 2))
+        out.traces[some, 2] = np.einsum("nij,nji->n", square, left)
         out.points[some] = weight[:, 0] ** 2 / np.vecdot(w, w)
-        out.spare[some] = observed.sum(axis=1) - kept.sum(axis=1)
+        out.spare[some] = observed.sum(axis=1) - kept.sum(axis=(1, 2))
         interpolated = observed.any(axis=1) & (out.spare[some] <= 0)
         errors = totals(w * residuals**2, n_channels) / weight
         out.errors[some] = np.where(interpolated[:, None], 0.0, errors)
@@ -98,13 +101,25 @@ def _regress(values: Array, table: Array, weights: Array, variances: Array, out:
             out.residuals[some] = np.where(w > 0, residuals, np.nan)
 
 
-def _eliminated(gram: Array, n_shapes: int) -> tuple[Mask, Array]:
-    """Which shapes add to those before them, and the Schur complement R that these leave."""
-    least = PIVOT * gram.diagonal(0, 1, 2)[:, :n_shapes].max(axis=1, initial=0.0)
-    kept = np.empty((len(gram), n_shapes), bool)
-    for j in range(n_shapes):
+def _groups(values: Array, table: Array) -> Iterator[tuple[Indices, Mask]]:
+    """Some curves, and where they are observed: in one row for all, if they are complete."""
+    observed = ~np.isnan(values)
+    alike = observed.all(axis=1) & (len(table) == 1)
+    complete = np.flatnonzero(alike)
+    for some in pieces(len(complete), values.shape[1]):
+        yield complete[some], observed[complete[:1]]
+    others = np.flatnonzero(~alike)
+    for some in pieces(len(others), table[0].size):
+        yield others[some], observed[others[some]]
+
+
+def _independent(gram: Array) -> Mask:
+    """Which shapes add to those before them, by the pivots of Gaussian elimination."""
+    least = PIVOT * gram.diagonal(0, 1, 2).max(axis=1, initial=0.0)
+    kept = np.empty(gram.shape[:2], bool)
+    for j in range(kept.shape[1]):
         pivots = gram[:, 0, 0]
         kept[:, j] = pivots > least
         factors = gram[:, 0, 1:] / np.where(kept[:, j], pivots, np.inf)[:, None]
         gram = gram[:, 1:, 1:] - factors[:, :, None] * gram[:, None, 0, 1:]
-    return kept, gram
+    return kept

@@ -7,6 +7,7 @@ weighted least squares are sums over curves, which can be kept online and have n
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -91,42 +92,52 @@ class Equations:
         mean[:size] += np.linalg.solve(self.mean_information + weight * precision, right_side)
 
         unit = max(prior.noise[0], 1e-3 * signal.trace())
-        firmness = weight * linalg.block_diag(np.kron(precision, precision), unit**-2)
+        prior_information = weight * linalg.block_diag(np.kron(precision, precision), unit**-2)
         known = np.append(block, prior.noise)
-        step = np.linalg.solve(self.information + firmness, self.target - self.information @ known)
+        step = np.linalg.solve(
+            self.information + prior_information, self.target - self.information @ known
+        )
         block += step[:-1].reshape(size, size)
         values, vectors = np.linalg.eigh(signal)
         signal = (vectors * np.maximum(values, 0.0)) @ vectors.T + floor * np.eye(len(signal))
         # What was clipped away had stood for less noise.
         change = signal[:size, :size].ravel() - known[:-1]
         left = self.target[-1] - self.information[-1] @ known - self.information[-1, :-1] @ change
-        noise = prior.noise + left / (self.information[-1, -1] + firmness[-1, -1])
+        noise = prior.noise + left / (self.information[-1, -1] + prior_information[-1, -1])
         return Prior(mean, np.linalg.cholesky(signal), np.maximum(noise, prior.noise / 4))
 
 
-def _terms(
-    smoother: Smoother, prior: Prior, statistics: SufficientStatistics, size: int
-) -> tuple[Array, ...]:
-    """With V a curve's covariance at its points, F the frame there, and r its residuals:
-    F'V^-1 F, F'V^-2 F, F'V^-1 r, r'V^-2 r - tr V^-1, and tr V^-2.
-    """
+class _Terms(NamedTuple):
+    """For each curve, with V its covariance at its points, F the frame there, r its residuals."""
+
+    first: Array  # F'V^-1 F
+    second: Array  # F'V^-2 F
+    right_side: Array  # F'V^-1 r
+    excess: Array  # r'V^-2 r - tr V^-1
+    curvature: Array  # tr V^-2
+
+
+def _terms(smoother: Smoother, prior: Prior, statistics: SufficientStatistics, size: int) -> _Terms:
+    """By Woodbury's identity: ``V^-1 = (I - F P F' / v) / v``, for the posterior covariance P."""
     gram = statistics.gram[:, 0]
+    right_side = statistics.right_side[:, 0]
     noise = prior.noise[0]
     count = statistics.count[:, 0]
     lower = np.linalg.cholesky(prior.factor.T @ gram @ prior.factor / noise + np.eye(smoother.rank))
-    factor = prior.factor @ np.linalg.inv(lower).mT
-    taken = gram @ factor @ factor.mT / noise
-    start = prior.mean - statistics.level * smoother.constant
-    residual = statistics.right_side[:, 0] - np.einsum("nij,nj->ni", gram, start)
-    centre = start + (factor @ (factor.mT @ residual[..., None]))[..., 0] / noise
-    right_side = statistics.right_side[:, 0] - np.einsum("nij,nj->ni", gram, centre)
-    fitted_freedom = np.linalg.trace(taken)
-    residual_squares = statistics.squares[:, 0] - np.sum(
-        centre * (statistics.right_side[:, 0] + right_side), axis=1
+    factor = prior.factor @ np.linalg.inv(lower).mT  # of P
+    hat = gram @ factor @ factor.mT / noise
+    mean = prior.mean - statistics.level * smoother.constant
+    off_prior = right_side - np.einsum("nij,nj->ni", gram, mean)
+    centre = mean + (factor @ (factor.mT @ off_prior[..., None]))[..., 0] / noise
+    off_posterior = right_side - np.einsum("nij,nj->ni", gram, centre)
+    freedom_used = np.linalg.trace(hat)
+    explained = np.sum(centre * (right_side + off_posterior), axis=1)
+    residual_squares = statistics.squares[:, 0] - explained
+    left = (np.eye(smoother.rank) - hat)[:, :size]
+    return _Terms(
+        first=left @ gram[..., :size] / noise,
+        second=left @ gram @ left.mT / noise**2,
+        right_side=off_posterior[:, :size] / noise,
+        excess=residual_squares / noise**2 - (count - freedom_used) / noise,
+        curvature=(count - 2 * freedom_used + np.sum(hat * hat.mT, axis=(1, 2))) / noise**2,
     )
-    left = (np.eye(smoother.rank) - taken)[:, :size]
-    first = left @ gram[..., :size] / noise
-    second = left @ gram @ left.mT / noise**2
-    curvature = count - 2 * fitted_freedom + np.sum(taken * taken.mT, axis=(1, 2))
-    excess = residual_squares / noise**2 - (count - fitted_freedom) / noise
-    return first, second, right_side[:, :size] / noise, excess, curvature / noise**2

@@ -43,6 +43,9 @@ class VectorPrior:
     def fill(self, rows: Array) -> tuple[Array, Array]:
         """The rows filled, and factors (n, k, d) of their conditional covariances.
 
+        With W the scaled vectors at a row's observed entries x, its scores have the covariance
+        ``C = (WW' / noise + I)^-1`` and the mean ``C W (x - mean) / noise``.
+
         A factor holds the noise only along the k vectors: all of it would take d rows.
         """
         missing = np.isnan(rows)
@@ -56,9 +59,8 @@ class VectorPrior:
         else:
             score_covariance = np.linalg.inv(gram / self.noise + identity)
             scores = score_covariance @ right_side / self.noise
-            covariance = (
-                score_covariance * np.outer(self.scales, self.scales) + self.noise * identity
-            )
+            covariance = score_covariance * np.outer(self.scales, self.scales)
+            covariance += self.noise * identity
             values, rotation = np.linalg.eigh(covariance)
             root = np.sqrt(np.maximum(values, 0.0))[..., None] * rotation.mT
             spread = root @ self.vectors * missing[:, None, :]

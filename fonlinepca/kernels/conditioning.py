@@ -63,7 +63,7 @@ class Workspace(NamedTuple):
 
 
 def padded_posterior(covariance: Array, bands: Array, log_determinant: float) -> Complete:
-    """With room in each row for lanes that begin up to the band's width further on."""
+    """Each row is padded for lanes that begin up to the band's width further on."""
     size, width = bands.shape
     rows = np.zeros((size + width, whole_lanes(size) + whole_lanes(width)))
     rows[:size, :size] = covariance

@@ -25,6 +25,9 @@ LANES = 8
 VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 INT32 = ir.IntType(32)
 
+Lanes = Any
+"""In annotations: a group of lanes, which exists only in compiled code."""
+
 
 class LanesType(types.Type):
     def __init__(self) -> None:

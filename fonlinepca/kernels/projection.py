@@ -1,6 +1,6 @@
 """The kernel of :mod:`fonlinepca.basis.projection`: u = E'B'Wx, in one read of the curves."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from fonlinepca._types import Array, Indices, Values
 from fonlinepca.kernels.compiling import compiled, lean
 from fonlinepca.kernels.lanes import (
     LANES,
+    Lanes,
     aligned_zeros,
     load,
     load_some,
@@ -147,11 +148,11 @@ def _admit(
     n: int,
     i: int,
     level: float,
-    weight: Any,
+    weight: Lanes,
     ring: Array,
     place: int,
-    sums: Any,
-) -> Any:
+    sums: Lanes,
+) -> Lanes:
     """Put curve n's points from i on in the ring, and add their weighted squares to ``sums``."""
     size = values.shape[1]
     x = load_some(values, n * size + i, size - i) - level

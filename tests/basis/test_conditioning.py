@@ -1,4 +1,4 @@
-"""Both ways to a posterior, against Gaussian conditioning written out on the whole grid."""
+"""The posterior, against Gaussian conditioning written out on the whole grid."""
 
 import numpy as np
 import pytest
@@ -22,7 +22,7 @@ GAPS = {
 
 @pytest.mark.parametrize("gap", GAPS)
 @pytest.mark.parametrize("size", [12, 70])
-@pytest.mark.parametrize("noise", [0.3, 1e-7], ids=["by a downdate", "afresh"])
+@pytest.mark.parametrize("noise", [0.3, 1e-7], ids=["noisy", "nearly exact"])
 def test_every_result(gap, size, noise):
     rng, smoother = np.random.default_rng(0), Smoother.on(BSplineBasis(n_basis=size), GRID)
     frame = np.kron(np.eye(2), smoother.basis.design(GRID) @ smoother.frame)
@@ -47,11 +47,13 @@ def test_every_result(gap, size, noise):
     np.testing.assert_allclose(
         filled.posterior_covariances.summed(np.ones((1, 1)))[0], posterior_covariances, **close
     )
-    misfit, doubt = (
+    residual_squares, fitted_variances = (
         np.where(m, 0, x).reshape(2, 60).sum(1) for x in ((curve - smooth) ** 2, left.diagonal())
     )
     np.testing.assert_allclose(
-        [filled.residual_squares[0], filled.fitted_variances[0]], [misfit, doubt], **close
+        [filled.residual_squares[0], filled.fitted_variances[0]],
+        [residual_squares, fitted_variances],
+        **close,
     )
     whitened = np.linalg.solve(np.linalg.cholesky(seen), (curve - centre)[~m])
     assert deviance(smoother, prior, packed)[0] == pytest.approx(
@@ -59,7 +61,7 @@ def test_every_result(gap, size, noise):
     )
 
 
-def test_shared_points_give_the_evidence_of_a_curves_own():
+def test_shared_points_give_the_statistics_of_a_curves_own():
     smoother, rng = Smoother.on(BSplineBasis(n_basis=9), GRID), np.random.default_rng(0)
     values = np.where(
         rng.random((20, 120)) < np.linspace(0, 1, 20)[:, None], np.nan, rng.normal(9, 1, 120)

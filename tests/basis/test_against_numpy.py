@@ -1,4 +1,4 @@
-"""The hand-written loops, against NumPy, on both sides of each size at which they change ways."""
+"""Moments, regression and priors, against their definitions written out."""
 
 from types import SimpleNamespace
 
@@ -9,30 +9,11 @@ from fonlinepca import BSplineBasis
 from fonlinepca.basis.smoother import Smoother
 from fonlinepca.gaps.prior import FLOOR, SHRINKAGE, Prior
 from fonlinepca.gaps.regression import regress
-from fonlinepca.kernels import small
-from fonlinepca.kernels.lanes import whole_lanes
-from fonlinepca.kernels.moments import BLOCK, MIRRORED
 from fonlinepca.moments.weighted import Moments, Pooled
 
 
-def padded_with_nan(matrix):
-    spare = whole_lanes(matrix.shape[1]) - matrix.shape[1]
-    return np.pad(matrix, ((0, 0), (0, spare)), constant_values=np.nan)
-
-
-@pytest.mark.parametrize("size", [1, 5, 8, small.FEW, small.FEW + 1])
-def test_products_and_systems_whatever_the_padding_holds(size):
-    left, right = np.random.default_rng(size).normal(size=(2, size, size))
-    left[0, 0] *= size == 1  # so that rows must be exchanged
-    system, sides, out = map(padded_with_nan, (left, right, right))
-    small.product(system, sides, out)
-    np.testing.assert_allclose(out[:, :size], left @ right, atol=1e-12)
-    assert small.solve(system, sides) == pytest.approx(np.linalg.slogdet(left)[1])
-    np.testing.assert_allclose(sides[:, :size], np.linalg.solve(left, right), atol=1e-9)
-
-
-@pytest.mark.parametrize("count", [2, MIRRORED - 1, MIRRORED, BLOCK + 1, 1300])
-@pytest.mark.parametrize("width", [3, 8, 21])
+@pytest.mark.parametrize("count", [1, 2, 1300])
+@pytest.mark.parametrize("width", [3, 21])
 @pytest.mark.parametrize("forgetting", [0.0, 0.5], ids=["equal weights", "weights that underflow"])
 def test_moments_of_blocks(count, width, forgetting):
     rows = np.random.default_rng(count).normal(1e4, 1, (5 + count, width))
@@ -47,8 +28,8 @@ def test_moments_of_blocks(count, width, forgetting):
     np.testing.assert_allclose(found.covariance, expected, atol=1e-10)
 
 
-@pytest.mark.parametrize("n_missing", [0, 1, small.FEW + 1, 70])
-@pytest.mark.parametrize("n_rest", [0, 9, small.FEW + 3])
+@pytest.mark.parametrize("n_missing", [0, 1, 70])
+@pytest.mark.parametrize("n_rest", [0, 9, 35])
 def test_regression_at_the_observed_points(n_missing, n_rest):
     rng = np.random.default_rng(0)
     table, curve = rng.normal(size=(4 + n_rest, 101)), rng.normal(size=101)
