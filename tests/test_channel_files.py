@@ -114,7 +114,8 @@ def test_pictures_have_a_panel_a_channel_in_its_units():
 
     dataset = CURVES.to_dataset("sensor")
     dataset["load"].attrs["units"] = "kW"
-    model, plot = fp.OnlineFPCA(2).fit(dataset), fp.plot
+    model = fp.OnlineFPCA(2, record_every=30).fit(dataset)
+    plot = fp.plot
     figures = [
         draw(model)
         for draw in (plot.mean, plot.components, plot.modes, plot.summary, plot.evolution)

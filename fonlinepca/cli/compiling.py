@@ -1,4 +1,4 @@
-"""Tells a user at a terminal why a run pauses. A small job with the default engine never does."""
+"""Tells a user at a terminal why a run pauses. A small job at the defaults never compiles."""
 
 import click
 from numba.core import event

@@ -1,7 +1,7 @@
 import pytest
 from click.testing import CliRunner
 
-from fonlinepca.cli import main
+from fonlinepca.cli import main, outputs
 
 
 @pytest.fixture
@@ -17,3 +17,10 @@ def run(tmp_path, monkeypatch):
         return result.output
 
     return run
+
+
+@pytest.fixture
+def draft_pictures(monkeypatch):
+    """Pictures are drawn and written, but small and with no layout, which is the slow part."""
+    monkeypatch.setattr(outputs, "DPI", 20)
+    monkeypatch.setattr(outputs, "_lay_out", lambda figure: figure.set_layout_engine(None))

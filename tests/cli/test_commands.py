@@ -34,6 +34,7 @@ def test_the_demo_says_that_it_is_simulated(run):
     assert names == {"components.csv", "bands.csv", "scores.csv", "monitor.csv", *pictures}
 
 
+@pytest.mark.usefixtures("draft_pictures")
 def test_fit_prints_and_writes_what_the_library_finds(run, table, monkeypatch):
     monkeypatch.setattr(blocks, "BLOCK_VALUES", 200)
     printed = run(
@@ -47,6 +48,7 @@ def test_fit_prints_and_writes_what_the_library_finds(run, table, monkeypatch):
     assert_close(pd.read_csv("o/scores.csv", index_col="curve"), model.transform(CURVES))
 
 
+@pytest.mark.usefixtures("draft_pictures")
 def test_labels_stay_text(run):
     names = ["=1+1", r"$\nocommand$", "@a", "-b", "x\r=2", "plain"]
     CURVES[:6].to_pandas().set_axis(names).to_csv(r"$\x$.csv", index_label=r"=$\bad$", quoting=1)
@@ -55,8 +57,9 @@ def test_labels_stay_text(run):
     assert written == ["'=1+1", names[1], "'@a", "'-b", "x\r=2", "plain"]
 
 
+@pytest.mark.usefixtures("draft_pictures")
 def test_the_commands_on_a_saved_model(run, table):
-    run(f"fit {table} --components 2 --model m.nc")
+    run(f"fit {table} --components 2 --record-every 20 --model m.nc")
     before, model = Path("m.nc").read_bytes(), fp.load("m.nc")
     odd = CURVES[:9].copy()
     odd[4, 5] += 9
@@ -92,6 +95,7 @@ def test_the_commands_on_a_saved_model(run, table):
         ("info --model curves.csv", "not a fonlinepca model"),
     ],
 )
+@pytest.mark.usefixtures("draft_pictures")
 def test_errors_exit_without_a_traceback(run, table, words, message):
     assert message in run(words, fails=True)
 

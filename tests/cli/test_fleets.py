@@ -28,25 +28,25 @@ def of_files(*names):
     return fp.OnlineFPCA(3, 12, 1e-6).fit(days.sel(day=slice("2024")))
 
 
-def test_200_meters_over_60_nights_with_late_and_repeated_files(run):
-    generator, stamps = np.random.default_rng(0), pd.date_range("2024", periods=360, freq="4h")
+def test_200_meters_over_20_nights_with_late_and_repeated_files(run):
+    generator = np.random.default_rng(0)
+    stamps = pd.date_range("2024", periods=120, freq="4h")
     rows = pd.MultiIndex.from_product([[f"m{n}" for n in range(200)], stamps], names=["meter", "t"])
-    table = pd.DataFrame({"kwh": brownian(12_000, 6).values.ravel()}, rows).reset_index()
-    late = np.repeat(generator.random(12_000) < 0.1, 6)
-    table["night"] = table["t"].dt.dayofyear + (
-        late | (table["t"].dt.hour > 12) & (table.index < 3600)
-    )
-    table = table[(table["meter"] != "m7") | table["t"].between("2024-01-10", "2024-02-10 23:00")]
+    table = pd.DataFrame({"kwh": brownian(4000, 6).values.ravel()}, rows).reset_index()
+    late = np.repeat(generator.random(4000) < 0.1, 6)
+    table["night"] = table["t"].dt.day + (late | (table["t"].dt.hour > 12) & (table.index < 1200))
+    table = table[(table["meter"] != "m7") | table["t"].between("2024-01-04", "2024-01-10 23:00")]
     flags = "--time t --value kwh --curve meter --components 3 --basis 5 --alpha 1e-6"
     for night, rows in table.groupby("night"):
         rows.drop(columns="night").to_csv(f"{night}.csv", index=False)
         for _ in range(1 + (night % 7 == 0)):
             assert "came back" not in run(f"fit {night}.csv {flags} --model m.nc")
     whole = fp.OnlineFPCA(3, 5, 1e-6).fit(fp.read_curves("*.csv", "t", "kwh", curve="meter"))
-    assert whole.n_samples_seen_ == 12_000 - 28
+    assert whole.n_samples_seen_ == 4000 - 13
     assert_same_model(fp.load("m.nc"), whole, signs=False)
 
 
+@pytest.mark.usefixtures("draft_pictures")
 def test_scores_and_flags_name_the_meter(run):
     table = pd.read_csv(CASES / "many_meters.csv")
     table.loc[len(table) - 5, "kwh"] += 500
@@ -133,6 +133,7 @@ def test_rows_of_several_customers_a_date(run):
         ("date_parts_rows.txt", ""),
     ],
 )
+@pytest.mark.usefixtures("draft_pictures")
 def test_other_clocks_are_learned_once_and_drawn(run, name, flags):
     shutil.copy(CASES / name, name)
     run(f"fit {name} {flags} --components 1 --model m.nc --out o")

@@ -97,28 +97,32 @@ def test_several_sensors_in_netcdf(run):
     assert_same_model(fp.load("m.nc"), expected)
 
 
-@pytest.mark.parametrize(
-    "flag",
-    [
-        *("--components 3", "--basis 9", "--alpha 0", "--engine gha", "--forgetting 0.1"),
-        *(
-            "--smoothing curves",
-            "--period 1W",
-            "--step 4h",
-            "--origin 2024-01-01T06:00",
-            "--value other",
-        ),
-    ],
-)
-def test_flags_that_contradict_the_model_are_refused(run, flag):
+CONTRADICTIONS = [
+    "--components 3",
+    "--basis 9",
+    "--alpha 0",
+    "--engine gha",
+    "--forgetting 0.1",
+    "--smoothing curves",
+    "--period 1W",
+    "--step 4h",
+    "--origin 2024-01-01T06:00",
+    "--value other",
+]
+
+
+def test_flags_that_contradict_the_model_are_refused(run):
     feed(run, LOG[:120])
     before = Path("m.nc").read_bytes()
-    assert "contradicts the saved model" in run(f"fit new.csv --model m.nc {flag}", fails=True)
-    assert Path("m.nc").read_bytes() == before
+    for flag in CONTRADICTIONS:
+        printed = run(f"fit new.csv --model m.nc {flag}", fails=True)
+        assert "contradicts the saved model" in printed, flag
+        assert Path("m.nc").read_bytes() == before, flag
     run("fit new.csv --model m.nc --basis auto --smoothing shapes --engine exact")
     run("fit new.csv --model m.nc --period 24h --step 120min")
 
 
+@pytest.mark.usefixtures("draft_pictures")
 def test_a_failed_run_saves_nothing(run):
     feed(run, LOG[:120])
     before = Path("m.nc").read_bytes()
@@ -154,6 +158,7 @@ def test_a_share_of_variance_and_r2(run):
     assert f"rebuild {model.r2_:.2%}" in printed
 
 
+@pytest.mark.usefixtures("draft_pictures")
 def test_the_job_flags_odd_days_and_can_say_so_by_its_status(run):
     feed(run, LOG[:360], f"{FIRST} --robust --forgetting auto")
     odd = LOG[360:372] + 50 * np.sin(np.arange(12))

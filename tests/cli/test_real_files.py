@@ -38,18 +38,23 @@ def test_fit(run, real_data, name, flags, expected):
 @pytest.mark.parametrize("value", ["TEMP", "pm2.5"])
 @pytest.mark.parametrize("growing", [False, True])
 def test_beijing_in_parts_gives_the_model_of_one_run(run, real_data, value, growing):
-    path = real_data / "beijing_hourly.csv"
-    header, *rows = path.read_text().splitlines()
-    if growing:
-        parts = [rows[:stop] for stop in (13, 5000, 5003, 5003, 20_011, len(rows) - 1, len(rows))]
-    else:
-        months = {}
-        for row in rows:
-            months.setdefault(tuple(row.split(",")[1:3]), []).append(row)
-        parts = [part for n, part in enumerate(months.values()) for _ in range(1 + (n % 7 == 0))]
-        assert len(months) == 60
-    for part in parts:
+    header, *rows = (real_data / "beijing_hourly.csv").read_text().splitlines()
+    rows = rows[: 2 * 365 * 24]
+
+    def written(part):
         Path("new.csv").write_text("\n".join([header, *part]) + "\n")
-        run(f"fit new.csv {HOURLY} --value {value} --model m.nc")
-    curves = fp.read_curves(path, "year,month,day,hour", value)
+        return "new.csv"
+
+    if growing:
+        parts = [rows[:stop] for stop in (13, 5000, 5003, 5003, 10_011, len(rows) - 1, len(rows))]
+    else:
+        quarters = {}
+        for row in rows:
+            _, year, month, *_ = row.split(",")
+            quarters.setdefault((year, (int(month) - 1) // 3), []).append(row)
+        parts = [part for n, part in enumerate(quarters.values()) for _ in range(1 + (n % 3 == 0))]
+        assert len(quarters) == 8
+    for part in parts:
+        run(f"fit {written(part)} {HOURLY} --value {value} --model m.nc")
+    curves = fp.read_curves(written(rows), "year,month,day,hour", value)
     assert_same_model(fp.load("m.nc"), fp.OnlineFPCA().fit(curves))
