@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -19,6 +20,23 @@ def _one_blas_thread():
     """Parallel test workers would otherwise spin against each other."""
     with threadpool_limits(1):
         yield
+
+
+def pytest_collection_modifyitems(items):
+    """One worker compiles the kernels, while the other runs tests that need none."""
+    first = "tests/kernels/test_twins", "tests/cli", "tests/files", "tests/curves", "tests/engines"
+    items.sort(key=lambda item: [*map(item.nodeid.startswith, first), True].index(True))
+
+
+def pytest_collection_finish():
+    """What has been imported stays, so the garbage collector need not visit it again and again."""
+    gc.freeze()
+
+
+@pytest.fixture
+def kernels(monkeypatch):
+    """For a test whose work repays compiling."""
+    monkeypatch.setattr("fonlinepca.kernels.switch.mode", "always")
 
 
 @pytest.fixture(scope="session")

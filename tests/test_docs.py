@@ -1,11 +1,11 @@
 """The examples in the README and the manual run."""
 
 import re
-import subprocess
-import sys
+import runpy
 from pathlib import Path
 
 import pytest
+from matplotlib import pyplot
 
 ROOT = Path(__file__).parents[1]
 EXAMPLES = {
@@ -17,9 +17,8 @@ EXAMPLES = {
 
 @pytest.mark.parametrize("page", EXAMPLES)
 def test_the_examples_run(page, tmp_path, monkeypatch):
-    monkeypatch.setenv("MPLBACKEND", "agg")
-    (tmp_path / "example.py").write_text(EXAMPLES[page], encoding="utf-8")
-    done = subprocess.run(
-        [sys.executable, "example.py"], cwd=tmp_path, capture_output=True, text=True
-    )
-    assert done.returncode == 0, done.stderr
+    monkeypatch.chdir(tmp_path)
+    (script := tmp_path / "example.py").write_text(EXAMPLES[page], encoding="utf-8")
+    ran = runpy.run_path(str(script), run_name="__main__")
+    pyplot.close("all")
+    assert "fp" in ran

@@ -1,6 +1,5 @@
 """B-splines."""
 
-
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import BSpline

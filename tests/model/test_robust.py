@@ -17,7 +17,7 @@ def test_wild_values_in_the_pilot_and_after_it(kind):
     errors, flags = [], []
     for seed in range(4):
         (curves, faulty), model = with_faults(kind, seed), fp.OnlineFPCA(robust=True)
-        flags.append(np.column_stack([model.watch(curves)["flag"], faulty])[250:])
+        flags.append(np.c_[model.fit(curves[:250]).watch(curves[250:])["flag"], faulty[250:]])
         errors.append(eigenspace_error(model.components_, TRUTH))
         assert model.n_samples_seen_ + model.n_samples_rejected_ == 1000
         if kind == "spikes":

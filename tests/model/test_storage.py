@@ -137,24 +137,28 @@ def test_links_and_permissions_are_kept(path):
 
 
 KILLER = """
-import os, random, sys, time
+import gc, os, random, sys, time
 import fonlinepca as fp
 
-path, curves = sys.argv[1], fp.simulate.brownian(400, 200)
+path, curves = sys.argv[1], fp.simulate.brownian(400, 30)
 models = [fp.OnlineFPCA(alpha=0).fit(curves[:count]) for count in (240, 400)]
-for model in models:
+for model in models * 2:
+    start = time.perf_counter()
     model.save(path)
+one_save = time.perf_counter() - start
 random.seed(0)
+expected = [model.components_ for model in models]
+gc.freeze()
 for _ in range(200):
     if (child := os.fork()) == 0:
         while True:
             for model in models:
                 model.save(path)
-    time.sleep(random.uniform(0, 0.12))
+    time.sleep(random.uniform(0, 3 * one_save))
     os.kill(child, int(sys.argv[2]))
     os.waitpid(child, 0)
     loaded = fp.load(path)
-    print([loaded.components_.identical(model.components_) for model in models].index(True))
+    print([loaded.components_.identical(shapes) for shapes in expected].index(True))
 """
 
 
