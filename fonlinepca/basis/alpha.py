@@ -179,7 +179,7 @@ def _work_of_mean(alphas: Array, stiffness: Array, span: Array, *_: object) -> f
     return span.shape[1] * 8 * len(alphas)
 
 
-@twin_of(change_of_mean, work=_work_of_mean, compiles_in=1.5)
+@twin_of(change_of_mean, work=_work_of_mean, compiles_in=1.0)
 def _change_of_mean(
     alphas: Array,
     stiffness: Array,

@@ -58,7 +58,7 @@ def _by_kernel(projector: Projector, values: Values, rows: Array, noise: Array) 
     return project(projector.tables, values, rows, noise)
 
 
-@twin_of(_by_kernel, work=lambda _, values, *out: 4 * values.size, compiles_in=3.0)
+@twin_of(_by_kernel, work=lambda _, values, *out: 4 * values.size, compiles_in=2.5)
 @np.errstate(all="ignore")  # values that are not finite show in the noise
 def _project(projector: Projector, values: Values, rows: Array, noise: Array) -> bool:
     """Set ``rows`` to u = E'B'Wx, and ``noise`` to (x'Wx - u'u) / g. Tell whether all are finite.

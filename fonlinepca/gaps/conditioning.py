@@ -163,7 +163,7 @@ def _work(prior: _BasisPrior, packed: Array, *_: object) -> float:
     return 8 * CALL + len(packed) * (CALL / 4 + 20 * size**2 + size**3 / 3)
 
 
-@twin_of(_by_kernel, work=_work, compiles_in=8.0)
+@twin_of(_by_kernel, work=_work, compiles_in=10.0)
 def _condition(
     prior: _BasisPrior, packed: Array, touched: Indices, with_covariances: bool
 ) -> Posteriors:

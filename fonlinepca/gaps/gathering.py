@@ -73,7 +73,7 @@ def _work(design_matrix: DesignMatrix, values: Array, *_: object) -> float:
     return 4 * width * CALL + values.size * (25 + width**2)
 
 
-@twin_of(_by_kernel, work=_work, compiles_in=4.0)
+@twin_of(_by_kernel, work=_work, compiles_in=2.0)
 def _gather_shared(
     design_matrix: DesignMatrix, values: Array, levelled: bool, packed: Array
 ) -> None:
@@ -102,7 +102,7 @@ def touched_by_gaps(smoother: Smoother, packed: Array) -> Indices:
     return _touched(np.ascontiguousarray(packed), complete.bands, complete.tolerance)
 
 
-@twin_of(list_touched, work=lambda packed, *_: CALL + 5 * packed.size, compiles_in=1.0)
+@twin_of(list_touched, work=lambda packed, *_: CALL + 5 * packed.size, compiles_in=0.5)
 def _touched(packed: Array, complete_bands: Array, tolerance: Array) -> Indices:
     """Functions i and j are touched if gaps change the entry (i, j) of B'B or B'WB."""
     _, size, width = complete_bands.shape

@@ -59,7 +59,7 @@ def _work(values: Array, table: Array, *_: object) -> float:
     return 8 * CALL + 15 * values.size + n_grams * each_gram
 
 
-@twin_of(regress_each, work=_work, compiles_in=5.0)
+@twin_of(regress_each, work=_work, compiles_in=4.5)
 @np.errstate(all="ignore")  # an empty curve gives NaN, and infinite values are refused later
 def _regress(values: Array, table: Array, weights: Array, variances: Array, out: Results) -> None:
     """Weighted least squares, with W zero in gaps and x a curve less the mean.

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
-from numba.extending import intrinsic
+from numba.extending import intrinsic, register_jitable
 
 from fonlinepca.kernels.cache import keep_on_disk
 
@@ -18,21 +18,26 @@ def compiled(function: Function) -> Function:
     """Compile on first call, cache on disk, and release the GIL."""
     if numba.config.DISABLE_JIT:  # compiled code is silent on NaN and on integers that wrap round
         return np.errstate(all="ignore")(function)
-    loop = numba.njit(nogil=True, **_options(counting=True))(function)
+    loop = numba.njit(nogil=True, no_cfunc_wrapper=True, **_options(counting=True))(function)
     keep_on_disk(loop)
     return loop
 
 
 def lean(function: Function) -> Function:
-    """For short loops that make no array.
+    """For short loops that make no array, and that only other loops call.
 
     They are not called but copied in, and count no references: either would outweigh their work.
     """
-    return numba.njit(forceinline=True, **_options(counting=False))(function)
+    return register_jitable(forceinline=True, **_options(counting=False))(function)
+
+
+def subroutine(function: Function) -> Function:
+    """The same for a loop that is used in many places, where copies would be slow to compile."""
+    return register_jitable(**_options(counting=False))(function)
 
 
 def inlined(function: Function) -> Function:
-    """For a few lines of an inner loop: they are compiled into each caller."""
+    """For a line that returns a view, which a lean function cannot."""
     return numba.njit(inline="always")(function)
 
 

@@ -6,13 +6,13 @@ Each row of a matrix here is padded to whole lanes. What the padding holds has n
 import numpy as np
 
 from fonlinepca._types import Array
-from fonlinepca.kernels.compiling import compiled, lean
+from fonlinepca.kernels.compiling import compiled, subroutine
 from fonlinepca.kernels.lanes import LANES, load, splat, store
 
 FEW = 32  # the size beyond which products are left to BLAS
 
 
-@lean
+@subroutine
 def product(left: Array, right: Array, out: Array) -> None:
     """Put ``left @ right`` in ``out``.
 
@@ -30,7 +30,7 @@ def product(left: Array, right: Array, out: Array) -> None:
             store(out, i * stride + j, sums)
 
 
-@lean
+@subroutine
 def solve(system: Array, sides: Array) -> float:
     """Put ``system^-1 sides`` in place of ``sides``, and return the system's log |det|."""
     count, stride = system.shape

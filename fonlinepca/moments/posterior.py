@@ -70,7 +70,7 @@ def _work(covariances: PosteriorCovariances, weights: Array) -> float:
     return 4 * CALL + (25 + len(weights)) * float(sizes @ sizes)
 
 
-@twin_of(_in_basis_by_kernel, work=_work, compiles_in=0.7)
+@twin_of(_in_basis_by_kernel, work=_work, compiles_in=0.5)
 def _in_basis(covariances: PosteriorCovariances, weights: Array) -> Array:
     """``sum_n w_n C_n``, where C_n is curve n's block, set among all basis functions."""
     size = len(covariances.frame)

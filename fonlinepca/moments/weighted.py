@@ -226,7 +226,7 @@ def _work_of_adding(moments: Moments, rows: Array, *_: object) -> float:
     return 2 * CALL * min(len(rows) + 1, len(moments.sums)) + 6 * rows.size
 
 
-@twin_of(_added_by_kernel, work=_work_of_adding, compiles_in=4.0)
+@twin_of(_added_by_kernel, work=_work_of_adding, compiles_in=2.5)
 def _added(moments: Moments, rows: Array, noise: Array, n_before: int, rule: Weighting) -> Array:
     """The sums with these rows, by the pairwise update of Chan, Golub and LeVeque (1983).
 
@@ -254,7 +254,7 @@ def _added(moments: Moments, rows: Array, noise: Array, n_before: int, rule: Wei
     return new.sums
 
 
-@twin_of(pool, work=lambda sums, *_: sums.size, compiles_in=1.5)
+@twin_of(pool, work=lambda sums, *_: sums.size, compiles_in=1.0)
 def _pooled(sums: Array, rank: int, weights: Array) -> Array:
     """The sums of one fold of weight 1, from those whose ``weights`` are not 0.
 
