@@ -1,6 +1,5 @@
 """What the commands say of a model."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,21 +16,13 @@ from fonlinepca.results import labelled
 from fonlinepca.results.bands import bands
 from fonlinepca.results.fit import CurveFit, Fit, VectorFit
 from fonlinepca.results.jackknife import shortfall
-from fonlinepca.storage import notes1
 from fonlinepca.storage.opening import opened
-from fonlinepca.storage.schema import Contents
 
 LEVEL = 0.95  # of bands
 
 
-def saved_contents(path: Path) -> tuple[str, Contents[Any]]:
-    """The estimator's name and contents. A file of format 2 may hold notes of format 1."""
-    name, contents = opened(path)
-    return name, replace(contents, notes=notes1.migrated(contents.notes))
-
-
 def info(path: Path) -> None:
-    name, contents = saved_contents(path)
+    name, contents = opened(path)
     notes = contents.notes
     stream = contents.stream
     click.echo(f"{path}: {name}")
@@ -70,7 +61,7 @@ def print_fit(fit: CurveFit, alpha: float | str) -> None:
         click.echo(f"forgetting {fit.plan.forgetting:.3g} (auto)")
     if fit.plan.robust:
         counts = fit.tally(CURVES_REJECTED), fit.tally(POINTS_REJECTED)
-        click.echo("{:,} wild curves and {:,} wild points rejected".format(*counts))
+        click.echo("{:,} outlying curves and {:,} outlying points rejected".format(*counts))
     for label in accepted(fit.stream)[-3:]:
         click.echo(f"A lasting change was accepted, and learned from {label} on")
     intervals = []

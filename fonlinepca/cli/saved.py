@@ -9,20 +9,20 @@ from fonlinepca.basis.space import Space
 from fonlinepca.cli import alarms, outputs
 from fonlinepca.cli.blocks import blockwise
 from fonlinepca.cli.options import ReadingFlags
-from fonlinepca.cli.printing import saved_contents
 from fonlinepca.cli.source import Source
 from fonlinepca.curves.curveset import CurveSet
 from fonlinepca.curves.unlabel import unlabel
 from fonlinepca.results import labelled, monitoring
 from fonlinepca.results.fit import CurveFit
 from fonlinepca.results.scores import scores
+from fonlinepca.storage.opening import opened
 from fonlinepca.storage.schema import Contents
 
 MOST_LISTED = 50
 
 
 def curve_contents(path: Path) -> Contents[Space]:
-    name, contents = saved_contents(path)
+    name, contents = opened(path)
     if name != "OnlineFPCA":
         raise ValueError(f"{path} holds an OnlinePCA of plain vectors. Open it with fp.load.")
     return contents

@@ -7,7 +7,6 @@ more entry, after the raw coordinates, and so had the moments. There were no cha
 import numpy as np
 
 from fonlinepca._types import Saved
-from fonlinepca.storage import notes1
 
 KINDS = {
     *("axis", "batch", "curve_stream", "history", "moments", "prior"),
@@ -20,8 +19,7 @@ def migrated(contents: Saved) -> Saved:
     settings = contents["settings"]
     if stream is not None and settings.get("alpha") == "auto":
         settings = settings | {"smoothing": "curves"}  # the only one there was
-    notes = notes1.migrated(contents["notes"] or {})
-    return {"settings": settings, "stream": stream, "notes": notes}
+    return {"settings": settings, "stream": stream, "notes": contents["notes"] or {}}
 
 
 def _stream(old: Saved) -> Saved:
