@@ -7,9 +7,14 @@ import pytest
 from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
-# Twins only, so that no test waits for the compiler or depends on the work done before it.
-# The tests in tests/kernels hold the kernels to them.
-os.environ.setdefault("FONLINEPCA_COMPILE", "never")
+# Tests run on the twins, but for these, whose work repays compiling. None changes over midway.
+ON_KERNELS = (
+    "tests/engines",
+    "tests/model",
+    "tests/test_channels",
+    "tests/test_bands",
+    "tests/test_fast",
+)
 matplotlib.use("agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
@@ -33,10 +38,11 @@ def pytest_collection_finish():
     gc.freeze()
 
 
-@pytest.fixture
-def kernels(monkeypatch):
-    """For a test whose work repays compiling."""
-    monkeypatch.setattr("fonlinepca.kernels.switch.mode", "always")
+@pytest.fixture(autouse=True)
+def _kernels_or_twins(request, monkeypatch):
+    if "FONLINEPCA_COMPILE" not in os.environ:
+        mode = "always" if request.node.nodeid.startswith(ON_KERNELS) else "never"
+        monkeypatch.setattr("fonlinepca.kernels.switch.mode", mode)
 
 
 @pytest.fixture(scope="session")

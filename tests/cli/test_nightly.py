@@ -167,7 +167,7 @@ def test_the_job_flags_odd_days_and_can_say_so_by_its_status(run):
     first, again = (CliRunner().invoke(main, command) for _ in "ab")
     assert (first.exit_code, again.exit_code) == (3, 0)
     assert "1 of 1 curves flagged" in first.output
-    assert "1 wild curves" in first.output
+    assert "1 outlying curves" in first.output
     flags = pd.read_csv("o/monitor.csv")
     assert flags[["day", "flag", "rejected"]].values.tolist() == [["2024-02-02", True, True]]
     assert Path("o/control_chart.png").exists()

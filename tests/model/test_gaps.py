@@ -19,7 +19,6 @@ def missing(kind, generator):
     ("kind", "complete", "bound"),
     [("scattered", 100, 0.013), ("run", 100, 0.015), ("run", 0, 0.025)],
 )
-@pytest.mark.usefixtures("kernels")
 def test_accuracy(kind, complete, bound):
     truth, errors, fifths = fp.simulate.brownian_eigenfunctions(5, 200), [], []
     for seed in range(30):
@@ -141,7 +140,6 @@ class TestRagged:
         np.testing.assert_array_equal(model.impute(curves), curves)
 
 
-@pytest.mark.usefixtures("kernels")
 class TestVerySparse:
     def test_the_truth_is_reached(self):
         errors = np.mean([yao_errors(fp.OnlineFPCA(2).fit(yao(s, 2000))) for s in range(15)], 0)

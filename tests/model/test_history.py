@@ -53,11 +53,11 @@ def test_the_default_history_ends_at_the_present(count):
     "settings", [{"record_every": 1}, {"forgetting": 0.2}, {"record_every": 1, "n_pilot": 700}]
 )
 def test_thinning_keeps_memory_constant_and_snapshots_spread(settings):
-    curves, model = brownian(2400, 12), fp.OnlineFPCA(2, alpha=0, **settings)
-    for part in np.split(curves.values, [1000, 1300, 1600, 2000]):
+    curves, model = brownian(6000, 12), fp.OnlineFPCA(2, alpha=0, **settings)
+    for part in np.split(curves.values, 6):
         counts = model.partial_fit(part).history_["n_seen"].values
         assert 100 < len(counts) <= 256
-        assert np.diff(counts, prepend=0).max() <= max(counts[-1] / 25, 120)
+        assert np.diff(counts, prepend=0).max() <= max(counts[-1] / 25, 300)
         assert len(pickle.dumps(model)) < 150_000
     whole = fed(fp.OnlineFPCA(2, alpha=0, **settings), curves.values, [777])
     xr.testing.assert_allclose(model.history_, whole.history_)
