@@ -23,6 +23,7 @@ from fonlinepca.kernels.lanes import (
     total,
     where_known,
     whole_lanes,
+    window,
 )
 from fonlinepca.kernels.packing import COUNT, LEVEL, SQUARES, bands_of, right_sides_of
 
@@ -82,9 +83,10 @@ def _gather(values: Array, spans: Spans, levelled: bool, packed: Array) -> None:
         right_sides = right_sides_of(row, size)
         row[LEVEL] = level
         row[SQUARES] = _set_right_sides(values, n, level, spans, workspace, counts, right_sides)
-        row[COUNT] = 0.0
-        for count in counts:
-            row[COUNT] += count
+        count = 0.0
+        for span in range(counts.size):
+            count += counts[span]
+        row[COUNT] = count
         _set_bands(values[n], spans, counts, touched, bands_of(row, size, width))
 
 
@@ -119,6 +121,7 @@ def _set_right_sides(
     for span in range(counts.size):
         low = spans.edges[span]
         length = spans.edges[span + 1] - low
+        start = spans.first[span]
         count = splat(0.0)
         for i in range(0, length, LANES):
             value = load_some(values, n * n_points + low + i, length - i)
@@ -137,8 +140,8 @@ def _set_right_sides(
                 plain = plain + load(functions, at) * load(workspace, i)
                 weighted = weighted + load(functions, at) * load(workspace, second + i)
                 at += LANES
-            right_sides[0, np.uint64(spans.first[span] + j)] += total(plain)
-            right_sides[1, np.uint64(spans.first[span] + j)] += total(weighted)
+            right_sides[0, np.uint64(start + j)] += total(plain)
+            right_sides[1, np.uint64(start + j)] += total(weighted)
     return total(squares)
 
 
@@ -146,6 +149,7 @@ def _set_right_sides(
 def _set_bands(curve: Array, spans: Spans, counts: Array, touched: Mask, bands: Array) -> None:
     """Set the bands of B'B, B'WB and B'WWB, over the curve's observed points."""
     _, size, width = bands.shape
+    parts = spans.bands
     for i in range(0, bands.size, LANES):
         store_some(bands, i, load_some(spans.complete_bands, i, bands.size - i), bands.size - i)
     for j in range(size):
@@ -166,8 +170,7 @@ def _set_bands(curve: Array, spans: Spans, counts: Array, touched: Mask, bands: 
                 continue
             for k in range(width - j):
                 if counts[span] == length:
-                    own = spans.bands[span]
-                    sums = (own[0, j, k], own[1, j, k], own[2, j, k])
+                    sums = (parts[span, 0, j, k], parts[span, 1, j, k], parts[span, 2, j, k])
                 else:
                     function = at + (j + 1) * stride
                     sums = _products(curve, spans, span, function, function + k * stride)
@@ -204,19 +207,37 @@ def list_touched(packed: Array, complete_bands: Array, tolerance: Array) -> Indi
     """For each curve: how many functions have bands other than a complete curve's, and which."""
     _, size, width = complete_bands.shape
     found = np.zeros((len(packed), 1 + packed.shape[1] * size), np.int64)
-    differs = np.empty(size + width, np.bool_)
+    changed = np.empty(size * width, np.bool_)
+    touched = np.empty(size, np.bool_)
     for n in range(len(packed)):
+        count = 0
         for channel in range(packed.shape[1]):
-            bands = bands_of(packed[n, channel], size, width)
-            for i in range(differs.size):
-                differs[i] = False
+            _mark(packed[n, channel], complete_bands, tolerance, changed, touched)
             for i in range(size):
-                for k in range(width):
-                    plain = abs(bands[0, i, k] - complete_bands[0, i, k])
-                    weighted = abs(bands[1, i, k] - complete_bands[1, i, k])
-                    if plain > tolerance[0, i, k] or weighted > tolerance[1, i, k]:
-                        differs[i] = differs[i + k] = True
-                if differs[i]:
-                    found[n, 0] += 1
-                    found[n, found[n, 0]] = channel * size + i
+                if touched[i]:
+                    count += 1
+                    found[n, count] = channel * size + i
+        found[n, 0] = count
     return found
+
+
+@lean
+def _mark(
+    row: Array, complete_bands: Array, tolerance: Array, changed: Mask, touched: Mask
+) -> None:
+    """Mark the entries of B'B or B'WB that have ``changed``, and then their rows and columns."""
+    _, size, width = complete_bands.shape
+    flat = (2, size * width)  # one long loop is quicker than many short ones
+    own = window(bands_of(row, size, width), 0, flat)
+    complete = window(complete_bands, 0, flat)
+    most = window(tolerance, 0, flat)
+    for at in range(changed.size):
+        plain = abs(own[0, at] - complete[0, at]) > most[0, at]
+        weighted = abs(own[1, at] - complete[1, at]) > most[1, at]
+        changed[at] = plain | weighted
+    for i in range(size):
+        touched[i] = False
+    for at in range(changed.size):
+        if changed[at]:
+            i, k = divmod(at, width)
+            touched[i] = touched[i + k] = True
