@@ -1,6 +1,7 @@
 """The paper's EBLUP: filling from a prior of low rank, with no noise or uncertainty allowed for."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fonlinepca._channels import times
 from fonlinepca._types import Array
@@ -37,5 +38,5 @@ def fill_by_pseudoinverse(
     return (rows + levels).reshape(count, -1), noise
 
 
-def _times(matrices: Array, vectors: Array) -> Array:
+def _times(matrices: NDArray[np.floating], vectors: Array) -> Array:
     return (matrices @ vectors[..., None])[..., 0]

@@ -116,8 +116,9 @@ def _groups(values: Array, table: Array) -> Iterator[tuple[Indices, Mask]]:
 def _independent(gram: Array) -> Mask:
     """Which shapes add to those before them, by the pivots of Gaussian elimination."""
     least = PIVOT * gram.diagonal(0, 1, 2).max(axis=1, initial=0.0)
-    kept = np.empty(gram.shape[:2], bool)
-    for j in range(kept.shape[1]):
+    n_shapes = gram.shape[1]
+    kept = np.empty((len(gram), n_shapes), bool)
+    for j in range(n_shapes):
         pivots = gram[:, 0, 0]
         kept[:, j] = pivots > least
         factors = gram[:, 0, 1:] / np.where(kept[:, j], pivots, np.inf)[:, None]

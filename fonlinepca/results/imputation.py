@@ -9,7 +9,6 @@ from fonlinepca.basis.design import DesignMatrix
 from fonlinepca.curves.curveset import CurveSet
 from fonlinepca.gaps.conditioning import fill
 from fonlinepca.gaps.gathering import gather
-from fonlinepca.gaps.regression import any_missing
 from fonlinepca.gaps.statistics import LEVEL
 from fonlinepca.results.fit import CurveFit
 from fonlinepca.results.pointwise import each_slab
@@ -27,12 +26,12 @@ def impute(fit: CurveFit, curves: CurveSet) -> xr.DataArray:
         design_matrix = (
             space.design_matrix if positions is None else space.design_matrix_at(positions)
         )
-        if any_missing(values):
+        gaps = np.flatnonzero(np.isnan(values))
+        if gaps.size:
             packed = gather(smoother, design_matrix, values)
             found = fill(smoother, prior, packed, with_covariances=False)
             one = smoother.frame @ smoother.constant
             coefficients = found.coefficients + packed[..., LEVEL, None] * one
-            gaps = np.flatnonzero(np.isnan(values))
             means, variances = _at_gaps(design_matrix, coefficients, found.covariance_bands, gaps)
             channels = gaps // design_matrix.first.shape[1] % len(prior.noise)
             filled[part].reshape(-1)[gaps] = means
