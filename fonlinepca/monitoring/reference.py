@@ -16,6 +16,8 @@ from fonlinepca.curves.ragged import positions_of
 from fonlinepca.engines.eigenpairs import decompose, thin_svd
 from fonlinepca.gaps.prior import Prior
 from fonlinepca.gaps.regression import Regression, any_missing, regress
+from fonlinepca.kernels import monitoring
+from fonlinepca.kernels.switch import twin_of
 from fonlinepca.moments.weighted import Moments, Pooled
 from fonlinepca.monitoring.measures import REFERENCE, SPE, T2, Measures, spe_limit
 from fonlinepca.monitoring.residual_law import ResidualLaw
@@ -105,22 +107,10 @@ class ReferenceModel:
         return np.sum(whitened * whitened.sum(axis=1, keepdims=True), axis=2)
 
     def statistics(self, rows: Array, noise: Array) -> Array:
-        """T2 and the squared prediction error of complete curves on the model's grid.
-
-        ``T2 = s' Cov(s)^-1 s`` of the scores s. With x the raw coordinates less the mean, and V an
-        orthonormal basis of the eigenfunctions, ``SPE = |x|**2 - |V'x|**2``, plus what the basis
-        leaves of the curve.
-        """
-        centred = times(rows, 1 / self.scales) - self._law.mean
-        directions, offsets = self._directions
-        along = centred @ directions
-        scores = along[:, : len(offsets)] + offsets
-        within = along[:, len(offsets) :]
-        in_basis = np.maximum(np.vecdot(centred, centred) - np.vecdot(within, within), 0.0)
-        beyond_basis = noise @ (self.space.smoother.residual_gain / self.scales**2)
-        found = np.empty((len(rows), 2))
-        found[:, T2] = np.vecdot(scores, scores)
-        found[:, SPE] = (in_basis + beyond_basis) / self._law.total_weight
+        """T2 and the squared prediction error of complete curves on the model's grid."""
+        found = distances(rows, *self._for_complete)
+        found[:, SPE] += noise @ self._residual_gains
+        found[:, SPE] /= self._law.total_weight
         return found
 
     def at_points(
@@ -239,11 +229,18 @@ class ReferenceModel:
         return float(special.chdtri(self.size, 1 - REFERENCE)) * inflation
 
     @cached_property
-    def _directions(self) -> tuple[Array, Array]:
-        """Columns that give the whitened scores and then V'x; and what centres those scores."""
+    def _for_complete(self) -> tuple[Array, Array, Array, Array]:
+        """The last four arguments of :func:`distances`."""
         whitened = self.loadings @ self._whitening
+        factors = (1 / self.scales).repeat(self.space.smoother.rank)
         offsets = (self._law.mean - self.moments.mean) @ whitened
-        return np.hstack([whitened, self._law.span.T]), offsets
+        directions = np.ascontiguousarray(np.vstack([whitened.T, self._law.span]))
+        return factors, self._law.mean, directions, offsets
+
+    @cached_property
+    def _residual_gains(self) -> Array:
+        """From a curve's noise variances to the mean square that the basis leaves of it."""
+        return self.space.smoother.residual_gain / self.scales**2
 
     @cached_property
     def _complete_law(self) -> Array:
@@ -264,6 +261,21 @@ class ReferenceModel:
     @cached_property
     def _all_on_grid(self) -> Array:
         return np.ascontiguousarray(self.space.evaluated(self._all_functions))[None]
+
+
+@twin_of(monitoring.distances, work=lambda rows, *_: 6 * rows.size, compiles_in=0.5)
+def distances(rows: Array, factors: Array, mean: Array, directions: Array, offsets: Array) -> Array:
+    """T2, and the squared error within the basis, of ``x = rows * factors - mean``.
+
+    The first ``directions``, with the ``offsets``, give the whitened scores s, and ``T2 = |s|**2``.
+    The others, V, are an orthonormal basis of the eigenfunctions, and the error is
+    ``|x|**2 - |Vx|**2``.
+    """
+    x = rows * factors - mean
+    scores, within = np.split(x @ directions.T, [len(offsets)], axis=1)
+    scores += offsets
+    error = np.maximum(np.vecdot(x, x) - np.vecdot(within, within), 0.0)
+    return np.column_stack([np.vecdot(scores, scores), error])
 
 
 def can_judge(stream: Stream[Space]) -> bool:

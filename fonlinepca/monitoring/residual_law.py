@@ -9,6 +9,8 @@ from fonlinepca._channels import copies, each, totals
 from fonlinepca._types import Array
 from fonlinepca.basis.smoother import Smoother
 from fonlinepca.gaps.regression import Regression
+from fonlinepca.kernels import residual_law
+from fonlinepca.kernels.switch import twin_of
 from fonlinepca.moments.weighted import Pooled
 
 MOST_FUNCTIONS = 40  # of the residual covariance, in the limit for a curve with gaps
@@ -29,31 +31,16 @@ class ResidualLaw:
     inflation: float
 
     def gamma(self, found: Regression, neglected: Array) -> Array:
-        """Each curve's shift, scale and shape. ``neglected`` is what the traces leave out.
-
-        The error is ``sum(l z**2)`` over standard normal z. Its cumulants are ``sum(l)``,
-        ``2 sum(l**2)`` and ``8 sum(l**3)``, and a shifted gamma law is matched to these (Pearson's
-        three-moment approximation; Imhof 1961). The l are the noise's variance at a point, plus an
-        eigenvalue of the signal that the components leave, whose power sums are the traces.
-        """
-        first, second, third = found.traces.T
-        least = self.rounding / self._unit
-        freedom = np.maximum(found.points - self.size, np.minimum(found.spare, 1.0))
-        with np.errstate(all="ignore"):  # an empty curve has no points
-            at_a_point = self.moments.noise / self._unit / found.points[:, None]
-            noise = np.vecdot(found.shares, at_a_point)
-            noise_square = np.vecdot(found.shares, at_a_point**2)
-            noise_cube = np.vecdot(found.shares, at_a_point**3)
-            mean = np.maximum(first + found.shares @ neglected + freedom * noise, least)
-            variance = 2 * (second + 2 * noise * first + freedom * noise_square)
-            variance += found.shares**2 @ self._excess_spread * (freedom / found.points) ** 2
-            variance = np.maximum(variance, least**2)
-            skew = 8 * (third + 3 * (noise * second + noise_square * first) + freedom * noise_cube)
-            scale = np.maximum(skew / (2 * variance), variance / mean)
-            law = np.empty((len(scale), 3))
-            law[:, 0] = self._unit * self.inflation * np.maximum(mean - variance / scale, least)
-            law[:, 1] = self._unit * self.inflation * scale
-            law[:, 2] = variance / scale**2
+        """Each curve's shift, scale and shape. ``neglected`` is what the traces leave out."""
+        law = matched_gamma(
+            traces=np.ascontiguousarray(found.traces),
+            points=found.points,
+            freedom=np.maximum(found.points - self.size, np.minimum(found.spare, 1.0)),
+            shares=found.shares,
+            channels=np.array([self.moments.noise / self._unit, self._excess_spread, neglected]),
+            least=self.rounding / self._unit,
+        )
+        law[:, :2] *= self._unit * self.inflation
         return law
 
     def when_complete(self, weights: Array) -> Array:
@@ -125,3 +112,31 @@ class ResidualLaw:
         signal = (signal + bias[:, None] * bias) / self._unit
         signal -= span.T @ (span @ signal)
         return signal - signal @ span.T @ span
+
+
+@twin_of(residual_law.matched_gamma, work=lambda points, **_: 4e4 + 50 * len(points), compiles_in=1)
+@np.errstate(all="ignore")  # an empty curve has no points
+def matched_gamma(
+    traces: Array, points: Array, freedom: Array, shares: Array, channels: Array, least: float
+) -> Array:
+    """The shifted gamma law with the first three cumulants of the error (Imhof 1961).
+
+    The error is ``sum(l z**2)`` over standard normal z, so these are ``sum(l)``, ``2 sum(l**2)``
+    and ``8 sum(l**3)``. Each l is the noise's variance at a point, plus an eigenvalue of the signal
+    that the components leave. The ``traces`` are the power sums of those eigenvalues.
+
+    The rows of ``channels`` hold the noise variances, their excess spread from curve to curve, and
+    what the traces neglect. ``shares`` says how much of each channel a curve has.
+    """
+    first, second, third = traces.T
+    noise_variances, excess_spread, neglected = channels
+    at_a_point = noise_variances / points[:, None]
+    noise = np.vecdot(shares, at_a_point)
+    square = np.vecdot(shares, at_a_point**2)
+    cube = np.vecdot(shares, at_a_point**3)
+    mean = np.maximum(first + shares @ neglected + freedom * noise, least)
+    variance = 2 * (second + 2 * noise * first + freedom * square)
+    variance = np.maximum(variance + shares**2 @ excess_spread * (freedom / points) ** 2, least**2)
+    skew = 8 * (third + 3 * (noise * second + square * first) + freedom * cube)
+    scale = np.maximum(skew / (2 * variance), variance / mean)
+    return np.column_stack([np.maximum(mean - variance / scale, least), scale, variance / scale**2])

@@ -4,7 +4,6 @@ Results do not depend on how curves are split into calls, so this changes none o
 each curve the cost of a call.
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +11,8 @@ import numpy as np
 from fonlinepca._types import Array, Label
 from fonlinepca.basis.space import Space
 from fonlinepca.curves.curveset import CurveSet
+from fonlinepca.kernels import monitoring
+from fonlinepca.kernels.switch import twin_of
 from fonlinepca.stream.curves import learn
 from fonlinepca.stream.loop import Stream
 from fonlinepca.stream.parts.folds import Folds
@@ -65,7 +66,7 @@ class Backlog:
         if len(labels) != count + 1:
             return None
         self.buffer[count] = curve.values
-        if not self._is_ordinary(self.buffer[count]):
+        if not weighted_distance(self.buffer[count], self.mean, self.weights) < 1:
             return None
         return Backlog(self.stream, self.buffer, labels, count + 1, self.mean, self.weights)
 
@@ -77,11 +78,10 @@ class Backlog:
         learn(stream, curves)
         return stream
 
-    def _is_ordinary(self, values: Array) -> bool:
-        deviations = values - self.mean
-        deviations *= self.weights
-        distance = np.vdot(deviations, deviations)
-        if math.isnan(distance):
-            deviations = deviations[~np.isnan(deviations)]
-            distance = np.vdot(deviations, deviations)
-        return bool(distance < 1)
+
+@twin_of(monitoring.weighted_distance, work=lambda values, *_: 3 * values.size, compiles_in=0.3)
+def weighted_distance(values: Array, mean: Array, weights: Array) -> float:
+    """``sum(((values - mean) * weights)**2)`` over the observed values."""
+    observed = ~np.isnan(values)
+    with np.errstate(over="ignore"):
+        return float(np.sum(((values - mean) * weights)[observed] ** 2))

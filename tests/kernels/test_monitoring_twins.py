@@ -1,9 +1,14 @@
-"""The kernels of the ranks and of the running mean give what their twins do."""
+"""The kernels of the monitor and of the stream give what their twins do."""
 
 import numpy as np
 import pytest
 
 from fonlinepca.monitoring.limits import ranks
+from fonlinepca.monitoring.outliers import spikes
+from fonlinepca.monitoring.reference import distances
+from fonlinepca.monitoring.residual_law import matched_gamma
+from fonlinepca.stream.backlog import weighted_distance
+from fonlinepca.stream.parts.leverage import farthest
 from fonlinepca.stream.tracker import centre
 
 
@@ -24,3 +29,32 @@ def test_centre(centred):
     arguments = 5 + rng.normal(size=(40, 7)), 1 / np.arange(3, 43), np.full(7, 5.0), 2.0, centred
     for fast, plain in zip(centre.kernel(*arguments), centre.twin(*arguments), strict=True):
         np.testing.assert_allclose(fast, plain, 1e-12, 1e-14)
+
+
+@pytest.mark.parametrize("n_points", [4, 5, 30])
+def test_spikes(n_points):
+    rng = np.random.default_rng(n_points)
+    values = rng.normal(size=(12, n_points))
+    values[rng.random(values.shape) < np.linspace(0, 0.9, 12)[:, None]] = np.nan
+    np.testing.assert_array_equal(spikes.kernel(values), spikes.twin(values))
+
+
+def test_distances_from_the_mean():
+    rng = np.random.default_rng(0)
+    rows, mean, weights = rng.normal(size=(20, 9)), rng.normal(size=9), rng.random(9)
+    directions = np.linalg.qr(rng.normal(size=(9, 5)))[0].T.copy()
+    with_gap = np.where(np.arange(9) == 4, np.nan, rows[0])
+    for switch, arguments in (
+        (distances, (np.vstack([rows, with_gap]), weights, mean, directions, mean[:2].copy())),
+        (farthest, (rows, mean, weights)),
+        (weighted_distance, (with_gap, mean, weights)),
+    ):
+        np.testing.assert_allclose(switch.kernel(*arguments), switch.twin(*arguments), 1e-12)
+
+
+def test_matched_gamma():
+    rng = np.random.default_rng(0)
+    traces = np.sum(rng.random((9, 4, 1)) ** [1, 2, 3], axis=1) * (np.arange(9) > 0)[:, None]
+    points = np.append(rng.uniform(5, 30, 8), np.nan)
+    arguments = traces, points, points - 3, rng.dirichlet([1, 1], 9), rng.random((3, 2)), 1e-14
+    np.testing.assert_allclose(matched_gamma.kernel(*arguments), matched_gamma.twin(*arguments))

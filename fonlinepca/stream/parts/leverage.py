@@ -8,6 +8,8 @@ from fonlinepca._types import Array, Label, Saved
 from fonlinepca.basis.space import Space
 from fonlinepca.curves.axis import label_text
 from fonlinepca.engines.weights import bessel
+from fonlinepca.kernels import monitoring
+from fonlinepca.kernels.switch import twin_of
 from fonlinepca.stream.batch import Batch
 from fonlinepca.stream.decomposition import DECOMPOSITION, loadings_of, reported
 from fonlinepca.stream.loop import Stream
@@ -50,7 +52,7 @@ class Leverage(Part[Space]):
 
     def start(self, stream: Stream[Space], pilot: Batch) -> tuple["Leverage", Batch]:
         part = self.act(stream)
-        size, at = _farthest(pilot.rows, part.mean, part.precisions)
+        size, at = farthest(pilot.rows, part.mean, part.precisions)
         suspect = Suspect(size, pilot.rows[at], at, stream.pilot.labels()[at])
         return replace(part, suspect=suspect), pilot
 
@@ -78,7 +80,7 @@ class Leverage(Part[Space]):
         return Leverage.blank(space)
 
     def summarise(self, stream: Stream[Space], batch: Batch) -> tuple[Suspect | None, Batch]:
-        size, at = _farthest(batch.rows, self.mean, self.precisions)
+        size, at = farthest(batch.rows, self.mean, self.precisions)
         if size < min(stream.n_seen, 1 / (stream.plan.forgetting or 1e-18)) / 2:
             return None, batch
         return Suspect(size, batch.rows[at].copy(), stream.n_seen + at, batch.label(at)), batch
@@ -124,7 +126,8 @@ def _judge(stream: Stream[Space], suspect: Suspect) -> None:
         )
 
 
-def _farthest(rows: Array, mean: Array, precisions: Array) -> tuple[float, int]:
+@twin_of(monitoring.farthest, work=lambda rows, *_: 2 * rows.size, compiles_in=0.3)
+def farthest(rows: Array, mean: Array, precisions: Array) -> tuple[float, int]:
     """The largest ``sum((row - mean)**2 * precisions)``, and its row."""
     deviations = rows - mean
     deviations *= deviations
