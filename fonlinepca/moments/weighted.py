@@ -209,6 +209,8 @@ def placement(
     entries = np.maximum(rule.forgetting, 1 / np.arange(n_before + 1, n_before + count + 1))
     left = np.ones(count + 1)
     left[:-1] = np.cumprod(1 - entries[::-1])[::-1]
+    if n_folds == 1:
+        return float(left[0]), entries * left[1:], np.zeros(count, np.int64)
     first_key = (int(n_before) + (int(rule.seed) << 32) + 1) % 2**64
     folds = fold_of(np.uint64(first_key) + np.arange(count, dtype=np.uint64), n_folds)
     return float(left[0]), entries * left[1:], folds.astype(np.int64)

@@ -4,10 +4,12 @@ Arguments, if any, choose the short cuts whose names contain them.
 """
 
 import sys
+from contextlib import ExitStack, contextmanager
 from unittest import mock
 
 import numpy as np
 
+from fonlinepca import _threads
 from fonlinepca.kernels.switch import SWITCHES
 from fonlinepca.stream import encoding
 from fonlinepca.stream.backlog import Backlog
@@ -19,9 +21,15 @@ ROUNDS = 3
 ROWS = work()
 
 
-def twin_only(name):
-    switch = next(switch for key, switch in SWITCHES.items() if key.endswith(name))
-    return lambda: mock.patch.object(switch, "kernel", switch.twin)
+def twins_only(*names):
+    @contextmanager
+    def switched_off():
+        with ExitStack() as stack:
+            for switch in (switch for key, switch in SWITCHES.items() if key.endswith(names)):
+                stack.enter_context(mock.patch.object(switch, "kernel", switch.twin))
+            yield
+
+    return switched_off
 
 
 def replaced(owner, name, plain):
@@ -32,6 +40,20 @@ SHORT_CUTS = {
     "the backlog": (replaced(Backlog, "behind", lambda _: None), "one complete curve, fixed"),
     "the final count": (replaced(Stream, "expect", lambda *_: None), "bulk learning, defaults"),
     "one curve without threads": (replaced(encoding, "_alone", lambda *_: None), "`watch`, one"),
+    "threads": (replaced(_threads, "MAX_THREADS", 1), "bulk learning, fixed"),
+    "projection kernel": (twins_only("_project"), "bulk learning, fixed"),
+    "moments kernel": (twins_only("_added"), "`watch`, one"),
+    "gathering kernel": (twins_only("_gather_shared"), "learning, fixed, one point"),
+    "conditioning kernel": (twins_only("_condition"), "learning, fixed, one point"),
+    "regression kernel": (twins_only("_regress"), "bulk `monitor`"),
+    "ranks kernel": (twins_only("ranks"), "bulk `watch`"),
+    "backlog's kernel": (twins_only("weighted_distance"), "one complete curve, fixed"),
+    "two small kernels for gaps": (twins_only("_touched", "_in_basis"), "learning, fixed, one p"),
+    "two small kernels for checks": (twins_only("distances", "spikes"), "robust"),
+    "four small kernels for results": (
+        twins_only("_pooled", "_change_of_mean", "matched_gamma", "farthest"),
+        "`transform` then",
+    ),
 }
 
 

@@ -107,5 +107,5 @@ def test_only_the_chosen_engine_is_compiled_and_only_once(tmp_path):
         subprocess.run([sys.executable, "-c", script], env=environment, check=True)
         listings.append({path: path.stat().st_mtime_ns for path in tmp_path.rglob("*.nb?")})
     modules = {path.name.split(".")[2] for path in listings[0]}
-    assert modules == {"gha", "gradient", "rows", "tracking"}
+    assert modules == {"gha", "gradient", "rows"}
     assert listings[1] == listings[0]
