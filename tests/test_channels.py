@@ -12,6 +12,7 @@ from tests.designs import hidden_temperature, machine
 
 NAMES = ["heat", "load", "speed"]
 CURVES = machine(600, 40)
+SHORT = machine(600, 16)  # gaps cost the cube of the points
 
 
 def fitted(curves=CURVES, count=3, **settings):
@@ -85,7 +86,7 @@ def test_the_exact_engine_is_batch_multivariate_fpca(scale, cuts):
         {"count": 0.9},
     ],
 )
-@pytest.mark.parametrize("curves", [CURVES, with_gaps(CURVES)], ids=["complete", "gaps"])
+@pytest.mark.parametrize("curves", [CURVES, with_gaps(SHORT)], ids=["complete", "gaps"])
 def test_units_do_not_matter(settings, curves):
     other = curves * xr.DataArray([1, 1000, 1], dims="sensor")
     first, second = fitted(curves, **settings), fitted(other, **settings)
@@ -150,8 +151,9 @@ def test_a_dataset_needs_no_argument_and_keeps_its_units():
 @pytest.mark.parametrize("settings", [{}, {"robust": True}, {"engine": "ipca"}, {"alpha": 1e-7}])
 @pytest.mark.parametrize("gaps", [False, True])
 def test_a_constant_channel_does_no_harm(level, settings, gaps):
-    idle = xr.full_like(CURVES[:, :1], level).assign_coords(sensor=["idle"])
-    curves = xr.concat([idle, CURVES], "sensor")
+    busy = SHORT if gaps else CURVES
+    idle = xr.full_like(busy[:, :1], level).assign_coords(sensor=["idle"])
+    curves = xr.concat([idle, busy], "sensor")
     curves = with_gaps(curves) if gaps else curves
     model, without = fitted(curves, **settings), fitted(curves[:, 1:], **settings)
     assert_same_scores(
@@ -224,7 +226,7 @@ def test_robust_finds_a_wild_point_in_a_small_channel():
     "scale", ["sd", np.array([1.0, 90, 2]), dict(zip(NAMES, [1, 90, 2], strict=True))]
 )
 def test_a_saved_model_goes_on_as_it_would_have(cut, scale, tmp_path):
-    curves = with_gaps(CURVES)
+    curves = with_gaps(SHORT)
     fitted(curves[:cut], scale=scale).save(tmp_path / "model.nc")
     expected = fitted(curves, scale=scale).components_
     for model in (

@@ -13,7 +13,7 @@ from fonlinepca._types import Array
 from fonlinepca.basis.smoother import RUNGS, Smoother
 from fonlinepca.basis.space import Space
 from fonlinepca.basis.splits import Splits
-from fonlinepca.kernels.mean import ROUNDING, change_of_mean
+from fonlinepca.kernels.mean import ROUNDING, alphas_of_mean
 from fonlinepca.kernels.switch import twin_of
 from fonlinepca.moments.weighted import Pooled
 
@@ -163,7 +163,7 @@ def smoothed_mean(
     ``span_covariance`` is ``span' covariance``.
     """
     rows = np.ascontiguousarray(span.T)
-    change = _change_of_mean(
+    alphas = _alphas_of_mean(
         smoother.ladder,
         smoother.stiffness,
         rows,
@@ -172,6 +172,7 @@ def smoothed_mean(
         moments.covariance,
         float(count),
     )
+    change = (smoother.shrinkage(alphas[:, None]).ravel() - 1) * moments.mean
     return moments.mean + change - (rows @ change) @ rows
 
 
@@ -179,8 +180,8 @@ def _work_of_mean(alphas: Array, stiffness: Array, span: Array, *_: object) -> f
     return span.shape[1] * 8 * len(alphas)
 
 
-@twin_of(change_of_mean, work=_work_of_mean, compiles_in=1.0)
-def _change_of_mean(
+@twin_of(alphas_of_mean, work=_work_of_mean, compiles_in=1.0)
+def _alphas_of_mean(
     alphas: Array,
     stiffness: Array,
     span: Array,
@@ -189,21 +190,22 @@ def _change_of_mean(
     covariance: Array,
     count: float,
 ) -> Array:
-    """``(S - I) mean``, where each channel's shrinkage S is that of the alpha with the least risk.
+    """For each channel, the alpha whose shrinkage S gives its mean the least risk.
 
     With Q the projection off the span, and C the covariance, smoothing adds to the risk
     ``|Q (S - I) mean|^2 + 2 tr((S - I) Q C) / (count - 1)`` (Stein 1981). The first choice is none.
     """
     rank = len(stiffness)
-    shrunk_by = 1 / (1 + np.append(0.0, alphas)[:, None] * stiffness) - 1
+    alphas = np.append(0.0, alphas)
+    shrunk_by = 1 / (1 + alphas[:, None] * stiffness) - 1
     variances = covariance.diagonal()
     variances_off_span = variances - np.sum(span * span_covariance, axis=0)
-    change = np.empty(len(mean))
+    found = np.empty(len(mean) // rank)
     for channel in range(len(mean) // rank):
         own = part(channel, rank)
         changes = shrunk_by * mean[own]
         risks = np.sum(changes**2, axis=1) - np.sum((changes @ span[:, own].T) ** 2, axis=1)
         risks += 2 * shrunk_by @ variances_off_span[own] / max(count - 1, 1)
         as_good = risks <= risks.min() + ROUNDING * variances[own].sum() / count
-        change[own] = changes[np.argmax(as_good)]
-    return change
+        found[channel] = alphas[np.argmax(as_good)]
+    return found

@@ -16,9 +16,18 @@ Typed = tuple[Any, Callable[..., Any]]  # an intrinsic's signature, and what gen
 
 def compiled(function: Function) -> Function:
     """Compile on first call, cache on disk, and release the GIL."""
+    return _cached_loop(function, _options(counting=True))
+
+
+def compiled_in_order(function: Function) -> Function:
+    """The same, but each operation is rounded as written, so that a twin can match every bit."""
+    return _cached_loop(function, _options(counting=True) | {"fastmath": False})
+
+
+def _cached_loop(function: Function, options: dict[str, Any]) -> Function:
     if numba.config.DISABLE_JIT:  # compiled code is silent on NaN and on integers that wrap round
         return np.errstate(all="ignore")(function)
-    loop = numba.njit(nogil=True, no_cfunc_wrapper=True, **_options(counting=True))(function)
+    loop = numba.njit(nogil=True, no_cfunc_wrapper=True, **options)(function)
     keep_on_disk(loop)
     return loop
 

@@ -9,7 +9,7 @@ ROUNDING = 1e-11  # of the mean's variance: risks that are this near count as eq
 
 
 @compiled
-def change_of_mean(
+def alphas_of_mean(
     alphas: Array,
     stiffness: Array,
     span: Array,
@@ -18,12 +18,12 @@ def change_of_mean(
     covariance: Array,
     count: float,
 ) -> Array:
-    """Row 0 of ``changes`` and ``risks`` stands for no smoothing."""
+    """The first of the ``risks`` stands for no smoothing."""
     rank = stiffness.size
-    change = np.zeros(mean.size)
+    found = np.zeros(mean.size // rank)
     variances = np.empty(stiffness.size)
     risks = np.zeros(alphas.size + 1)
-    changes = np.zeros((alphas.size + 1, rank))
+    change = np.empty(rank)
     for start in range(0, mean.size, rank):
         own = mean[start : start + rank]
         total_variance = 0.0
@@ -36,12 +36,12 @@ def change_of_mean(
             risk = 0.0
             for i in range(rank):
                 shrunk_by = 1 / (1 + alphas[at - 1] * stiffness[i]) - 1
-                changes[at, i] = shrunk_by * own[i]
-                risk += changes[at, i] ** 2 + 2 * shrunk_by * variances[i] / max(count - 1, 1)
+                change[i] = shrunk_by * own[i]
+                risk += change[i] ** 2 + 2 * shrunk_by * variances[i] / max(count - 1, 1)
             for j in range(len(span)):
                 along = 0.0
                 for i in range(rank):
-                    along += changes[at, i] * span[j, np.uint64(start + i)]
+                    along += change[i] * span[j, np.uint64(start + i)]
                 risk -= along * along
             risks[at] = risk
         least = 0.0
@@ -50,6 +50,5 @@ def change_of_mean(
         chosen = 0
         while risks[chosen] > least + ROUNDING * total_variance / count:
             chosen += 1
-        for i in range(rank):
-            change[start + i] = changes[chosen, i]
-    return change
+        found[start // rank] = alphas[chosen - 1] if chosen else 0.0
+    return found

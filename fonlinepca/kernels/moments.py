@@ -10,7 +10,7 @@ import numpy as np
 from numba.extending import register_jitable
 
 from fonlinepca._types import Array, Indices
-from fonlinepca.kernels.compiling import compiled, lean
+from fonlinepca.kernels.compiling import compiled, compiled_in_order, lean
 from fonlinepca.kernels.lanes import (
     LANES,
     aligned_zeros,
@@ -28,7 +28,7 @@ BLOCK = 192  # rows in one matrix product: few enough to stay in the nearer cach
 MIRRORED = 32  # rows, beyond which it is quicker to copy half of a product than to compute it
 
 
-@compiled
+@compiled_in_order
 def pool(sums: Array, rank: int, weights: Array) -> Array:
     """The sums of one fold of weight 1, from those whose ``weights`` are not 0."""
     end = sums.shape[1] - rank * rank
@@ -65,14 +65,19 @@ def pool(sums: Array, rank: int, weights: Array) -> Array:
 
 @compiled
 def add(
-    before: Array, rows: Array, noise: Array, n_before: int, forgetting: float, seed: int
-) -> Array:
-    """The sums with these rows added, a block of each fold's rows at a time."""
+    before: Array,
+    rows: Array,
+    noise: Array,
+    n_before: int,
+    forgetting: float,
+    seed: int,
+    sums: Array,
+) -> None:
+    """Set ``sums`` to those ``before`` with these rows added, in blocks of each fold's rows."""
     n_folds, size = before.shape
     rank = rows.shape[1]
     n_channels = noise.shape[1]
     head = 1 + 2 * n_channels
-    sums = np.empty((n_folds, size))
     weights = np.empty(len(rows))
     folds = np.empty(len(rows), np.int64)
     past = _weigh(n_before, forgetting, weights)
@@ -104,7 +109,6 @@ def add(
                 second += weighted * noise[n, c]
             own[1 + c] += first
             own[1 + n_channels + c] += second
-    return sums
 
 
 @lean

@@ -221,7 +221,9 @@ def _added_by_kernel(
 ) -> Array:
     rows = np.ascontiguousarray(rows)
     noise = np.ascontiguousarray(noise)
-    return add(moments.sums, rows, noise, n_before, float(rule.forgetting), rule.seed)
+    sums = np.empty(moments.sums.shape)  # NumPy asks for huge pages, and numba would not
+    add(moments.sums, rows, noise, n_before, float(rule.forgetting), rule.seed, sums)
+    return sums
 
 
 def _work_of_adding(moments: Moments, rows: Array, *_: object) -> float:
@@ -256,25 +258,30 @@ def _added(moments: Moments, rows: Array, noise: Array, n_before: int, rule: Wei
     return new.sums
 
 
-@twin_of(pool, work=lambda sums, *_: sums.size, compiles_in=1.0)
+@twin_of(pool, work=lambda sums, *_: CALL + 4 * sums.size, compiles_in=1.0)
 def _pooled(sums: Array, rank: int, weights: Array) -> Array:
     """The sums of one fold of weight 1, from those whose ``weights`` are not 0.
 
     The mean is ``m = sum(w_f m_f) / sum(w_f)``, and the covariance is that within the folds plus
     that between them: ``sum(S_f + w_f (m_f - m)(m_f - m)') / sum(w_f)``.
+
+    The kernel rounds in the same order, so a model reads the same to the last bit with either.
     """
-    total = weights.sum()
-    if total == 0:
+    folds = np.flatnonzero(weights)
+    if not folds.size:
         return np.full(sums.shape[1], np.nan)
+    scale = 1 / weights.cumsum()[-1]
     mean = slice(-rank * rank - rank, -rank * rank)
     origin = sums[weights.argmax(), mean]
     apart = sums[:, mean] - origin
-    shares = weights / total
-    shift = shares @ apart
-    between = (apart - shift) * np.sqrt(shares)[:, None]
-    pooled = sums[weights != 0].sum(axis=0) / total
+    shift = np.cumsum(scale * weights[:, None] * apart, axis=0)[-1]
+    apart -= shift
+    pooled = np.zeros(sums.shape[1])
+    for fold in folds:
+        terms = sums[fold].copy()
+        terms[-rank * rank :] += np.outer(weights[fold] * apart[fold], apart[fold]).ravel()
+        pooled += scale * terms
     pooled[mean] = origin + shift
-    pooled[-rank * rank :] += (between.T @ between).ravel()
     return pooled
 
 

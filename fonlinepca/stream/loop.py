@@ -258,8 +258,8 @@ class Stream(Generic[S]):
     def _start_parts(self) -> None:
         batch = self.pilot.joined()
         for key in self.parts:
-            self.parts[key], batch = self.parts[key].start(self, batch)
-            self._follow(self.parts[key])
+            part, batch = self.parts[key].start(self, batch)
+            self._put(key, part)
 
     def _take(self, batch: Batch) -> int:
         """Pass a block through the parts. Returns how many rows were learned or dropped."""
@@ -275,18 +275,20 @@ class Stream(Generic[S]):
     def _stop(self) -> None:
         with one_thread_if_small(self.space.dimension):
             for key in self.parts:
-                self.parts[key] = self.parts[key].act(self)
-                self._follow(self.parts[key])
+                self._put(key, self.parts[key].act(self))
         if self.at_checkpoint:
             self.checkpoint = self.checkpoint_after(self.n_seen)
         self._spectrum = None
         self.find_next_stop()
 
-    def _follow(self, part: Part[S]) -> None:
-        """Adopt the plan that this part proposes, if it is new. That makes a checkpoint."""
+    def _put(self, key: type[Part[S]], part: Part[S]) -> None:
+        """Put a part in its place. A new plan that it proposes is adopted, at a checkpoint."""
+        if part is self.parts[key]:
+            return
+        self.parts[key] = part
         plan = part.proposed(self.plan)
         if plan is not self.plan:
             self.plan = plan
             self.checkpoint = self.n_seen
-            for key, other in self.parts.items():
-                self.parts[key] = other.replanned(self)
+            for kind, other in self.parts.items():
+                self.parts[kind] = other.replanned(self)

@@ -39,7 +39,10 @@ def replaced(owner, name, plain):
 SHORT_CUTS = {
     "the backlog": (replaced(Backlog, "behind", lambda _: None), "one complete curve, fixed"),
     "the final count": (replaced(Stream, "expect", lambda *_: None), "bulk learning, defaults"),
-    "one curve without threads": (replaced(encoding, "_alone", lambda *_: None), "`watch`, one"),
+    "one curve without threads": (
+        replaced(encoding, "_alone", lambda *_: None),
+        "`transform` then",
+    ),
     "threads": (replaced(_threads, "MAX_THREADS", 1), "bulk learning, fixed"),
     "projection kernel": (twins_only("_project"), "bulk learning, fixed"),
     "moments kernel": (twins_only("_added"), "`watch`, one"),
@@ -51,7 +54,7 @@ SHORT_CUTS = {
     "two small kernels for gaps": (twins_only("_touched", "_in_basis"), "learning, fixed, one p"),
     "two small kernels for checks": (twins_only("distances", "spikes"), "robust"),
     "four small kernels for results": (
-        twins_only("_pooled", "_change_of_mean", "matched_gamma", "farthest"),
+        twins_only("_pooled", "_alphas_of_mean", "matched_gamma", "farthest"),
         "`transform` then",
     ),
 }

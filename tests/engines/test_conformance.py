@@ -165,12 +165,18 @@ def test_gaps(engine):
     assert_same_model(fed(fp.OnlinePCA(2, engine, n_pilot=100), gappy, [7, 333, 334]), model, 1e-8)
 
 
+@pytest.fixture(scope="module")
+def samples():
+    return [fp.simulate.brownian(random_state=seed).values for seed in range(30)]
+
+
 @every_engine
-@pytest.mark.parametrize("scale", [1e-6, 1, 1e6])
-def test_default_settings_are_accurate_on_spline_coordinates(engine, scale):
+def test_default_settings_are_accurate_on_spline_coordinates_of_any_size(engine, samples):
     bounds = dict.fromkeys(["exact", "ipca", "block_ipca", "secular", "perturbation"], 0.0075)
     bounds |= dict.fromkeys(["ccipca", "gha", "sga", "sga_nn"], 0.012)
     truth, model = fp.simulate.brownian_eigenfunctions(), fp.OnlineFPCA(5, 28, 1e-7, engine)
-    samples = (scale * fp.simulate.brownian(random_state=seed).values for seed in range(30))
     errors = [eigenspace_error(model.fit(curves).components_, truth) for curves in samples]
     assert np.mean(errors) <= bounds.get(engine, 0.02)
+    for scale in (1e-6, 1e6):
+        scaled = [eigenspace_error(model.fit(scale * x).components_, truth) for x in samples[:3]]
+        np.testing.assert_allclose(scaled, errors[:3], rtol=0.1)

@@ -116,7 +116,7 @@ def test_moments(agree, count, width, n_folds, forgetting):
     agree(learned)
 
 
-@covers("basis.alpha._change_of_mean")
+@covers("basis.alpha._alphas_of_mean")
 @pytest.mark.parametrize("count", [1, 30, 10**6])
 @pytest.mark.parametrize("n_channels", [1, 2])
 def test_the_smoothed_mean(agree, count, n_channels):
@@ -213,3 +213,13 @@ def test_a_stream_that_changes_to_kernels_midway_gives_the_same(monkeypatch, gap
     for change_at in (50, 600):  # within the pilot, and after it
         for found, plain in zip(learned(change_at), expected, strict=True):
             np.testing.assert_allclose(found, plain, rtol=1e-8, atol=1e-9)
+
+
+def test_a_saved_model_reads_the_same_to_the_last_bit_with_twins_and_kernels(tmp_path, monkeypatch):
+    fp.OnlineFPCA(3).fit(fp.simulate.brownian(400, 30, 0.1)).save(tmp_path / "model.nc")
+    found = []
+    for mode in ("never", "always"):
+        monkeypatch.setattr(switch, "mode", mode)
+        model = fp.load(tmp_path / "model.nc")
+        found.append(np.vstack([model.components_, model.mean_]))
+    np.testing.assert_array_equal(*found)

@@ -1,3 +1,5 @@
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,6 +8,12 @@ import fonlinepca as fp
 from fonlinepca.metrics import eigenspace_error
 from tests.designs import yao, yao_errors
 from tests.oracles import ENGINES, assert_close, assert_same_model, brownian, fed, with_gaps
+
+
+@cache
+def fitted_whole(seed):
+    curves = brownian(1000, 200, 0.1, seed).values
+    return curves, fp.OnlineFPCA(5, 28, 1e-7, n_pilot=100).fit(curves)
 
 
 def missing(kind, generator):
@@ -22,11 +30,10 @@ def missing(kind, generator):
 def test_accuracy(kind, complete, bound):
     truth, errors, fifths = fp.simulate.brownian_eigenfunctions(5, 200), [], []
     for seed in range(30):
-        curves = brownian(1000, 200, 0.1, seed).values
+        curves, whole = fitted_whole(seed)
         gaps = missing(kind, np.random.default_rng(99 + seed))
         gaps[:complete] = False
-        both = (curves, np.where(gaps, np.nan, curves))
-        whole, model = (fp.OnlineFPCA(5, 28, 1e-7, n_pilot=100).fit(x) for x in both)
+        model = fp.OnlineFPCA(5, 28, 1e-7, n_pilot=100).fit(np.where(gaps, np.nan, curves))
         errors.append(eigenspace_error(model.components_, truth))
         fifths.append(model.explained_variance_[4] / whole.explained_variance_[4])
     assert np.mean(errors) <= bound

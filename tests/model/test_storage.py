@@ -150,11 +150,15 @@ random.seed(0)
 expected = [model.components_ for model in models]
 gc.freeze()
 for _ in range(200):
+    begun, begin = os.pipe()
     if (child := os.fork()) == 0:
+        os.write(begin, b"!")
         while True:
-            for model in models:
+            for model in random.sample(models, 2):
                 model.save(path)
-    time.sleep(random.uniform(0, 3 * one_save))
+    os.read(begun, 1)
+    time.sleep(random.uniform(0, 5 * one_save))
+    os.close(begun), os.close(begin)
     os.kill(child, int(sys.argv[2]))
     os.waitpid(child, 0)
     loaded = fp.load(path)
