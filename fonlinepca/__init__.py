@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from fonlinepca.model.pca import OnlinePCA
     from fonlinepca.model.selection import AlphaChoice, select_alpha
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "AlphaChoice",
     "BSplineBasis",
