@@ -167,7 +167,8 @@ for _ in range(200):
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
-def test_killed_while_saving_200_times_leaves_the_old_model_or_the_new(path):
+def test_killed_while_saving_200_times_leaves_the_old_model_or_the_new(path, monkeypatch):
+    monkeypatch.setenv("FONLINEPCA_COMPILE", "never")  # a change to kernels would alter last bits
     command = [sys.executable, "-c", KILLER, str(path), str(int(signal.SIGKILL))]
     found = subprocess.run(command, check=True, capture_output=True, text=True).stdout.split()
     assert len(found) == 200
