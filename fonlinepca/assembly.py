@@ -26,6 +26,7 @@ from fonlinepca.stream.parts.forgetting import ForgettingSelector
 from fonlinepca.stream.parts.history import History
 from fonlinepca.stream.parts.jackknife import JackknifeBlocks
 from fonlinepca.stream.parts.leverage import Leverage
+from fonlinepca.stream.parts.overreach import Overreach
 from fonlinepca.stream.parts.priors import Priors
 from fonlinepca.stream.parts.scales import Scales
 from fonlinepca.stream.parts.signs import Signs
@@ -65,6 +66,8 @@ def _parts(plan: Plan, space: Space) -> Iterator[Part[Space]]:
 
     # At stops, the result is recorded.
     yield Signs()
+    if Overreach.is_possible(space):
+        yield Overreach()
     yield History(plan.record_every)
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import fonlinepca as fp
+from fonlinepca import OnlineFPCA, OnlinePCA  # loads every part
 from fonlinepca.stream.loop import Stream
 from fonlinepca.stream.part import Part
 from fonlinepca.stream.parts.priors import Priors
@@ -71,12 +72,14 @@ def test_a_part_reads_only_what_it_needs_and_changes_only_itself(calls):
     odd = HOLED.copy()
     odd[100] *= 50
     for settings in ({}, {"robust": True}, {"engine": "block_ipca", "record_every": 20}):
-        models = [fp.OnlineFPCA(2, 8, n_pilot=40, **settings) for _ in range(2)]
+        models = [OnlineFPCA(2, 8, n_pilot=40, **settings) for _ in range(2)]
         models[0].watch(HOLED)
         models[0].merge(models[1].fit(odd[:60]))
     with pytest.warns(UserWarning, match="One curve"):
-        fp.OnlineFPCA(2, 16, n_pilot=40).fit(odd)
+        OnlineFPCA(2, 16, n_pilot=40).fit(odd)
     drifting = fp.simulate.drifting_sensor(400, 16)
-    assert fp.OnlineFPCA(1, 8, n_pilot=40, forgetting="auto").fit(drifting).forgetting_ > 0
-    fp.OnlinePCA(2, n_pilot=40).fit(HOLED.values)
+    assert OnlineFPCA(1, 8, n_pilot=40, forgetting="auto").fit(drifting).forgetting_ > 0
+    with pytest.warns(UserWarning, match="extrapolated"):
+        OnlineFPCA(2, fp.BSplineBasis((0, 48), 8), n_pilot=40).fit(HOLED)
+    OnlinePCA(2, n_pilot=40).fit(HOLED.values)
     assert {kind.name for kind in calls} == {k.name for k in kinds() if hasattr(k, "name")}

@@ -8,9 +8,11 @@ from scipy import linalg, sparse
 from fonlinepca._leading import leading
 from fonlinepca._types import Array
 from fonlinepca.basis.bspline import BSplineBasis
+from fonlinepca.basis.contract import MAX_BASIS, Basis
 from fonlinepca.basis.knots import bases_on, even_bases
 from fonlinepca.basis.residuals import cross_fitted, repeating
-from fonlinepca.basis.smoother import trapezoid_weights
+from fonlinepca.basis.smoother import DependentBasis, trapezoid_weights
+from fonlinepca.basis.uneven import is_even, smoother_for, straight_lines
 
 Points = tuple[Array, Array]
 """One curve's observed positions, increasing, and its values there."""
@@ -51,12 +53,40 @@ def choose_basis(
         return BSplineBasis(domain, n_components)
     if is_sparse(count, None if grid is None else len(grid)):
         return _for_sparse(curves, bases)
+    points = np.linspace(*domain, max(2 * bases[-1].n_basis, int(count))) if grid is None else grid
+    scaled = completed(curves[:MOST_CURVES], points) * np.sqrt(trapezoid_weights(points))
     if len(curves) < N_FOLDS:  # too few to judge by
-        return min(bases, key=lambda basis: abs(basis.n_basis - 35))
-    if grid is None:
-        grid = np.linspace(*domain, max(2 * bases[-1].n_basis, int(count)))
-    scaled = completed(curves[:MOST_CURVES], grid) * np.sqrt(trapezoid_weights(grid))
-    return _for_dense(scaled, grid, bases, max(n_components, 5))
+        chosen = min(bases, key=lambda basis: abs(basis.n_basis - 35))
+        tolerance = 0.0
+    else:
+        chosen, tolerance = _for_dense(scaled, points, bases, max(n_components, 5))
+    if grid is None or is_even(grid):
+        return chosen
+    for basis in bases[bases.index(chosen) :]:
+        if _lost_with_swings(scaled, grid, basis) <= tolerance:
+            return basis
+    return straight_lines(grid, domain, max(min(most, MAX_BASIS), n_components))
+
+
+def fineness(basis: Basis) -> tuple[bool, int]:
+    """Straight lines are chosen only where no cubic splines will do, so they count as finest."""
+    return basis._roughness() == 1, basis.n_basis
+
+
+def _lost_with_swings(scaled: Array, grid: Array, basis: BSplineBasis) -> float:
+    """The curves' mean square along those functions of the basis that are left out as swinging."""
+    try:
+        smoother = smoother_for(basis, grid)
+    except DependentBasis:
+        return np.inf
+    if not smoother.by_trapezoids:
+        return 0.0
+    roots = np.sqrt(trapezoid_weights(grid))
+    scaled = scaled - np.mean(scaled @ roots) / (roots @ roots) * roots  # less their level
+    kept = roots[:, None] * (basis.sparse_design(grid) @ smoother.frame) / np.sqrt(smoother.length)
+    fitted = scaled - _Projection(basis, grid).residuals(scaled)
+    lost = np.sum((fitted - scaled @ kept @ kept.T) ** 2) - NEGLIGIBLE * np.sum(scaled**2)
+    return float(lost) / len(scaled)
 
 
 def completed(curves: Sequence[Points], grid: Array) -> Array:
@@ -96,7 +126,10 @@ class _Projection:
         return scaled - (self._design @ solved).T
 
 
-def _for_dense(scaled: Array, grid: Array, bases: list[BSplineBasis], count: int) -> BSplineBasis:
+def _for_dense(
+    scaled: Array, grid: Array, bases: list[BSplineBasis], count: int
+) -> tuple[BSplineBasis, float]:
+    """The basis, and a mean square that is small beside its loss."""
     mean = scaled.mean(axis=0, keepdims=True)
     centred = np.asfortranarray(scaled - mean)
     variance = np.sum(centred**2) / len(centred)
@@ -117,8 +150,8 @@ def _for_dense(scaled: Array, grid: Array, bases: list[BSplineBasis], count: int
     for basis in (basis for basis in bases[at:-1] if basis.n_basis >= LEAST):
         squares = cross_fitted(_Projection(basis, grid).residuals(scaled))[0]
         if repeating(squares, len(grid) - basis.n_basis, 1.0) <= MOST_LOST * variance + negligible:
-            return basis
-    return bases[-1]
+            return basis, NEAR * min(losses)
+    return bases[-1], NEAR * min(losses)
 
 
 def _held_out_loss(rows: Array, count: int) -> float:

@@ -48,10 +48,13 @@ class Basis(ABC):
         entries = values.ravel(), columns, values.shape[1] * np.arange(len(first) + 1)
         return sparse.csr_array(entries, shape=(len(first), self.n_basis))
 
-    def _quadrature(self, *others: "Basis") -> tuple[Array, Array]:
-        """Nodes and weights for products of functions from this basis and the others."""
-        breaks, orders = zip(*(basis._pieces() for basis in (self, *others)), strict=True)
-        ends = np.unique(np.concatenate(breaks))
+    def _quadrature(self, *others: "Basis", breaks: Array | None = None) -> tuple[Array, Array]:
+        """Nodes and weights for products of functions from this basis and the others.
+
+        The products may also have kinks at ``breaks``.
+        """
+        pieces, orders = zip(*(basis._pieces() for basis in (self, *others)), strict=True)
+        ends = np.unique(np.concatenate(pieces if breaks is None else [*pieces, breaks]))
         nodes, weights = _gauss_legendre(max(orders))
         half = np.diff(ends)[:, None] / 2
         return (ends[:-1, None] + half * (nodes + 1)).ravel(), (half * weights).ravel()

@@ -50,7 +50,7 @@ def repeating(squares: Array, n_spare: int, errors: float) -> float:
     Within ``errors`` standard errors of none, it counts as 0.
     """
     count = min(squares.shape[1] - 1, n_spare // 2)
-    if len(squares) < FEWEST or count == 0:
+    if len(squares) < FEWEST or count <= 0:
         return 0.0
     along = squares[:, :count].sum(axis=1)
     excess = along - count * (squares[:, -1] - along) / (n_spare - count)

@@ -14,6 +14,10 @@ from fonlinepca.moments.weighted import Pooled
 RUNGS = 4  # alphas in a decade
 
 
+class DependentBasis(ValueError):
+    """Its functions are too nearly dependent to compute with."""
+
+
 def trapezoid_weights(grid: Array) -> Array:
     half = np.diff(grid) / 2
     return np.append(half, 0.0) + np.append(0.0, half)
@@ -29,7 +33,8 @@ class Smoother:
 
     The frame has fewer columns than the basis has functions where the grid cannot determine them
     all. Without a ``grid``, the Gram matrix M stands for B'WB. With ``quadrature``, a weight for
-    each grid point, M is that sum in place of the integral.
+    each grid point, M is that sum in place of the integral. With ``by_trapezoids``, M is the
+    trapezoid rule for the frame's functions, which need not be all that the grid determines.
     """
 
     basis: Basis
@@ -37,6 +42,7 @@ class Smoother:
     frame: Array
     stiffness: Array
     quadrature: Array | None = None
+    by_trapezoids: bool = False
 
     @classmethod
     def on(cls, basis: Basis, grid: Array | None) -> "Smoother":
@@ -77,7 +83,21 @@ class Smoother:
 
     @cached_property
     def gram(self) -> Array:
+        """M. The functions outside a frame that goes by trapezoids are orthogonal to it."""
+        if self.by_trapezoids:
+            outside = np.eye(self.basis.n_basis) - self.frame @ self.to_raw
+            size = np.trace(self.fit) / self.basis.n_basis
+            return self.length * (self.to_raw.T @ self.to_raw + size * outside.T @ outside)
         return self.basis.gram() if self.quadrature is None else self._product(self.quadrature)
+
+    @cached_property
+    def integral_ratios(self) -> tuple[float, float]:
+        """Over the frame's span, the least and most of ``b'Mb`` over the trapezoid rule's sum."""
+        if self.by_trapezoids:
+            return 1.0, 1.0
+        with one_thread_if_small(self.rank):
+            ratios = np.linalg.eigvalsh(self.frame.T @ self.gram @ self.frame) / self.length
+        return float(ratios[0]), float(ratios[-1])
 
     @cached_property
     def fit(self) -> Array:
@@ -170,7 +190,7 @@ class Smoother:
                 f"n_components={n_components} is more than the {size * n_channels} functions of "
                 "the basis. Ask for fewer components, or use a larger basis."
             )
-        if alpha == 0 and self.rank < size:
+        if alpha == 0 and self.rank < size and not self.by_trapezoids:
             raise ValueError(
                 f"At alpha=0 the grid determines only {self.rank} of the {size} basis functions. "
                 "Use a smaller basis, or an alpha above 0."
@@ -215,7 +235,7 @@ def _eigenpairs(matrix: Array) -> tuple[Array, Array]:
     with one_thread_if_small(len(matrix)):
         values, vectors = np.linalg.eigh(matrix)
     if not values[0] > 1e-15 * values[-1]:
-        raise ValueError(
+        raise DependentBasis(
             "The basis functions are too nearly dependent to compute with. Use fewer of them, or "
             "B-splines with more even knots."
         )

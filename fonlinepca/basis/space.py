@@ -17,6 +17,7 @@ from fonlinepca.basis.design import DesignMatrix
 from fonlinepca.basis.foreign import as_basis, own, public
 from fonlinepca.basis.projection import MOST_DENSE, Projector
 from fonlinepca.basis.smoother import Smoother, trapezoid_weights
+from fonlinepca.basis.uneven import smoother_for
 from fonlinepca.curves.axis import Axis
 from fonlinepca.curves.calendars import calendar_of
 from fonlinepca.curves.channels import ONE, Channels
@@ -41,7 +42,9 @@ class Space:
     channels: Channels = ONE
 
     @classmethod
-    def of(cls, curves: CurveSet, basis: Any, n_components: int, dim: str | None) -> "Space":
+    def of(
+        cls, curves: CurveSet, basis: Any, n_components: int, dim: str | None, alpha_is_given: bool
+    ) -> "Space":
         """The space that a model's first curves set up."""
         array = curves.as_array()
         size = curves.n_points
@@ -82,7 +85,7 @@ class Space:
             )
         name = array.attrs.get("long_name", array.name)
         return cls(
-            smoother=Smoother.on(chosen, grid),
+            smoother=smoother_for(chosen, grid, also_if_even=not alpha_is_given),
             axis=axis,
             name=str(name or ""),
             unit="" if curves.channels.dim else str(array.attrs.get("units", "")),
@@ -102,6 +105,7 @@ class Space:
             frame=saved["frame"],
             stiffness=saved["stiffness"],
             quadrature=saved["quadrature"],
+            by_trapezoids=saved["integrates_by_trapezoids"],
         )
         return cls(
             smoother=smoother,
@@ -124,6 +128,7 @@ class Space:
             "frame": smoother.frame,
             "stiffness": smoother.stiffness,
             "quadrature": smoother.quadrature,
+            "integrates_by_trapezoids": smoother.by_trapezoids,
             "basis_is_automatic": self.automatic,
             "basis_is_provisional": self.provisional,
             "domain_is_elastic": self.elastic,
@@ -160,7 +165,7 @@ class Space:
         if basis.domain != self.smoother.basis.domain:
             axis = axis.spanning(*basis.domain)
             basis = BSplineBasis(knots=basis.knots + axis.shift_from(self.axis))
-        smoother = Smoother.on(basis, self.smoother.grid)
+        smoother = smoother_for(basis, self.smoother.grid)
         return replace(self, smoother=smoother, axis=axis, provisional=False)
 
     def turn_from(self, other: "Space") -> Array:

@@ -14,6 +14,8 @@ from fonlinepca._types import Array
 from fonlinepca.assembly import resumed
 from fonlinepca.basis.bspline import BSplineBasis
 from fonlinepca.basis.contract import MAX_BASIS
+from fonlinepca.basis.smoother import Smoother
+from fonlinepca.basis.space import Space
 from fonlinepca.curves.unlabel import unlabel
 from fonlinepca.interop.data import coordinate_names, to_basis
 from fonlinepca.model.fpca import OnlineFPCA
@@ -90,14 +92,13 @@ def from_fpca(fpca: FPCA) -> OnlineFPCA:
     model = OnlineFPCA(len(variances), basis, 0.0, n_pilot=min(count, 250))
     model = model.set_params(**({"scale": None} if others else {})).fit(fpca.mean_)
     fit = model.present()
-    space = fit.space
+    smoother = fit.space.smoother
     if not isinstance(shapes, FDataBasis):  # its inner product is a sum over the grid
-        space = replace(
-            space, smoother=replace(space.smoother, quadrature=np.asarray(fpca._weights))
-        )
-    smoother = space.smoother
+        exact = Smoother.on(smoother.basis, smoother.grid)
+        smoother = replace(exact, quadrature=np.asarray(fpca._weights))
+    space = replace(fit.space, smoother=smoother)
 
-    rows = np.concatenate([batch.rows for batch, _ in encoded(fit.space, unlabel(shapes))])
+    rows = _raw_coordinates(space, shapes)
     smoothing = smoother.smoothing(np.zeros(space.n_channels))
     vectors = rows @ smoothing.T
     span = np.linalg.qr(vectors.T)[0]
@@ -107,9 +108,13 @@ def from_fpca(fpca: FPCA) -> OnlineFPCA:
     to_raw = np.linalg.inv(smoothing)
     covariance = to_raw @ covariance @ to_raw.T * (count - 1) / count
 
-    past = Pooled(fit.moments.mean, covariance, fit.moments.noise)
+    past = Pooled(_raw_coordinates(space, fpca.mean_)[0], covariance, fit.moments.noise)
     stream = resumed(fit.plan, space, past, count, vectors)
     return OnlineFPCA.holding(Contents(model.get_params(), stream))
+
+
+def _raw_coordinates(space: Space, functions: FData) -> Array:
+    return np.concatenate([batch.rows for batch, _ in encoded(space, unlabel(functions))])
 
 
 def _through(grid: Array) -> BSplineBasis:

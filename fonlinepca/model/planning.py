@@ -50,7 +50,7 @@ def new_stream(model: "OnlineFPCA", curves: CurveSet) -> Stream[Space]:
         raise ValueError(f"smoothing must be 'shapes', 'curves' or None; got {model.smoothing!r}.")
     shapes = alpha == "auto" if model.smoothing is None else model.smoothing == "shapes"
     basis = "auto" if model.basis is None and shapes else model.basis
-    space = Space.of(curves, basis, n_components, model.dim)
+    space = Space.of(curves, basis, n_components, model.dim, not isinstance(alpha, str))
     every = model.record_every
     if not space.provisional:
         space.smoother.require(alpha, n_components, space.n_channels)

@@ -75,7 +75,7 @@ def select_alpha(
             "select_alpha takes one channel, since each has an alpha of its own. Select one, or "
             "let OnlineFPCA choose them all."
         )
-    space = Space.of(curves, basis, n_components, dim)
+    space = Space.of(curves, basis, n_components, dim, alpha_is_given=True)
     if space.provisional:
         pieces = [batch for batch, _ in encoded(space, curves) if len(batch)]
         space = chosen_space(space, Pilot(tuple(pieces)), n_components) if pieces else space

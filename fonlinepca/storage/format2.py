@@ -7,13 +7,20 @@ from fonlinepca.storage import notes1
 def migrated(contents: Saved) -> Saved:
     contents = contents | {"notes": notes1.migrated(contents["notes"])}
     stream = contents["stream"]
-    if stream is None or "limits" not in stream["parts"]:
+    if stream is None:
         return contents
-    parts = dict(stream["parts"])
-    limits = parts.pop("limits")
-    parts["calibration"] = {"ratios": limits["ratios"]}
-    if limits["yardstick"] is not None:
-        parts["reference"] = limits["yardstick"]
-    if limits["screen"] is not None:
-        parts["screen"] = limits["screen"]
-    return contents | {"stream": stream | {"parts": parts}}
+    space = stream["space"]
+    if "basis" in space:
+        space = space | {"integrates_by_trapezoids": False}
+    return contents | {"stream": stream | {"space": space, "parts": _parts(stream["parts"])}}
+
+
+def _parts(old: Saved) -> Saved:
+    parts = dict(old)
+    if (limits := parts.pop("limits", None)) is not None:
+        parts["calibration"] = {"ratios": limits["ratios"]}
+        if limits["yardstick"] is not None:
+            parts["reference"] = limits["yardstick"]
+        if limits["screen"] is not None:
+            parts["screen"] = limits["screen"]
+    return parts

@@ -226,7 +226,7 @@ def _from_coefficients(smoother: Smoother, expansion: "FDataBasis") -> Array:
     elif np.allclose(theirs.domain, smoother.basis.domain):
         nodes, weights = smoother.basis._quadrature(theirs)
         products = smoother.basis.design(nodes).T * weights @ theirs.design(nodes)
-        turn = smoother.to_raw @ np.linalg.solve(smoother.gram, products)
+        turn = smoother.to_raw @ np.linalg.solve(smoother.basis.gram(), products)
     else:
         raise ValueError(
             f"The FDataBasis has the domain {theirs.domain}, but the model's is "

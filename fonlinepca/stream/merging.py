@@ -6,6 +6,7 @@ import numpy as np
 
 from fonlinepca._blas import one_thread_if_small
 from fonlinepca.basis.bspline import BSplineBasis
+from fonlinepca.basis.choosing import fineness
 from fonlinepca.basis.space import Space
 from fonlinepca.stream.loop import Stream
 from fonlinepca.stream.part import S
@@ -39,7 +40,7 @@ def merged_curves(first: Stream[Space], second: Stream[Space]) -> Stream[Space]:
     theirs = second.space.smoother.basis
     if first.in_pilot or second.in_pilot or mine == theirs:
         return merged(first, second)
-    space = max(first.space, second.space, key=lambda space: space.dimension)
+    space = max(first.space, second.space, key=lambda space: fineness(space.smoother.basis))
     if first.space.elastic:
         shift = first.space.axis.shift_from(second.space.axis)
         ends = *mine.domain, *np.add(theirs.domain, shift)

@@ -8,7 +8,7 @@ import numpy as np
 
 from fonlinepca._channels import times, totals
 from fonlinepca._types import Array
-from fonlinepca.basis.choosing import Points, choose_basis, completed
+from fonlinepca.basis.choosing import Points, choose_basis, completed, fineness
 from fonlinepca.basis.smoother import trapezoid_weights
 from fonlinepca.basis.space import Space
 from fonlinepca.engines.registry import tracked_rank
@@ -98,7 +98,7 @@ def chosen_space(space: Space, pilot: Pilot, n_components: int, most: int = MOST
         for curves in channels
         if curves
     )
-    return space.with_basis(max(bases, key=lambda basis: basis.n_basis))
+    return space.with_basis(max(bases, key=fineness))
 
 
 def _observed(pilot: Pilot, space: Space, channel: int) -> Iterator[Points]:

@@ -87,7 +87,7 @@ def _smoothing(stream: Stream[Space]) -> Array:
 def _view(stream: Stream[Space]) -> list[object]:
     """All that sets what an engine sees of a curve."""
     arrays = stream.space.channels.labels, stream[Alpha].value, stream[Scales].standing(stream)
-    return [array.tolist() for array in arrays]
+    return [stream.space.smoother.by_trapezoids, *(array.tolist() for array in arrays)]
 
 
 def _smoothed(smoothing: Array, batch: Batch) -> Array:
