@@ -98,7 +98,9 @@ def labelled(x: CurvesLike, dim: str | None) -> xr.DataArray:
         return from_fdata(x)
     if isinstance(x, pd.Series):
         name = str(dim or x.index.name or "t")
-        coords: dict[str, Any] = {} if x.name is None else {"curve": x.name}
+        coords: dict[str, Any] = {}
+        if x.name is not None:  # a table's row gets the label that it has in the table
+            coords["curve"] = plain_labels(pd.Index([x.name])).reshape(())
         return xr.DataArray(
             as_numbers(x), coords | {name: plain_labels(x.index)}, [name], attrs=x.attrs
         ).pipe(rising)

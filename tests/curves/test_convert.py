@@ -76,3 +76,19 @@ def test_a_ragged_table_keeps_each_curves_positions():
 def test_refusals(x, settings, message):
     with pytest.raises((ValueError, TypeError), match=message):
         fp.as_curves(x, **settings)
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.MultiIndex.from_product([["m1"], pd.date_range("2024-01-01", periods=2)]),
+        pd.MultiIndex.from_product([["m1"], [1], [2, 3]]),
+        pd.period_range("2024-01", periods=2, freq="M"),
+        pd.date_range("2024-01-01", periods=2, tz="Europe/Paris"),
+        pd.interval_range(0, 2),
+        pd.Index(["a", "b"]),
+    ],
+)
+def test_a_row_of_a_table_has_the_label_that_it_has_in_the_table(index):
+    table = pd.DataFrame(np.eye(2, 3), index)
+    assert fp.as_curves(table.iloc[1])["curve"].values[()] == fp.as_curves(table)["curve"].values[1]
