@@ -84,8 +84,9 @@ class Basis(ABC):
         if outside.size:
             raise ValueError(
                 f"{outside.size:,} of the points lie outside the domain [{low:g}, {high:g}] "
-                f"(first: {outside[0]:g}). Leave them out, or use a basis whose domain covers "
-                "them: BSplineBasis(domain=...)."
+                f"(first: {outside[0]:g}). Leave them out, as window= (--window) does in fold "
+                "and read_curves, or use a basis whose domain covers them: "
+                "BSplineBasis(domain=...)."
             )
         return np.clip(points, low, high)
 
