@@ -51,8 +51,8 @@ def demo(out: Path) -> None:
 def source_for(model: OnlineFPCA, files: list[Path], reading: ReadingFlags) -> Source:
     """A model that is new is told of the channels that the files turn out to have."""
     if hasattr(model, "n_samples_seen_"):
-        channels = model.present(may_be_empty=True).stream.space.channels
-        return Source.of(files, reading, model.notes, channels.dim)
+        space = model.present(may_be_empty=True).stream.space
+        return Source.of(files, reading, model.notes, space.channels.dim, space.axis)
     source = Source.of(files, reading, {}, model.channel)
     model.set_params(channel=source.channel)
     return source

@@ -59,6 +59,7 @@ class ReadingFlags(TypedDict, total=False):
     period: str
     step: str
     origin: str
+    window: str
     columns: str
     na_values: tuple[str, ...]
     curve: str
@@ -174,6 +175,9 @@ reading = _all_of(
     click.option("--period", metavar="LENGTH", help="One curve for each 8h, 1D, 1W, ... [1D]."),
     click.option("--step", metavar="LENGTH", help="Grid spacing, such as 15min [from the file]."),
     click.option("--origin", metavar="TIME", help="A time at which a period starts."),
+    click.option(
+        "--window", metavar="FROM-TO", help="Part of each curve to keep: 08:00-18:00 or 400-700."
+    ),
     click.option(
         "--columns", metavar="COLS", help="The curve: 1-100, FIRST:LAST, 'nm_*' or names."
     ),

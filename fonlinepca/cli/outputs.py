@@ -98,7 +98,9 @@ def write_results(model: "OnlineFPCA", curves: xr.DataArray, out: Path, title: s
     announce(
         write_csv(by_component(model.components_), out / "components.csv"),
         write_csv(by_component(scores), out / "scores.csv"),
-        write_figure(plot.summary(model, scores), out / "summary.png", title),
+        write_figure(
+            plot.summary(model, scores if scores.size else None), out / "summary.png", title
+        ),
         write_figure(plot.evolution(model), out / "evolution.png", title),
         *_write_bands(model, out / "bands.csv"),
     )

@@ -88,7 +88,9 @@ def _with_source(path: Path, files: list[Path], reading: ReadingFlags) -> tuple[
     contents = curve_contents(path)
     if (stream := contents.stream) is None or not stream.n_seen:
         raise ValueError(f"{path} has learned nothing yet. Give it more data with fit --model.")
-    return CurveFit(stream), Source.of(files, reading, contents.notes, stream.space.channels.dim)
+    space = stream.space
+    source = Source.of(files, reading, contents.notes, space.channels.dim, space.axis)
+    return CurveFit(stream), source
 
 
 def _unlabelled(fit: CurveFit, block: xr.DataArray) -> CurveSet:

@@ -10,16 +10,22 @@ import xarray as xr
 from fonlinepca._types import Saved
 from fonlinepca.cli.blocks import n_curves
 from fonlinepca.cli.options import ReadingFlags
-from fonlinepca.curves.axis import label_text
+from fonlinepca.curves.axis import Axis, label_text
 from fonlinepca.curves.channels import channel_dimension
 from fonlinepca.curves.clock import Clock, Timing
 from fonlinepca.curves.readings import Readings
 from fonlinepca.curves.sampling import spelled
+from fonlinepca.curves.window import Window
 from fonlinepca.files.layout import key
-from fonlinepca.files.reading import clock_for, read, refuse_idle_clock
+from fonlinepca.files.reading import clock_for, look_over_window, read, refuse_idle_clock
 from fonlinepca.files.request import Request
 from fonlinepca.ingest.channels import with_channels
-from fonlinepca.ingest.conflicts import first_conflict, refuse_other_calendar
+from fonlinepca.ingest.conflicts import (
+    cuts_into,
+    first_conflict,
+    is_other_window,
+    refuse_other_calendar,
+)
 from fonlinepca.ingest.steps import Folded, fold_by
 
 CLOCK_OPTIONS = ("period", "step", "origin", "stamps")
@@ -35,6 +41,7 @@ REMEMBERED = (
     "sheet",
     "transpose",
     "skip_rows",
+    "window",
 )
 
 
@@ -48,12 +55,22 @@ class Source:
 
     @classmethod
     def of(
-        cls, paths: list[Path], given: ReadingFlags, notes: Saved, channel: str | None
+        cls,
+        paths: list[Path],
+        given: ReadingFlags,
+        notes: Saved,
+        channel: str | None,
+        grid: Axis | None = None,
     ) -> "Source":
-        """``channel`` is the model's dimension for them: "" if it has none, and None if it may."""
+        """``channel`` is the model's dimension for them: "" if it has none, and None if it may.
+
+        ``grid`` is the model's, if it has one yet.
+        """
         saved = notes.get("reading", {})
         clock = Clock(**notes["clock"]) if "clock" in notes else None
         _refuse_other_curves(given, saved, clock)
+        if "window" in given:
+            _refuse_other_window(given["window"], saved.get("window"), clock)
         options = saved | {name: flag for name, flag in given.items() if name not in CLOCK_OPTIONS}
         timing = Timing(
             period=given.get("period"),
@@ -79,6 +96,10 @@ class Source:
                 clock = clock_for(found, request, timing)
             else:
                 _refuse_other_clock(timing, clock, found)
+            look_over_window(found, clock, request)
+        first_window = None if "window" in saved else given.get("window")
+        if first_window and grid is not None and cuts_into(grid, Window.of(first_window), clock):
+            raise contradiction("--window", first_window, "a wider grid")
         title = paths[0].name + (f" and {len(paths) - 1:,} more" if len(paths) > 1 else "")
         return cls(title=title, request=request, found=found, clock=clock, channel=dim)
 
@@ -95,6 +116,11 @@ class Source:
             return self.found
         assert self.clock is not None
         folded = fold_by(self.clock, self.found)
+        if not folded.curves.size:
+            raise ValueError(
+                f"No reading of {self.title} lies in the model's window (--window), "
+                f"{self.request.window}. Give a file that reaches into it."
+            )
         self.announce_folded(folded, err)
         return folded.curves
 
@@ -110,8 +136,8 @@ class Source:
                 note(f"the step has changed {change}; those within a step are averaged")
         if self.request.stamps_shown == "end" and not clock.ending:
             note("its hours run to 24, but stamps are taken as the model has them, not as ends")
-        start = label_text(curves[clock.name].values[0])
-        note(f"one curve a {clock.name} from {start}, in steps of {clock.spacing}")
+        for start in curves[clock.name].values[:1]:
+            note(f"one curve a {clock.name} from {label_text(start)}, in steps of {clock.spacing}")
         if count := curves.attrs["n_moved"]:
             note(f"{count:,} readings were off the grid, and went to a point of it")
         if count := curves.attrs["n_repeated"]:
@@ -140,6 +166,12 @@ def _refuse_other_curves(given: Mapping[str, object], saved: Saved, clock: Clock
     for name in ("tz", "curve"):
         if clock is not None and name in given and name not in saved:
             raise contradiction(f"--{name}", given[name], "none")
+
+
+def _refuse_other_window(given: str, saved: str | None, clock: Clock | None) -> None:
+    earlier = None if saved is None else Window.of(saved)
+    if is_other_window(Window.of(given), earlier, clock):
+        raise contradiction("--window", given, saved or "none")
 
 
 def _compared(name: str, options: Mapping[str, object]) -> list[str]:

@@ -4,18 +4,19 @@ Times are whole microseconds on the wall clock.
 """
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from fonlinepca._types import Indices
+from fonlinepca._types import Array, Indices, Mask
 from fonlinepca.curves.axis import TIME_UNITS, Axis, time_unit
 from fonlinepca.curves.calendars import ELAPSED, first_of, month_of, to_labels
 from fonlinepca.curves.sampling import DAY, HOUR, MINUTE, infer_step, lattice, spelled
-from fonlinepca.curves.types import Duration, Instant
+from fonlinepca.curves.types import Duration, Instant, WindowLike
+from fonlinepca.curves.window import Window
 
 MONDAY = 4 * DAY  # 5 January 1970
 PERIOD_NAMES = {MINUTE: "minute", HOUR: "hour", DAY: "day", 7 * DAY: "week"}
@@ -40,7 +41,11 @@ class Period(NamedTuple):
 
 @dataclass(frozen=True)
 class Clock:
-    """A period is ``length`` long, or ``months`` calendar months. A ``step`` of 0 is a month."""
+    """A period is ``length`` long, or ``months`` calendar months. A ``step`` of 0 is a month.
+
+    A ``window`` keeps the grid points from its first to its last, counted from a period's first.
+    If it runs into the next period, the count goes on, and the curve is of the period it starts in.
+    """
 
     length: int
     months: int
@@ -50,6 +55,7 @@ class Clock:
     shift: int = 0  # from a period's start to the first stamp that counts for that point
     calendar: str = ""
     ending: bool = False  # whether a stamp ends the interval that its reading is of
+    window: tuple[int, int] | None = None
 
     @classmethod
     def of(
@@ -61,6 +67,7 @@ class Clock:
         origin: Instant | None = None,
         calendar: str = "",
         ending: bool = False,
+        window: WindowLike | None = None,
     ) -> "Clock":
         length, months = parse_period(period)
         if months and calendar == ELAPSED:
@@ -70,7 +77,21 @@ class Clock:
             start = parse_origin(origin, calendar)
             if months and first_of(month_of(np.array(start), calendar), calendar) != start:
                 raise ValueError(f"Periods of months start on the 1st; got origin={origin!r}.")
+        periods = cls(length, months, origin=start, step=0, calendar=calendar, ending=ending)
         distinct = distinct_stamps(stamps)
+        if window is None:
+            return periods._with_grid(distinct, step)
+        asked = Window.of(window)
+        clock = periods._with_grid(periods._showing_grid(distinct, asked), step)
+        clock = clock.with_window(asked)
+        if not clock.covers(distinct).any():
+            raise asked.error("holds none of the readings. Move it, or check tz (--tz).")
+        return clock
+
+    def _with_grid(self, distinct: Indices, step: Duration | None) -> "Clock":
+        """These periods, with the grid that the stamps show."""
+        length = self.length
+        months = self.months
         if step is None:
             monthly = months and len(distinct) > 1 and np.diff(distinct).min() >= 28 * DAY
             size = 0 if monthly else infer_step(distinct)
@@ -83,31 +104,83 @@ class Clock:
                 f"The sampling step, {spelled(size)}, does not divide {spelled(length or DAY)}. "
                 "Give a step (--step) or a period (--period) that fits."
             )
-        phase, shift = lattice(distinct - start, size) if size else (0, 0)
-        clock = cls(
-            length=length,
-            months=months,
-            origin=start,
-            step=size,
-            phase=phase,
-            shift=shift,
-            calendar=calendar,
-            ending=ending,
-        )
+        phase, shift = lattice(distinct - self.origin, size) if size else (0, 0)
+        clock = replace(self, step=size, phase=phase, shift=shift)
         if clock.size < 2:
             raise ValueError(
-                f"A period of {period} holds only one reading, and a curve needs more. Choose a "
-                "longer period (--period)."
+                f"A period of {self.period} holds only one reading, and a curve needs more. Choose "
+                "a longer period (--period)."
             )
         return clock
 
+    def _showing_grid(self, distinct: Indices, window: Window) -> Indices:
+        """The stamps within the window, as a logger may keep another pace outside it.
+
+        All of them, if no window has two, or if the window's units depend on the step.
+        """
+        if self.months or (window.kind == "number" and self.length >= 2 * DAY):
+            return distinct
+        start, end = replace(self, step=1)._offsets(window)
+        periods, since = np.divmod(distinct - self.origin - start, self.length)
+        inside = since <= end - start
+        return distinct[inside] if (np.diff(periods[inside]) == 0).any() else distinct
+
+    def with_window(self, window: Window) -> "Clock":
+        """With the grid points that lie in this window, in place of any earlier one."""
+        start, end = self._offsets(window)
+        step = self.step or 1
+        first = -((self.phase - start) // step)
+        last = min((end - self.phase) // step, first + self.period_size - 1)
+        if last <= first:
+            raise window.too_narrow(last - first + 1, f"the grid, whose step is {self.spacing}")
+        whole = (first, last) == (0, self.period_size - 1)
+        return replace(self, window=None if whole else (first, last))
+
+    def _offsets(self, window: Window) -> tuple[int, int]:
+        """Of the window's ends from a period's start; in months if the step is a month."""
+        span = self.period_size * (self.step or 1)
+        ends = np.array([window.start, window.end], float)
+        if window.kind == "number":
+            ends = ends * self._unit_length if self.step else ends - 1
+        elif window.kind == "time of day" and self.length == DAY:
+            ends = _from_origin(ends, self.origin, DAY)
+        elif window.kind == "time of week" and self.length == 7 * DAY and not self.calendar:
+            ends = _from_origin(ends, self.origin - MONDAY, 7 * DAY)
+        elif window.kind != "duration" or not self.step:
+            raise window.error(f"does not mark one part of a period of {self.period}. {self._hint}")
+        start, end = ends.round()
+        if not (0 <= start < span and 0 <= end <= start + span):
+            raise window.error(f"does not fit in a period of {self.period}. {self._hint}")
+        return int(start), int(end if end >= start else end + span)
+
     @property
-    def size(self) -> int:
-        """The points of the grid: enough for the longest period."""
+    def _hint(self) -> str:
+        """How a window on these periods is given."""
+        if not self.step:
+            return f"Give months from 1 to {self.months}."
+        named = {DAY: "times such as 08:00-18:00, or ", 7 * DAY: "'Mon 08:00-Fri 18:00', or "}
+        times = "" if self.calendar else named.get(self.length, "")
+        span = self.period_size * self.step
+        return f"Give {times}lengths of time since its start, from 0s to {spelled(span)}."
+
+    @property
+    def period_size(self) -> int:
+        """The points of a whole period: enough for the longest."""
         if not self.step:
             return self.months
         longest = np.diff(self.starts(np.arange(49))).max() if self.months else self.length
         return int(longest // self.step)
+
+    @property
+    def kept(self) -> range:
+        """The points that a curve has, counted from its period's first."""
+        first, last = self.window or (0, self.period_size - 1)
+        return range(first, last + 1)
+
+    @property
+    def size(self) -> int:
+        """The points of the grid."""
+        return len(self.kept)
 
     @property
     def name(self) -> str:
@@ -125,12 +198,22 @@ class Clock:
 
     @property
     def axis(self) -> Axis:
+        points = np.array(self.kept)
         if not self.step:
-            return Axis("month", np.arange(1.0, self.months + 1), "months")
-        span = np.timedelta64(self.size * self.step, "us")
-        unit = "days" if self.step % DAY == 0 else time_unit(span)
-        offsets = (self.phase + self.step * np.arange(self.size)).astype("m8[us]")
-        return Axis(unit[:-1], offsets / TIME_UNITS[unit], unit)
+            return Axis("month", points + 1.0, "months")
+        offsets = self.phase + self.step * points
+        runs_over = points[-1] >= self.period_size  # then hour 30 is no time of day
+        long_name = f"time since the start of the {self.name}" if runs_over else ""
+        return Axis(self._unit[:-1], offsets / self._unit_length, self._unit, long_name)
+
+    @property
+    def _unit(self) -> str:
+        span = np.timedelta64(self.period_size * self.step, "us")
+        return "days" if self.step % DAY == 0 else time_unit(span)
+
+    @property
+    def _unit_length(self) -> int:
+        return int(TIME_UNITS[self._unit] // np.timedelta64(1, "us"))
 
     @property
     def binned(self) -> bool:
@@ -156,25 +239,52 @@ class Clock:
         return (starts - self.origin) // self.length
 
     def place(self, stamps: Indices) -> tuple[Indices, Indices]:
-        """Each stamp's period, and its point on the grid."""
+        """Each stamp's period, and its point on the grid.
+
+        A stamp outside the window is of the period whose window ended last, beyond its last point.
+        """
+        periods, points = self._place_in_period(stamps)
+        if self.window is None:
+            return periods, points
+        earlier, points = np.divmod(points - self.kept.start, self.period_size)
+        return periods + earlier, points
+
+    def covers(self, stamps: Indices) -> Mask:
+        """Which stamps count for a point of the window."""
+        if self.window is None:
+            return np.ones(len(stamps), bool)
+        return self.place(stamps)[1] < self.size
+
+    def _place_in_period(self, stamps: Indices) -> tuple[Indices, Indices]:
         if not self.step:
             return np.divmod(
                 self._month(stamps - self.ending) - self._month(self.origin), self.months
             )
         cells = (stamps - (self.origin + self.shift + self.lag)) // self.step
         if not self.months:
-            return np.divmod(cells, self.size)
+            return np.divmod(cells, self.period_size)
         nominal = self.origin + cells * self.step
         periods = self.period_starting(nominal)
         return periods, (nominal - self.starts(periods)) // self.step
 
     def last_point(self, period: int) -> int:
+        """Of this period's curve. A short month may end before the grid does."""
         if not self.step:
-            return self.months - 1
-        return int(np.diff(self.starts(np.array([period, period + 1])))[0] // self.step) - 1
+            return self.size - 1
+        later, last = divmod(self.kept[-1], self.period_size)
+        [length] = np.diff(self.starts(np.array([period, period + 1]) + later))
+        lacking = max(0, last + 1 - int(length // self.step))
+        return self.size - 1 - lacking
 
     def _month(self, stamps: Indices | int) -> Indices:
         return month_of(np.asarray(stamps), self.calendar)
+
+
+def _from_origin(ends: Array, origin: int, cycle: int) -> Array:
+    """Times of the day or of the week, as times since a period's start."""
+    length = ends[1] - ends[0]
+    start = (ends[0] - origin % cycle) % cycle
+    return np.array([start, start + (length if length >= 0 else length + cycle)])
 
 
 def distinct_stamps(stamps: Indices) -> Indices:

@@ -1,16 +1,18 @@
 """Cutting a timestamped series into one curve a period."""
 
+import math
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from fonlinepca._types import Indices
 from fonlinepca.curves.axis import label_text
 from fonlinepca.curves.calendars import to_labels
 from fonlinepca.curves.clock import Clock
 from fonlinepca.curves.numbers import as_numbers
 from fonlinepca.curves.readings import Readings
-from fonlinepca.curves.types import Duration, Instant, SeriesLike, Zone
+from fonlinepca.curves.types import Duration, Instant, SeriesLike, WindowLike, Zone
 
 MAX_CELLS = 250_000_000
 MAX_SPARSE_CELLS = 10_000_000  # the limit where fewer than one cell in a hundred has a reading
@@ -25,6 +27,7 @@ def fold(
     origin: Instant | None = None,
     tz: Zone | None = None,
     stamps: str = "start",
+    window: WindowLike | None = None,
 ) -> xr.DataArray:
     """Cut a series into one curve a period.
 
@@ -48,6 +51,11 @@ def fold(
         The time zone whose wall clock to fold by. Times that have no zone are then taken as UTC.
     stamps
         ``"end"`` if each stamp ends the interval that its reading is of, as 24:00 ends a day.
+    window
+        The part of each period to keep, with both ends: times of day such as
+        ``("08:00", "18:00")``, times of the week such as ``("Mon 08:00", "Fri 18:00")``, lengths
+        of time since the period's start, or numbers on the grid. It may run into the next period:
+        ``("22:00", "06:00")`` gives the hours 22 to 30 of the day on which each night starts.
 
     Returns
     -------
@@ -73,6 +81,7 @@ def fold(
         origin=origin,
         calendar=readings.calendar,
         ending=ends_intervals(stamps),
+        window=window,
     )
     return folded(readings, clock)
 
@@ -83,16 +92,30 @@ def ends_intervals(stamps: str) -> bool:
     return stamps == "end"
 
 
+def within_window(readings: Readings, clock: Clock) -> Readings:
+    return readings if clock.window is None else readings.only(clock.covers(readings.stamps))
+
+
+def periods_spanned(stamps: Indices, clock: Clock) -> range:
+    if not len(stamps):
+        return range(0)
+    first, last = clock.place(np.array([stamps.min(), stamps.max()]))[0].tolist()
+    return range(first, last + 1)
+
+
 def folded(readings: Readings, clock: Clock) -> xr.DataArray:
+    """There is no period if no reading lies in the clock's window."""
+    readings = within_window(readings, clock)
     array = readings.array
     stamps = readings.stamps
     fleet = readings.fleet
     axis = clock.axis
-    first, last = clock.place(np.array([stamps.min(), stamps.max()]))[0].tolist()
+    span = periods_spanned(stamps, clock)
+    first = span.start
     inner = [] if fleet is None else [len(fleet.labels)]
-    shape = (*array.shape[:-1], last - first + 1, *inner, clock.size)
+    shape = (*array.shape[:-1], len(span), *inner, clock.size)
     _refuse_too_many(readings, int(np.prod(shape, dtype=object)))
-    values = as_numbers(array.values).reshape(-1, len(stamps))
+    values = as_numbers(array.values).reshape(math.prod(array.shape[:-1]), len(stamps))
     sums = np.zeros(shape).reshape(len(values), -1)
     counts = np.zeros(sums.shape, np.int32)
     n_moved = 0
@@ -117,7 +140,7 @@ def folded(readings: Readings, clock: Clock) -> xr.DataArray:
     others = {} if fleet is None else {fleet.name: fleet.labels}
     if clash := {clock.name, axis.name} & {*array.dims, *others}:
         raise ValueError(f"The series has a dimension {clash.pop()!r} already. Rename it.")
-    coords: dict[Any, Any] = {**array.coords, clock.name: clock.labels(np.arange(first, last + 1))}
+    coords: dict[Any, Any] = {**array.coords, clock.name: clock.labels(np.arange(first, span.stop))}
     curves = xr.DataArray(
         sums.reshape(shape),
         coords | others | axis.coords(),

@@ -1,7 +1,7 @@
 """The types of what a user may pass."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
 import numpy as np
@@ -31,6 +31,9 @@ Duration: TypeAlias = str | dt.timedelta | np.timedelta64
 
 Instant: TypeAlias = str | dt.date | np.datetime64 | dt.timedelta | np.timedelta64
 """A date and time, or an elapsed time."""
+
+WindowLike: TypeAlias = str | Sequence[float | dt.time | Instant]
+"""A start and an end, such as ``("08:00", "18:00")``, or both in one text: ``"400-700"``."""
 
 Zone: TypeAlias = str | dt.tzinfo
 

@@ -12,7 +12,7 @@ from fonlinepca._netcdf import opening
 from fonlinepca.curves.convert import as_curves, grid_dimension, rising
 from fonlinepca.curves.numbers import held_by
 from fonlinepca.curves.readings import Readings
-from fonlinepca.files.codes import warn_of_codes, without_codes
+from fonlinepca.files.codes import search_for_codes, without_codes
 from fonlinepca.files.dates import elapsed
 from fonlinepca.files.request import Request, as_list, listed, setting
 
@@ -78,7 +78,7 @@ def _opened(request: Request, engine: str, kind: str) -> xr.DataArray:
     for array in arrays:
         request.note(f"{kind} variable {array.name!r}, with dimensions {dict(array.sizes)}")
         if loaded:
-            warn_of_codes(array.load().values)
+            search_for_codes(array.load().values, request)
     if loaded:
         raw.close()
     elif len(arrays) > 1 and not zarr and find_spec("dask"):  # or joining would load them

@@ -4,8 +4,10 @@ import warnings
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from numpy.typing import NDArray
 
+from fonlinepca.curves.channels import channel_dimension
 from fonlinepca.files.request import Request, setting
 
 NINES = (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999)
@@ -20,8 +22,24 @@ def without_codes(values: NDArray[Any], request: Request, channel: str = "") -> 
         request.note(
             f"{count:,} values of {code:g} taken as missing{channel and f' in {channel!r}'}"
         )
-    warn_of_codes(values)
+    search_for_codes(values, request)
     return values
+
+
+def search_for_codes(values: NDArray[Any], request: Request) -> None:
+    """With a window the search is put off, for it to cover only the values within."""
+    if request.window is None:
+        warn_of_codes(values)
+    else:
+        request.search_put_off = True
+
+
+def search_window_for_codes(array: xr.DataArray, request: Request) -> None:
+    if not request.search_put_off:
+        return
+    dim = channel_dimension(array)
+    for values in [array.values] if dim is None else array.transpose(dim, ...).values:
+        warn_of_codes(values)
 
 
 def warn_of_codes(values: NDArray[Any]) -> None:

@@ -11,12 +11,15 @@ import xarray as xr
 
 from fonlinepca.curves.channels import channel_dimension
 from fonlinepca.curves.clock import Clock, Timing
-from fonlinepca.curves.folding import ends_intervals, folded
+from fonlinepca.curves.cropping import cropped
+from fonlinepca.curves.folding import ends_intervals, folded, within_window
 from fonlinepca.curves.ragged import positions_name
 from fonlinepca.curves.readings import Readings
-from fonlinepca.curves.types import Duration, Instant, Zone
+from fonlinepca.curves.types import Duration, Instant, WindowLike, Zone
+from fonlinepca.curves.window import Window
 from fonlinepca.files import classic
 from fonlinepca.files.arrays import read_dataset, read_npy
+from fonlinepca.files.codes import search_window_for_codes
 from fonlinepca.files.containers import Paths, paths_of, unpacked
 from fonlinepca.files.request import Codes, Columns, Lines, Names, Request, setting
 from fonlinepca.files.shapes import read_table
@@ -49,6 +52,7 @@ def read_curves(
     tz: Zone | None = None,
     stamps: str | None = None,
     time_unit: str | None = None,
+    window: WindowLike | None = None,
 ) -> xr.DataArray:
     """Read curves from CSV, TSV, Excel, Parquet, NetCDF, Zarr or ``.npy``.
 
@@ -67,6 +71,9 @@ def read_curves(
     period, step, origin, tz, stamps
         As for :func:`fold`. The period is a day if None, and stamps end their intervals if the
         file has hours from 1 to 24.
+    window
+        The part of each period to keep, as for :func:`fold`. Without ``time``, the part of the
+        grid, such as ``(400, 700)``. Both ends are included.
     time_unit
         ``"s"``, ``"min"``, ``"h"`` and so on, where ``time`` holds elapsed time.
     columns
@@ -114,13 +121,16 @@ def read_curves(
         skip_rows=skip_rows,
         tz=tz,
         time_unit=time_unit,
+        window=window,
         step=step,
     )
     timing = Timing(period=period, step=step, origin=origin, stamps=stamps)
     refuse_idle_clock(request, timing)
     found = read(request, paths)
     if isinstance(found, Readings):
-        found = folded(found, clock_for(found, request, timing))
+        clock = clock_for(found, request, timing)
+        look_over_window(found, clock, request)
+        found = folded(found, clock)
     return found.assign_attrs(read_as="\n".join(request.notes))
 
 
@@ -138,15 +148,33 @@ def clock_for(readings: Readings, request: Request, timing: Timing) -> Clock:
         origin=timing.origin,
         calendar=readings.calendar,
         ending=ending,
+        window=request.window,
     )
+
+
+def look_over_window(readings: Readings, clock: Clock, request: Request) -> None:
+    """Count the readings that a window leaves out, and search the rest for missing-value codes."""
+    if request.window is None:
+        return
+    inside = within_window(readings, clock)
+    count = len(readings.stamps) - len(inside.stamps)
+    request.note(f"the window {Window.of(request.window).text} leaves out {count:,} readings")
+    search_window_for_codes(inside.array, request)
 
 
 def read(request: Request, paths: list[Path]) -> xr.DataArray | Readings:
     """Curves, or readings if ``time`` was asked for. ``request`` learns what the files showed."""
+    window = None if request.window is None else Window.of(request.window)
     parts: list[Any] = []
     for own in _each_file(request, paths):
-        parts.append(_read_one(own))
+        part = _read_one(own)
+        if window is not None and isinstance(part, xr.DataArray):
+            part = cropped(part, window)
+            request.note(f"only the window {window.text} of the grid is kept")
+            search_window_for_codes(part, own)
+        parts.append(part)
         request.dayfirst = own.dayfirst
+        request.search_put_off |= own.search_put_off
         request.stamps_shown = own.stamps_shown or request.stamps_shown
     if len(parts) == 1:
         return parts[0]

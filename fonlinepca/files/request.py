@@ -10,7 +10,7 @@ from typing import TypeGuard, cast
 import xarray as xr
 
 from fonlinepca.curves.channels import stacked
-from fonlinepca.curves.types import Duration, Zone
+from fonlinepca.curves.types import Duration, WindowLike, Zone
 
 Names = Hashable | Iterable[Hashable]
 """A column or a variable, by its name or its place; or several."""
@@ -44,10 +44,12 @@ class Request:
     skip_rows: Lines | None = None
     tz: Zone | None = None
     time_unit: str | None = None
+    window: WindowLike | None = None
     step: Duration | None = None  # if it is known, for rows that are numbered within their day
     name: str = ""  # of the file in messages, where `path` is only its unpacked copy
     warned: bool = False
     stamps_shown: str | None = None  # "start" or "end" of their intervals, if the file shows it
+    search_put_off: bool = False  # for missing-value codes, until the window is applied
     inherited: frozenset[str] = frozenset()  # settings kept from earlier files, which may not apply
     notes: list[str] = field(default_factory=list)
 

@@ -4,9 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fonlinepca.curves.axis import Axis
 from fonlinepca.curves.clock import Clock, Timing, parse_origin, parse_period
+from fonlinepca.curves.cropping import within
 from fonlinepca.curves.folding import ends_intervals
 from fonlinepca.curves.readings import Readings
+from fonlinepca.curves.window import Window
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,22 @@ def refuse_other_calendar(clock: Clock, readings: Readings) -> None:
         raise ValueError(
             "These readings keep time in another calendar than the saved model. Convert them."
         )
+
+
+def is_other_window(given: Window, earlier: Window | None, clock: Clock | None) -> bool:
+    """Whether a window differs from the model's, which may be none if it has a clock."""
+    if clock is not None:
+        return clock.with_window(given) != clock
+    return earlier is not None and given != earlier
+
+
+def cuts_into(grid: Axis, window: Window, clock: Clock | None) -> bool:
+    """Whether a window leaves out part of a model's grid. ``clock`` has that window."""
+    if clock is None:
+        return not within(grid, window).all()
+    points = clock.axis.points
+    step = points[1] - points[0]
+    return bool(grid.points[0] <= points[0] - step or grid.points[-1] >= points[-1] + step)
 
 
 def first_conflict(clock: Clock, timing: Timing) -> Conflict | None:

@@ -7,6 +7,7 @@ import xarray as xr
 
 from fonlinepca._types import Indices, Mask
 from fonlinepca.curves.clock import Clock
+from fonlinepca.curves.folding import periods_spanned
 from fonlinepca.curves.readings import Readings
 from fonlinepca.ingest.conflicts import refuse_other_calendar
 from fonlinepca.ingest.fleets import as_fleet, as_given, as_rows, fleet_of
@@ -33,7 +34,8 @@ class Admitted:
 def admit_readings(state: IngestState, given: Readings) -> Admitted:
     """The periods that these readings finish, and that have not been learned yet.
 
-    Readings may be late, repeated or out of order. Neither argument is changed.
+    Readings may be late, repeated or out of order. Those outside the clock's window only show that
+    it has ended. Neither argument is changed.
     """
     refuse_other_calendar(state.clock, given)
     readings = as_fleet(given)
@@ -48,11 +50,12 @@ def admit_readings(state: IngestState, given: Readings) -> Admitted:
     known = state.ledger.holds(entries)
     new = ~known & periods.finished & observed
     unfinished = ~known & ~periods.finished & periods.begun
-    waits = stray.copy()
-    waits[~stray] = unfinished[periods.row_of_reading]
+    inside = periods.folded.clock.covers(readings.stamps)
+    waits = stray & inside
+    waits[~stray & inside] = unfinished[periods.row_of_reading]
 
     ledger = with_hashes(state.ledger.with_learned(entries, new), entries, rows, new)
-    if not stray.all():
+    if (~stray & inside).any():
         ledger = ledger.with_span(int(entries.numbers[0]), int(entries.numbers[-1]))
     ledger = replace(ledger, n_empty=ledger.n_unlearned() - int(unfinished.sum()))
     remarks = Remarks(
@@ -61,7 +64,7 @@ def admit_readings(state: IngestState, given: Readings) -> Admitted:
         n_known=int(known.sum()),
         changed=changed_rows(state.ledger, entries, rows, known & observed),
         unfinished=Found.among(rows, unfinished),
-        strays=dates_of_new(readings.stamps[stray], given),
+        strays=dates_of_new(readings.stamps[stray & inside], given),
         n_empty=ledger.n_empty - state.ledger.n_empty,
     )
     return Admitted(
@@ -80,7 +83,7 @@ class _Periods:
     folded: Folded
     entries: Entries
     finished: Mask
-    row_of_reading: Indices
+    row_of_reading: Indices  # of those within the window
 
     @property
     def begun(self) -> Mask:
@@ -99,11 +102,12 @@ def _periods_without(stray: Mask, readings: Readings, clock: Clock) -> _Periods:
 def _periods(readings: Readings, clock: Clock) -> _Periods:
     folded = fold_by(clock, readings)
     fleet = fleet_of(readings)
-    period_of_reading, _ = folded.clock.place(readings.stamps)
-    first = period_of_reading.min()
-    last = period_of_reading.max()
-    numbers = np.arange(first, last + 1)
-    first_open = np.maximum(_first_unfinished(readings, clock, folded), last - PATIENCE)
+    inside = folded.clock.covers(readings.stamps)
+    stamps = readings.stamps[inside]
+    period_of_reading, _ = folded.clock.place(stamps)
+    span = periods_spanned(stamps, folded.clock)
+    numbers = np.arange(span.start, span.stop)
+    first_open = np.maximum(_first_unfinished(readings, clock, folded), span.stop - 1 - PATIENCE)
     return _Periods(
         folded=folded,
         entries=Entries(
@@ -111,7 +115,7 @@ def _periods(readings: Readings, clock: Clock) -> _Periods:
             numbers=numbers.repeat(len(fleet.labels)),
         ),
         finished=(numbers[:, None] < first_open).ravel(),
-        row_of_reading=(period_of_reading - first) * len(fleet.labels) + fleet.codes,
+        row_of_reading=(period_of_reading - span.start) * len(fleet.labels) + fleet.codes[inside],
     )
 
 
@@ -123,14 +127,13 @@ def _first_unfinished(readings: Readings, clock: Clock, folded: Folded) -> Indic
     fleet = fleet_of(readings)
     latest = np.full(len(fleet.labels), readings.stamps.min())
     np.maximum.at(latest, fleet.codes, readings.stamps)
+    if not clock.binned and folded.finer_step is not None:
+        latest += folded.finer_step  # when its next reading is due
     periods, points = folded.clock.place(latest)
-    if clock.binned:  # a bin may yet get more, so only a later period shows that it is finished
-        return periods
-    if folded.finer_step is not None:
-        periods_of_next_reading, _ = folded.clock.place(latest + folded.finer_step)
-        return periods_of_next_reading
-    at_last_point = points == [clock.last_point(period) for period in periods]
-    return np.where(at_last_point, periods + 1, periods)
+    last_points = np.array([clock.last_point(period) for period in periods])
+    # A bin may yet get more, so only a time beyond it shows that it is finished.
+    ended = points > last_points if folded.clock.binned else points >= last_points
+    return periods + ended
 
 
 def _unit(readings: Readings, clock: Clock) -> str:

@@ -44,7 +44,7 @@ def are_dated(curves: xr.DataArray) -> bool:
 
 def observed_rows(curves: xr.DataArray) -> Mask:
     """Which rows have any value."""
-    return ~np.isnan(curves.values).reshape(len(curves), -1).all(axis=1)
+    return np.asarray(~np.isnan(curves.values).all(axis=tuple(range(1, curves.ndim))))
 
 
 def admit_rows(state: RowState, curves: xr.DataArray, observed: Mask) -> AdmittedRows:

@@ -7,7 +7,7 @@ import xarray as xr
 
 from fonlinepca._types import Indices
 from fonlinepca.curves.clock import Clock, distinct_stamps
-from fonlinepca.curves.folding import folded
+from fonlinepca.curves.folding import folded, within_window
 from fonlinepca.curves.readings import Readings
 
 FINER = 0.6  # of the clock's step: readings that lie closer have a finer step
@@ -24,7 +24,7 @@ class Folded:
 
 
 def fold_by(clock: Clock, readings: Readings) -> Folded:
-    gaps = _gaps_between(readings)
+    gaps = _gaps_between(within_window(readings, clock))
     own = int(np.quantile(gaps, 0.25, method="lower")) if len(gaps) > 2 else 0
     finer = 0 < own < FINER * clock.step
     coarser = 0 < COARSER * clock.step < own and np.mean(gaps == own) > REGULAR
@@ -42,7 +42,7 @@ def fold_by(clock: Clock, readings: Readings) -> Folded:
 def _gaps_between(readings: Readings) -> Indices:
     """Those of the meter with the most readings, since meters may be out of step."""
     stamps = readings.stamps
-    if readings.fleet is not None:
+    if readings.fleet is not None and len(stamps):
         codes = readings.fleet.codes
         stamps = stamps[codes == np.bincount(codes).argmax()]
     return np.diff(distinct_stamps(stamps))

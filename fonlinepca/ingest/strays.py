@@ -17,11 +17,15 @@ MOST_NAMED = 3
 
 
 def find_strays(readings: Readings, clock: Clock, ledger: Ledger) -> Mask:
-    periods, _ = clock.place(readings.stamps)
-    met, counts = np.unique(periods, return_counts=True)
+    """Readings outside the window are judged by those within it."""
+    periods, points = clock.place(readings.stamps)
+    inside = points < clock.size
+    met, counts = np.unique(periods[inside], return_counts=True)
     few = max(1, clock.size // 8) * len(fleet_of(readings).labels) ** 0.5
     met_before = [end for end in (ledger.first, ledger.last) if end is not None]
     trusted = [*met[counts > few], *met_before] or list(met)
+    if not trusted:
+        return np.zeros(len(periods), bool)
     low = min(trusted)
     high = max(trusted)
     for period in met[met > high]:
@@ -30,8 +34,8 @@ def find_strays(readings: Readings, clock: Clock, ledger: Ledger) -> Mask:
     for period in met[met < low][::-1]:
         if low - period <= BEHIND:
             low = period
-    stray = (periods < low) | (periods > high)
-    if len(np.unique(periods[stray])) > MOST_PERIODS:
+    stray = (periods < low) | (periods > np.where(inside, high, high + AHEAD))
+    if len(np.unique(periods[stray & inside])) > MOST_PERIODS:
         return np.zeros(len(periods), bool)
     return stray
 
