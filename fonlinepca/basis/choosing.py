@@ -74,13 +74,18 @@ def fineness(basis: Basis) -> tuple[bool, int]:
 
 
 def _lost_with_swings(scaled: Array, grid: Array, basis: BSplineBasis) -> float:
-    """The curves' mean square along those functions of the basis that are left out as swinging."""
+    """The curves' mean square along those functions of the basis that are left out as swinging.
+
+    Curves that do not vary cannot show that those are dispensable.
+    """
     try:
         smoother = smoother_for(basis, grid)
     except DependentBasis:
         return np.inf
     if not smoother.by_trapezoids:
         return 0.0
+    if np.allclose(scaled, scaled[0], rtol=1e-12, atol=0):
+        return np.inf
     roots = np.sqrt(trapezoid_weights(grid))
     scaled = scaled - np.mean(scaled @ roots) / (roots @ roots) * roots  # less their level
     kept = roots[:, None] * (basis.sparse_design(grid) @ smoother.frame) / np.sqrt(smoother.length)

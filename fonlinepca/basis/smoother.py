@@ -174,13 +174,27 @@ class Smoother:
         """Each channel's variance of the white noise, in curves with these moments.
 
         It shows in what the basis cannot follow. Where the basis can follow anything, it shows in
-        the roughest third of the coordinates.
+        the roughest third of the coordinates. On an uneven grid those hold signal too, but white
+        noise cannot be much larger than the smallest principal variances of the values.
         """
         if self.residual_gain or self.grid is None or self.rank < 3:
             return moments.noise
         rough = slice(self.rank - self.rank // 3, None)
         variances = moments.covariance.diagonal().reshape(-1, self.rank)
-        return np.median(variances[:, rough] / self.noise_gain.diagonal()[rough], axis=1)
+        noise = np.median(variances[:, rough] / self.noise_gain.diagonal()[rough], axis=1)
+        if self.by_trapezoids:
+            for channel in range(len(noise)):
+                own = _channels.part(channel, self.rank)
+                least = self._least_variance(moments.covariance[own, own])
+                noise[channel] = min(noise[channel], 2 * least)
+        return noise
+
+    def _least_variance(self, covariance: Array) -> float:
+        """The median of the smallest third of the eigenvalues of the covariance on the grid."""
+        on_grid = self.basis.design(self.grid) @ self.frame
+        with one_thread_if_small(self.rank):
+            variances = np.linalg.eigvalsh(on_grid @ covariance @ on_grid.T)
+        return max(float(np.median(variances[: self.rank // 3])), 0.0)
 
     def require(self, alpha: float | str, n_components: int, n_channels: int = 1) -> None:
         """Refuse what this basis and grid cannot give."""
