@@ -175,7 +175,7 @@ class Smoother:
 
         It shows in what the basis cannot follow. Where the basis can follow anything, it shows in
         the roughest third of the coordinates. On an uneven grid those hold signal too, but white
-        noise cannot be much larger than the smallest principal variances of the values.
+        noise cannot be larger than the smallest principal variances of the values.
         """
         if self.residual_gain or self.grid is None or self.rank < 3:
             return moments.noise
@@ -186,7 +186,7 @@ class Smoother:
             for channel in range(len(noise)):
                 own = _channels.part(channel, self.rank)
                 least = self._least_variance(moments.covariance[own, own])
-                noise[channel] = min(noise[channel], 2 * least)
+                noise[channel] = min(noise[channel], least)
         return noise
 
     def _least_variance(self, covariance: Array) -> float:
