@@ -29,6 +29,7 @@ from fonlinepca.stream.parts.leverage import Leverage
 from fonlinepca.stream.parts.overreach import Overreach
 from fonlinepca.stream.parts.priors import Priors
 from fonlinepca.stream.parts.scales import Scales
+from fonlinepca.stream.parts.shortfall import Shortfall
 from fonlinepca.stream.parts.signs import Signs
 from fonlinepca.stream.parts.sparse import Sparse
 from fonlinepca.stream.parts.tracking import Tracking
@@ -68,6 +69,8 @@ def _parts(plan: Plan, space: Space) -> Iterator[Part[Space]]:
     yield Signs()
     if Overreach.is_possible(space):
         yield Overreach()
+    if Shortfall.is_possible(plan, space):
+        yield Shortfall()
     yield History(plan.record_every)
 
 

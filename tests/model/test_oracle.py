@@ -79,7 +79,7 @@ def draw_settings(rng, grid):
         "basis": [5, 12, len(grid), "auto", fp.BSplineBasis(knots=grid[[0, 2, -3, -1]])],
         "alpha": [1e-12, "pilot"],
         "smoothing": ["shapes"],
-        "engine": ["ipca", "block_ipca"],
+        "engine": ["ipca", "block_ipca", "ccipca", "secular"],
         "forgetting": [0.01],
         "record_every": [30],
     }
