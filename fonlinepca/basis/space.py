@@ -81,7 +81,7 @@ class Space:
             warnings.warn(
                 f"These curves have no grid, so they are taken to lie on [0, 1], but the basis has "
                 f"the domain {chosen.domain}. Give their grid with as_curves(X, grid=...).",
-                stacklevel=5,
+                stacklevel=6,
             )
         name = array.attrs.get("long_name", array.name)
         return cls(

@@ -11,7 +11,6 @@ from fonlinepca._channels import copies, each, totals
 from fonlinepca._pieces import pieces
 from fonlinepca._types import Array, Indices
 from fonlinepca.basis.smoother import Smoother
-from fonlinepca.engines.eigenpairs import cholesky
 from fonlinepca.gaps.gathering import complete_curve, touched_by_gaps
 from fonlinepca.gaps.prior import Prior
 from fonlinepca.gaps.statistics import COUNT, LEVEL, SQUARES, split
@@ -58,7 +57,7 @@ class _BasisPrior:
         """For each precision T: R, where R'R = A (I + A'TA)^-1 A'; and log det (I + A'TA)."""
         factor = self.factor
         systems = factor.T @ precisions @ factor + np.eye(factor.shape[1])
-        inverses = np.array([lapack.dtrtri(cholesky(system), lower=1)[0] for system in systems])
+        inverses = np.array([_inverse_root(system) for system in systems])
         return inverses @ factor.T, -2 * np.log(inverses.diagonal(0, 1, 2)).sum(axis=1)
 
     @cached_property
@@ -71,6 +70,20 @@ class _BasisPrior:
         covariance = root.T @ root
         complete = padded_posterior(covariance, bands_of(covariance, width), float(log_determinant))
         return Tables(self.one, self.mean, self.noise, self.complete_bands, complete)
+
+
+def _inverse_root(system: Array) -> Array:
+    """The inverse of a triangular L, where LL' is this matrix, which has no eigenvalue below 1.
+
+    Where rounding has taken some below 0, they are raised to the size of that rounding.
+    """
+    lower, failed = lapack.dpotrf(system, lower=1)
+    if failed:
+        values, vectors = np.linalg.eigh(system)
+        roots = np.sqrt(np.maximum(values, max(1.0, -values[0])))
+        upper = np.linalg.qr(roots[:, None] * vectors.T).R
+        lower = upper.T * np.sign(upper.diagonal())
+    return lapack.dtrtri(lower, lower=1)[0]
 
 
 def fill(smoother: Smoother, prior: Prior, packed: Array, with_covariances: bool = True) -> Filled:

@@ -10,7 +10,7 @@ from fonlinepca._channels import diagonal, part
 from fonlinepca._types import Array
 from fonlinepca.basis.smoother import Smoother
 from fonlinepca.gaps.conditioning import deviance, fill
-from fonlinepca.gaps.prior import Prior
+from fonlinepca.gaps.prior import NOISE_SHARE, Prior, brownian_shares
 from fonlinepca.gaps.statistics import COUNT, LEVEL, SQUARES, split
 from fonlinepca.moments.weighted import Pooled
 
@@ -75,8 +75,7 @@ def _of_channel(smoother: Smoother, complete: Array, packed: Array) -> Prior:
 
     The mean is a ridge regression on the points of all curves together.
     """
-    decay = 1 / np.sqrt(1 + smoother.stiffness / 10)
-    decay /= decay.sum()
+    decay = brownian_shares(smoother)
     packed = packed[packed[:, COUNT] > 0]
     frame = smoother.frame
     size = smoother.basis.n_basis
@@ -95,4 +94,5 @@ def _of_channel(smoother: Smoother, complete: Array, packed: Array) -> Prior:
     mean = np.linalg.solve(gram + np.diag(0.1 / decay), right_side)
     points = typical * max(len(complete) + len(packed), 1)
     variance = max((squares - mean @ right_side) / points, 1e-24 * origin @ origin, 1e-150)
-    return Prior(origin + mean, np.diag(np.sqrt(variance * decay)), np.array([0.05 * variance]))
+    factor = np.diag(np.sqrt(variance * decay))
+    return Prior(origin + mean, factor, np.array([NOISE_SHARE * variance]))

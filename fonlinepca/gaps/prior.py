@@ -13,6 +13,7 @@ from fonlinepca.moments.weighted import Pooled
 
 SHRINKAGE = 10.0  # the diagonal of a covariance counts as this many more curves
 FLOOR = 1e-10  # of a channel's variance: the least in any direction
+NOISE_SHARE = 0.05  # of the variance, where the curves have yet to tell
 
 
 @dataclass(frozen=True)
@@ -29,12 +30,17 @@ class Prior:
         """From the moments of ``count`` curves.
 
         The covariance is theirs less the noise's part, with negative eigenvalues clipped, and then
-        shrunk towards its diagonal.
+        shrunk towards its diagonal. A constant channel's would be all rounding. It gets a fixed,
+        tiny one instead, under which the first curves that vary are filled smoothly.
         """
         # Channels are made alike in size, so that their units do not matter.
         units = np.sqrt(np.maximum(moments.variances, 1e-14 * moments.squared_means) + 1e-140)
         scaled = moments.divided(units)
         signal = scaled.covariance - copies(smoother.noise_gain, scaled.noise)
+        constant = ~moments.varies
+        blank = np.flatnonzero(constant.repeat(smoother.rank))
+        signal[blank] = 0.0
+        signal[:, blank] = 0.0
         if lapack.dpotrf(signal, lower=1)[1]:  # it fails where a variance is negative
             values, vectors = decompose(signal)
             signal = (vectors.T * values) @ vectors
@@ -42,8 +48,12 @@ class Prior:
         # keeps a few curves from passing for all that can happen.
         share = SHRINKAGE / (SHRINKAGE + count)
         _shrink(signal, smoother.stiffness, share)
-        factor = cholesky(signal) * units.repeat(smoother.rank)[:, None]
-        return cls(moments.mean, factor, np.maximum(moments.noise, FLOOR * units**2))
+        factor = cholesky(signal)
+        if blank.size:
+            factor[blank, blank] = np.sqrt(FLOOR * brownian_shares(smoother)[blank % smoother.rank])
+        floors = FLOOR * units**2
+        noise = np.where(constant, NOISE_SHARE * floors, np.maximum(moments.noise, floors))
+        return cls(moments.mean, factor * units.repeat(smoother.rank)[:, None], noise)
 
     @classmethod
     def of_stream(cls, smoother: Smoother, moments: Pooled, count: float) -> "Prior":
@@ -60,6 +70,12 @@ class Prior:
     def rows_at_once(self) -> int:
         """How many curves' posteriors fit in little memory."""
         return max(4, 2**16 // len(self.mean))
+
+
+def brownian_shares(smoother: Smoother) -> Array:
+    """Variances of the raw coordinates that fall with frequency as Brownian motion's do."""
+    decay = 1 / np.sqrt(1 + smoother.stiffness / 10)
+    return decay / decay.sum()
 
 
 def _shrink(covariance: Array, stiffness: Array, share: float) -> None:

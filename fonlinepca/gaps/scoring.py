@@ -16,9 +16,11 @@ from fonlinepca._types import Array, Saved
 from fonlinepca.basis.smoother import Smoother
 from fonlinepca.gaps.prior import Prior
 from fonlinepca.gaps.statistics import SufficientStatistics, unpacked
+from fonlinepca.moments.weighted import CONSTANT
 
 SIZE = 12  # the smoothest coordinates are estimated in this way, and the others left as they are
 STIFFNESS = 5.0  # the prior that is being corrected counts as this many complete curves
+OUTGROWN = 100.0  # times the variance that sums were weighted for: beyond it, they start again
 
 
 @dataclass(frozen=True)
@@ -33,10 +35,15 @@ class Equations:
 
     @classmethod
     def of(cls, smoother: Smoother, prior: Prior, packed: Array, weights: Array) -> "Equations":
-        """The sums over these curves. The prior sets only how their products are weighted."""
+        """The sums over these curves. The prior sets only how their products are weighted.
+
+        One in which nothing varies would weigh them without bound, so it leaves them out.
+        """
         signal = prior.factor @ prior.factor.T
         size = min(SIZE, smoother.rank)
-        prior = Prior(prior.mean, prior.factor, np.maximum(prior.noise, 0.01 * signal.trace()))
+        if signal.trace() + prior.noise[0] <= CONSTANT * prior.mean @ prior.mean + 1e-100:
+            return cls.empty(size)
+        prior = Prior(prior.mean, prior.factor, np.array([weighting_noise(prior)]))
         terms = [_terms(smoother, prior, piece, size) for piece in unpacked(smoother, packed)]
         first, second, right_side, excess, curvature = map(np.concatenate, zip(*terms, strict=True))
         flat = first.reshape(len(first), -1)
@@ -50,6 +57,12 @@ class Equations:
         target = score + information @ np.append(signal[:size, :size], prior.noise)
         mean_target = weights @ right_side + of_mean @ prior.mean[:size]
         return cls(of_mean, mean_target, information, target, float(weights.sum()))
+
+    @classmethod
+    def empty(cls, size: int) -> "Equations":
+        n_unknowns = size**2 + 1
+        of_mean = np.zeros((size, size)), np.zeros(size)
+        return cls(*of_mean, np.zeros((n_unknowns, n_unknowns)), np.zeros(n_unknowns), 0.0)
 
     @classmethod
     def restored(cls, saved: Saved) -> "Equations":
@@ -70,6 +83,16 @@ class Equations:
     def scaled(self, factor: float) -> "Equations":
         return Equations.restored({name: factor * x for name, x in self.saved().items()})
 
+    @property
+    def noise(self) -> float:
+        """About the noise variance v that they were weighted for: a curve adds tr V^-2 ~ 1/v^2."""
+        information = self.information[-1, -1]
+        return float(np.sqrt(self.count / information)) if information > 0 else 0.0
+
+    def unless_outgrown(self, noise: float) -> "Equations":
+        """No sums, if they were weighted for far less ``noise``: they would outweigh all others."""
+        return self if noise <= OUTGROWN * self.noise else self.empty(len(self.mean_target))
+
     def turned(self, back: Array) -> "Equations":
         """For other coordinates, from which ``back`` leads to these."""
         back = back[: len(self.mean_target), :SIZE]
@@ -81,6 +104,8 @@ class Equations:
 
     def corrected(self, prior: Prior, n_others: float = 0.0) -> Prior:
         """The solution, drawn to ``prior`` where curves say little. That has seen ``n_others``."""
+        if not self.count:
+            return prior
         size = len(self.mean_target)
         weight = STIFFNESS + n_others
         signal = prior.factor @ prior.factor.T
@@ -99,12 +124,18 @@ class Equations:
         )
         block += step[:-1].reshape(size, size)
         values, vectors = np.linalg.eigh(signal)
+        floor = max(floor, 1e-13 * values[-1])
         signal = (vectors * np.maximum(values, 0.0)) @ vectors.T + floor * np.eye(len(signal))
         # What was clipped away had stood for less noise.
         change = signal[:size, :size].ravel() - known[:-1]
         left = self.target[-1] - self.information[-1] @ known - self.information[-1, :-1] @ change
         noise = prior.noise + left / (self.information[-1, -1] + prior_information[-1, -1])
         return Prior(mean, np.linalg.cholesky(signal), np.maximum(noise, prior.noise / 4))
+
+
+def weighting_noise(prior: Prior) -> float:
+    """The prior's noise variance, or a hundredth of its curves' variance if that is more."""
+    return float(max(prior.noise[0], 0.01 * np.sum(prior.factor**2)))
 
 
 class _Terms(NamedTuple):

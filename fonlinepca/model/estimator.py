@@ -15,6 +15,7 @@ from sklearn.base import BaseEstimator, TransformerMixin, clone
 from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
 
+from fonlinepca._guard import guarded
 from fonlinepca._types import Saved
 from fonlinepca.curves.types import CurvesLike
 from fonlinepca.engines.borrowed import Borrowed
@@ -45,6 +46,7 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
     _state: EstimatorState[F] | None = None
     _lock: "threading.RLock | None" = None
 
+    @guarded
     def fit(self, X: CurvesLike, y: object = None) -> Self:
         """Start afresh and learn ``X``. ``y`` is ignored."""
         with self._turn():
@@ -56,12 +58,14 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
             self._adopt(stream, None)
         return self
 
+    @guarded
     def partial_fit(self, X: CurvesLike, y: object = None) -> Self:
         """Learn one more, or many more. If this raises, the model is as it was."""
         with self._turn():
             self._adopt(self._learned(X, self._fork()), self._state)
         return self
 
+    @guarded
     def merge(self, other: Self) -> Self:
         """A new model of all that the two have seen. Neither is changed.
 

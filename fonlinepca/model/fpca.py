@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator
 
 from fonlinepca._checks import real_number
+from fonlinepca._guard import guarded
 from fonlinepca._types import Saved, Seed
 from fonlinepca.assembly import CURVES
 from fonlinepca.basis.contract import Basis
@@ -129,6 +130,7 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
         self.channel = channel
         self.scale = scale
 
+    @guarded
     def partial_fit(self, X: CurvesLike, y: object = None) -> Self:
         """Learn one more curve, or many more. If this raises, the model is as it was."""
         with self._turn():
@@ -144,6 +146,7 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
                 self._adopt(stream, state)
         return self
 
+    @guarded
     def transform(self, X: CurvesLike) -> Any:
         """Scores: inner products of the centred curves with the eigenfunctions.
 
@@ -165,6 +168,7 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
         """The curves, on the model's grid, that have the scores ``X``."""
         return labelled.reconstruction(self.present(), X)
 
+    @guarded
     def score(self, X: CurvesLike, y: object = None) -> float:
         """Minus the mean integrated squared distance of the raw curves from the model's span.
 
@@ -173,6 +177,7 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
         fit = self.present()
         return -monitoring.mean_loss(fit, self._unlabel(X, fit.space))
 
+    @guarded
     def impute(self, X: CurvesLike) -> xr.DataArray:
         """The curves with each gap filled by its conditional expectation.
 
@@ -182,6 +187,7 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
         fit = self.present()
         return impute(fit, self._unlabel(X, fit.space))
 
+    @guarded
     def monitor(
         self, X: CurvesLike, level: float = 0.99, *, limits: str = "calibrated"
     ) -> xr.Dataset:
@@ -198,6 +204,7 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
         fit = self.present()
         return monitoring.monitor(fit, self._unlabel(X, fit.space).loaded(), level, limits)
 
+    @guarded
     def watch(self, X: CurvesLike, level: float = 0.99) -> xr.Dataset:
         """Check each curve and then learn it, in order. If this raises, the model is as it was.
 
@@ -215,6 +222,7 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
             self._adopt(stream, self._state)
         return report
 
+    @guarded
     def bands(self, level: float = 0.95) -> xr.Dataset:
         """Pointwise bands for the eigenfunctions and the mean, and intervals for the variances.
 

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from sklearn.base import BaseEstimator
 
 from fonlinepca._checks import count_or_share
+from fonlinepca._guard import guarded
 from fonlinepca._types import Array, Saved
 from fonlinepca.curves.numbers import as_numbers
 from fonlinepca.curves.types import CurvesLike
@@ -72,6 +73,7 @@ class OnlinePCA(OnlineEstimator[VectorFit]):
         self.center = center
         self.gaps = gaps
 
+    @guarded
     def transform(self, X: CurvesLike) -> Array:
         """Scores (n, q). Gaps are filled first, and an empty row's scores are NaN."""
         found = scores(self.present(), X)
@@ -86,6 +88,7 @@ class OnlinePCA(OnlineEstimator[VectorFit]):
         spectrum = self.present().spectrum
         return spectrum.mean + as_scores(X, len(spectrum.values)) @ spectrum.vectors
 
+    @guarded
     def score(self, X: CurvesLike, y: object = None) -> float:
         """Minus the mean squared distance of rows from the components; higher is better.
 

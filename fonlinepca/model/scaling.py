@@ -55,5 +55,5 @@ def warn_of_unused_channels(curves: CurveSet) -> None:
         warnings.warn(
             f"The channels along {dim!r} are being learned as more curves of one kind. For their "
             f"joint shapes, set channel={dim!r}.",
-            stacklevel=5,
+            stacklevel=6,
         )

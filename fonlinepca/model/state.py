@@ -51,4 +51,4 @@ def warn_of_news(stream: Stream[Any], earlier: Stream[Any] | None) -> None:
     if earlier is None or stream.warnings is not earlier.warnings:
         for topic, message in stream.warnings.items():
             if earlier is None or topic not in earlier.warnings:
-                warnings.warn(message, stacklevel=4)
+                warnings.warn(message, stacklevel=5)

@@ -33,10 +33,14 @@ class Pooled:
     def squared_means(self) -> Array:
         return _channels.totals(self.mean**2, len(self.noise))
 
+    @property
+    def varies(self) -> Mask:
+        """Whether each channel does, by more than rounding."""
+        return self.variances + self.noise > CONSTANT * self.squared_means + 1e-140
+
     def scales(self, variances: Array) -> Array:
         """The roots of these variances of the channels; 1 for a constant one."""
-        varies = self.variances + self.noise > CONSTANT * self.squared_means + 1e-140
-        return np.sqrt(np.where(varies & (variances > 0), variances, 1.0))
+        return np.sqrt(np.where(self.varies & (variances > 0), variances, 1.0))
 
     def divided(self, scales: Array) -> "Pooled":
         """Those of the curves with each channel divided by its scale."""

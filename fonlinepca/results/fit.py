@@ -7,6 +7,7 @@ import numpy as np
 
 from fonlinepca._blas import one_thread_if_small
 from fonlinepca._channels import times
+from fonlinepca._guard import guarded
 from fonlinepca._types import Array, Label
 from fonlinepca.basis.alpha import unexplained
 from fonlinepca.basis.space import Space
@@ -62,11 +63,13 @@ class Fit(Generic[S]):
         return self.stream.in_pilot
 
     @cached_property
+    @guarded
     def started(self) -> Stream[S]:
         """The stream; during the pilot, as it would be if that ended here."""
         return self.stream.as_if_started()
 
     @cached_property
+    @guarded
     def spectrum(self) -> Spectrum:
         with one_thread_if_small(self.space.dimension):
             return self._decomposed()
@@ -136,6 +139,7 @@ class CurveFit(Fit[Space]):
         return min(float(1 - (error + varying) / variance), 1.0) if varies else 0.0
 
     @cached_property
+    @guarded
     def snapshots(self) -> tuple[Snapshot, ...]:
         with one_thread_if_small(self.space.dimension):
             return self.started[History].up_to(self.started, self.spectrum)

@@ -8,7 +8,7 @@ from fonlinepca._types import Array, Saved
 from fonlinepca.basis.choosing import is_sparse
 from fonlinepca.basis.space import Space
 from fonlinepca.gaps.prior import Prior
-from fonlinepca.gaps.scoring import Equations
+from fonlinepca.gaps.scoring import Equations, weighting_noise
 from fonlinepca.gaps.statistics import COUNT
 from fonlinepca.stream.batch import Batch
 from fonlinepca.stream.loop import Stream
@@ -30,6 +30,7 @@ class Sparse(Part[Space]):
     def corrected(self, stream: Stream[Space], prior: Prior) -> Prior:
         if (equations := self._at(stream, stream.n_seen)) is None:
             return prior
+        equations = equations.unless_outgrown(weighting_noise(prior))
         remembered = min(stream.n_seen, 1 / (stream.plan.forgetting or 1e-18))
         return equations.corrected(prior, max(remembered - equations.count, 0.0))
 
@@ -57,6 +58,7 @@ class Sparse(Part[Space]):
         new = self.summarise(stream, batch)[0]
         if new is None or (past := self._at(stream, count)) is None:
             return self, batch
+        past = past.unless_outgrown(weighting_noise(stream[Priors].current(stream)))
         return Sparse(past + new, count), batch
 
     def merge(self, stream: Stream[Space], theirs: Stream[Space]) -> "Sparse":
@@ -80,7 +82,9 @@ class Sparse(Part[Space]):
         return Equations.of(stream.space.smoother, prior, batch.gap_sums, weights), batch
 
     def take_summary(self, stream: Stream[Space], summary: Equations, count: int) -> "Sparse":
-        return self if self.equations is None else Sparse(self.equations + summary)
+        if self.equations is None:
+            return self
+        return Sparse(self.equations.unless_outgrown(summary.noise) + summary)
 
     def saved(self) -> Saved:
         return {} if self.equations is None else self.equations.saved() | {"until": self.until}
