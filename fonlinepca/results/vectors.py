@@ -8,6 +8,7 @@ from fonlinepca._types import Array
 from fonlinepca.curves.types import CurvesLike
 from fonlinepca.results.fit import VectorFit
 from fonlinepca.stream.columns import slabs
+from fonlinepca.stream.parts.newcomers import Newcomers
 
 
 def scores(fit: VectorFit, table: CurvesLike) -> Array:
@@ -18,8 +19,12 @@ def scores(fit: VectorFit, table: CurvesLike) -> Array:
 
 
 def mean_loss(fit: VectorFit, table: CurvesLike) -> float:
-    """The mean squared distance from the components, scaled up to the whole row."""
+    """The mean squared distance from the components, scaled up to the whole row.
+
+    Gaps in columns that the model has never observed are no part of a row.
+    """
     spectrum = fit.spectrum
+    unseen = fit.started[Newcomers].unseen()
     distances = []
     for raw, rows in _filled(fit, table):
         observed = ~np.isnan(raw)
@@ -27,7 +32,8 @@ def mean_loss(fit: VectorFit, table: CurvesLike) -> float:
         residuals = centred - centred @ spectrum.vectors.T @ spectrum.vectors
         counts = observed.sum(axis=1)
         squares = np.sum(residuals**2, axis=1, where=observed)
-        distances.append(squares[counts > 0] / counts[counts > 0] * fit.space.dimension)
+        lengths = fit.space.dimension - np.sum(~observed[:, unseen], axis=1)
+        distances.append((squares * lengths)[counts > 0] / counts[counts > 0])
     if not sum(map(len, distances)):
         raise ValueError("There is nothing to score: X holds no observed value.")
     return float(np.concatenate(distances).mean())

@@ -3,10 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fonlinepca._types import Mask
+from fonlinepca._types import Array, Mask
 from fonlinepca.basis.space import Space
 from fonlinepca.curves.curveset import CurveSet
-from fonlinepca.gaps.prior import Prior
+from fonlinepca.gaps.prior import FLOOR, Prior
+from fonlinepca.moments.weighted import Pooled
 from fonlinepca.stream import dask_fit
 from fonlinepca.stream.batch import Batch
 from fonlinepca.stream.decomposition import spectrum_at
@@ -41,7 +42,18 @@ def learning_prior(stream: Stream[Space]) -> Prior:
         return present_prior(stream)
     spectrum = spectrum_at(stream, stream[Alpha].value, stream.plan.rank)
     factor = stream.space.to_raw(spectrum.shapes).T * np.sqrt(spectrum.values)
-    return Prior(stream[Folds].pooled.mean, factor, spectrum.scales**2)
+    pooled = stream[Folds].pooled
+    noise = _left_by(stream.space, pooled.divided(spectrum.scales), spectrum.vectors)
+    return Prior(pooled.mean, factor, noise * spectrum.scales**2)
+
+
+def _left_by(space: Space, moments: Pooled, vectors: Array) -> float:
+    """The variance at a point, in an average channel, of what the span of the vectors leaves."""
+    span = np.linalg.qr(space.to_raw(vectors).T).Q
+    total = moments.covariance.trace()
+    left = total - np.sum(span * (moments.covariance @ span))
+    noise = space.smoother.noise_of(moments).mean()
+    return float(max(left / space.n_channels, noise, FLOOR * total, 1e-150))
 
 
 def _learn_in_memory(stream: Stream[Space], curves: CurveSet) -> None:

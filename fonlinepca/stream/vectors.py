@@ -60,7 +60,9 @@ def _engines_prior(stream: Stream[Columns]) -> VectorPrior:
     values, vectors = tracker.eigenpairs(stream.plan.n_components)
     kept = max(stream.plan.rank, min(32, int(count) // 8))
     pairs = values[:kept], vectors[:kept].copy()
-    return VectorPrior.estimate(tracker.mean, *pairs, tracker.total, count)
+    return VectorPrior.estimate(
+        tracker.mean, *pairs, tracker.total, count, stream[Newcomers].unseen()
+    )
 
 
 def _learning_prior(stream: Stream[Columns]) -> VectorPrior:
@@ -69,7 +71,9 @@ def _learning_prior(stream: Stream[Columns]) -> VectorPrior:
     tracker = stream[VectorTracking].tracker
     plan = stream.plan
     values, vectors = (part[: plan.rank] for part in tracker.eigenpairs(plan.n_components))
-    return VectorPrior(tracker.mean, np.sqrt(values), vectors.copy(), 0.0)
+    unseen = stream[Newcomers].unseen()
+    prior = VectorPrior.estimate(tracker.mean, values, vectors, tracker.total, np.inf, unseen)
+    return replace(prior, scales=np.sqrt(values), vectors=vectors.copy())
 
 
 def _spectrum(stream: Stream[Columns]) -> Spectrum:

@@ -1,7 +1,8 @@
 """Columns of vectors that the pilot never observed.
 
 To the engine such a column has been 0 all along, and its first real value would be a huge jump.
-So the engine gets it less its level: the running mean of its first values.
+So the engine gets it less its level: the running mean of its first values. Until it has a
+value, it holds no variance.
 """
 
 from dataclasses import dataclass, field, replace
@@ -35,7 +36,7 @@ class Newcomers(Part[Columns]):
         return self.columns[self.counts == 0]
 
     def start(self, stream: Stream[Columns], pilot: Batch) -> tuple["Newcomers", Batch]:
-        columns = np.flatnonzero(np.isnan(pilot.rows).all(axis=0) & stream.space.centred)
+        columns = np.flatnonzero(np.isnan(pilot.rows).all(axis=0))
         return Newcomers(columns, np.zeros(len(columns)), np.zeros(len(columns))), pilot
 
     def take(self, stream: Stream[Columns], batch: Batch) -> tuple["Newcomers", Batch]:
@@ -45,7 +46,7 @@ class Newcomers(Part[Columns]):
         values = batch.rows[:, self.columns]
         counts = self.counts + np.cumsum(~np.isnan(values), axis=0)
         terms = np.where(np.isnan(values) | (counts > ENOUGH), 0.0, values)
-        sums = np.cumsum([self.sums, *terms], axis=0)[1:]
+        sums = np.cumsum([self.sums, *(stream.space.centred * terms)], axis=0)[1:]
         counts = np.minimum(counts, ENOUGH)
         rows[:, self.columns] = values - sums / np.maximum(counts, 1)
         return Newcomers(self.columns, counts[-1], sums[-1]), replace(batch, rows=rows)

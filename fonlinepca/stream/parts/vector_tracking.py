@@ -41,11 +41,16 @@ class VectorTracking(Part[Columns]):
         if batch.gappy is None:
             return VectorTracking(self.tracker.updated(batch.rows, weights)), batch
         prior = stream[Priors].current(stream)
-        rows = batch.rows.copy()
-        incomplete = batch.rows[batch.gappy]
-        rows[batch.gappy], factors = prior.fill(incomplete)
-        tracker = self.tracker.updated(rows, weights, Spread(batch.gappy, factors))
-        added = final_weights(weights)[1][batch.gappy] @ prior.missing_variance(incomplete, factors)
+        gappy = prior.uncertain(batch.rows).any(axis=1)
+        rows = np.where(np.isnan(batch.rows), prior.mean, batch.rows)
+        if stream.plan.eblup:
+            rows[gappy] = prior.fill_by_pseudoinverse(batch.rows[gappy])
+        if stream.plan.eblup or not gappy.any():
+            return VectorTracking(self.tracker.updated(rows, weights)), batch
+        incomplete = batch.rows[gappy]
+        rows[gappy], factors = prior.fill(incomplete)
+        tracker = self.tracker.updated(rows, weights, Spread(gappy, factors))
+        added = final_weights(weights)[1][gappy] @ prior.missing_variance(incomplete, factors)
         return VectorTracking(replace(tracker, total=tracker.total + float(added))), batch
 
     def merge(self, stream: Stream[Columns], theirs: Stream[Columns]) -> "VectorTracking":
