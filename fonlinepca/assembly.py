@@ -33,6 +33,7 @@ from fonlinepca.stream.parts.shortfall import Shortfall
 from fonlinepca.stream.parts.signs import Signs
 from fonlinepca.stream.parts.sparse import Sparse
 from fonlinepca.stream.parts.tracking import Tracking
+from fonlinepca.stream.parts.unobserved import Unobserved
 from fonlinepca.stream.plan import Plan
 from fonlinepca.stream.tracker import Tracker
 
@@ -60,6 +61,7 @@ def _parts(plan: Plan, space: Space) -> Iterator[Part[Space]]:
         yield BasisCheck.blank(space)
     if not plan.robust:
         yield Leverage.blank(space)
+    yield Unobserved()
     yield Alpha.blank(plan, space)
     yield Scales.blank(plan)
     if not plan.exact:

@@ -11,6 +11,7 @@ from fonlinepca.stream.decomposition import DECOMPOSITION, reported
 from fonlinepca.stream.loop import Stream
 from fonlinepca.stream.part import Part
 from fonlinepca.stream.parts.signs import Signs
+from fonlinepca.stream.parts.unobserved import TOPIC, Unobserved
 from fonlinepca.stream.spectrum import Spectrum
 
 MOST_UNSEEN = 0.15  # of the variance of a component
@@ -20,7 +21,7 @@ MATTERS = 0.01  # the share of variance from which a component is judged
 @dataclass(frozen=True)
 class Overreach(Part[Space]):
     name = "overreach"
-    needs = (*DECOMPOSITION, Signs)
+    needs = (*DECOMPOSITION, Signs, Unobserved)
 
     @staticmethod
     def is_possible(space: Space) -> bool:
@@ -45,9 +46,10 @@ def _judge(stream: Stream[Space], spectrum: Spectrum) -> None:
     unseen = np.where(spectrum.ratios > MATTERS, 1 - shown, 0.0)
     at = int(np.argmax(unseen))
     if unseen[at] > MOST_UNSEEN:
+        stream[Unobserved].judge(stream)  # its remedy goes first, where it has one
         grid = space.axis.points
         stream.warn(
-            "overreach",
+            TOPIC,
             f"{unseen[at]:.0%} of the variance of component {at + 1} is extrapolated: it lies "
             "between or beyond the points of the grid. Fit again with fewer than "
             f"{space.n_basis} basis functions, over a domain or window= from {grid[0]:g} to "
