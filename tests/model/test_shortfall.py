@@ -24,7 +24,7 @@ def test_an_alpha_from_a_pilot_of_flat_curves_is_named():
 
 def test_an_engine_that_lags_is_named():
     curves = np.r_[waves(50, 1), 2 * waves(300, 4)]
-    slow = fp.engines.GHA(c=1e-4)
+    slow = fp.engines.GHA(rate=1e-4)
     with pytest.warns(UserWarning, match="lags behind. Fit again with engine='exact'"):
         fp.OnlineFPCA(1, 20, 1e-9, slow, n_pilot=50).fit(curves)
 
