@@ -11,6 +11,7 @@ from fonlinepca.monitoring.calibration import Calibration
 from fonlinepca.monitoring.checking import Checking
 from fonlinepca.monitoring.pilot_checks import PilotChecks
 from fonlinepca.monitoring.pilot_outliers import without_outliers
+from fonlinepca.monitoring.reference import most_judged
 from fonlinepca.monitoring.screen import Screen
 from fonlinepca.stream import selection
 from fonlinepca.stream.curves import learning_prior
@@ -26,12 +27,15 @@ from fonlinepca.stream.parts.forgetting import ForgettingSelector
 from fonlinepca.stream.parts.history import History
 from fonlinepca.stream.parts.jackknife import JackknifeBlocks
 from fonlinepca.stream.parts.leverage import Leverage
+from fonlinepca.stream.parts.other_grids import OtherGrids
 from fonlinepca.stream.parts.overreach import Overreach
 from fonlinepca.stream.parts.priors import Priors
 from fonlinepca.stream.parts.scales import Scales
+from fonlinepca.stream.parts.share_check import ShareCheck
 from fonlinepca.stream.parts.shortfall import Shortfall
 from fonlinepca.stream.parts.signs import Signs
 from fonlinepca.stream.parts.sparse import Sparse
+from fonlinepca.stream.parts.stuck import StuckChannels
 from fonlinepca.stream.parts.tracking import Tracking
 from fonlinepca.stream.parts.unobserved import Unobserved
 from fonlinepca.stream.plan import Plan
@@ -59,10 +63,14 @@ def _parts(plan: Plan, space: Space) -> Iterator[Part[Space]]:
         yield JackknifeBlocks()
     if space.smoother.residual_gain:
         yield BasisCheck.blank(space)
+    if space.smoother.grid is not None:
+        yield OtherGrids()
     if not plan.robust:
         yield Leverage.blank(space)
     yield Unobserved()
     yield Alpha.blank(plan, space)
+    if StuckChannels.is_needed(plan, space):
+        yield StuckChannels.blank(space)
     yield Scales.blank(plan)
     if not plan.exact:
         yield Tracking(Tracker.blank(plan.engine))
@@ -74,6 +82,8 @@ def _parts(plan: Plan, space: Space) -> Iterator[Part[Space]]:
     if Shortfall.is_possible(plan, space):
         yield Shortfall()
     yield History(plan.record_every)
+    if plan.share is not None:
+        yield ShareCheck()
 
 
 def _selected(stream: Stream[Space]) -> Stream[Space]:
@@ -86,7 +96,7 @@ def _selected(stream: Stream[Space]) -> Stream[Space]:
         rows = filled_pilot(stream.space.smoother, stream.pilot.joined()).rows
         return selection.variances_of(selection.standardised(rows, stream.plan, stream.space))
 
-    return selection.with_count(stream, variances, reported)
+    return selection.with_count(stream, variances, reported, most_judged(stream))
 
 
 CURVES = Kind(

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import fonlinepca as fp
 from fonlinepca import OnlineFPCA, OnlinePCA  # loads every part

@@ -38,9 +38,9 @@ class Pooled:
         """Whether each channel does, by more than rounding."""
         return self.variances + self.noise > CONSTANT * self.squared_means + 1e-140
 
-    def scales(self, variances: Array) -> Array:
-        """The roots of these variances of the channels; 1 for a constant one."""
-        return np.sqrt(np.where(self.varies & (variances > 0), variances, 1.0))
+    def scales(self, variances: Array, of_constant: float = 1.0) -> Array:
+        """The roots of these variances of the channels, but for those that are constant."""
+        return np.sqrt(np.where(self.varies & (variances > 0), variances, of_constant**2))
 
     def divided(self, scales: Array) -> "Pooled":
         """Those of the curves with each channel divided by its scale."""

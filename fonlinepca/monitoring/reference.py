@@ -278,5 +278,10 @@ def distances(rows: Array, factors: Array, mean: Array, directions: Array, offse
     return np.column_stack([np.vecdot(scores, scores), error])
 
 
+def most_judged(stream: Stream[Space]) -> int:
+    """The most components for which this many curves give control limits."""
+    return int(stream.effective_count) - 3
+
+
 def can_judge(stream: Stream[Space]) -> bool:
-    return stream.effective_count >= stream.plan.n_components + 3
+    return stream.plan.n_components <= most_judged(stream)

@@ -10,7 +10,7 @@ from fonlinepca._types import Array, Mask
 from fonlinepca.basis.space import Space
 from fonlinepca.moments.blocks import FEWEST
 from fonlinepca.moments.weighted import Moments
-from fonlinepca.stream.decomposition import spectra_at
+from fonlinepca.stream.decomposition import spectra_at, with_present_scales
 from fonlinepca.stream.loop import Stream
 from fonlinepca.stream.parts.folds import Folds
 from fonlinepca.stream.parts.jackknife import blocks_of
@@ -35,6 +35,7 @@ class Errors:
         With t a result, and t_b the same without block b, whose weight is w_b, the variance of t is
         ``sum((1 - w_b) (t_b - t)**2)``. This is the delete-a-group jackknife.
         """
+        stream = with_present_scales(stream)
         whole = _results(stream, stream[Folds].moments, alpha, None)
         sums = {name: np.zeros(result.shape) for name, result in whole.estimates.items()}
         shares = []  # each block's part of the variance, if curves were independent

@@ -46,9 +46,12 @@ def monitor(fit: CurveFit, curves: CurveSet, level: float, limits: str) -> xr.Da
     if not can_judge(fit.started):
         size = fit.plan.n_components
         count = fit.started.effective_count
+        forgetting = fit.plan.forgetting
+        reachable = forgetting * (size + 4) < 2  # the weight tends to 2 / forgetting - 1 curves
+        remedy = "Learn more curves" if reachable else "Fit again with less forgetting"
         raise ValueError(
             f"Limits for {size} components need at least {size + 3} curves' worth of weight, and "
-            f"the model has {count:.0f}. Learn more curves, or forget less."
+            f"the model has {count:.0f}. {remedy}{', or use fewer components' * (size > 1)}."
         )
     residuals = np.empty(curves.values.shape)
     measures, contributions = measured(fit, curves, residuals)

@@ -2,6 +2,7 @@
 
 from fonlinepca._types import Saved
 from fonlinepca.storage import notes1
+from fonlinepca.stream.parts.scales import FAR_OFF
 
 
 def migrated(contents: Saved) -> Saved:
@@ -17,6 +18,8 @@ def migrated(contents: Saved) -> Saved:
 
 def _parts(old: Saved) -> Saved:
     parts = dict(old)
+    if "scales" in parts:
+        parts["scales"] = parts["scales"] | {"tolerance": FAR_OFF}
     if (limits := parts.pop("limits", None)) is not None:
         parts["calibration"] = {"ratios": limits["ratios"]}
         if limits["yardstick"] is not None:

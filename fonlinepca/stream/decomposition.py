@@ -39,6 +39,7 @@ def spectra_at(stream: Stream[Space], alpha: Array, *counts: int) -> Iterator[Sp
     the components are the eigenvectors of ``S C S'``: the PCA of the ``M^1/2 beta`` (Cardot and
     Degras, "Online Principal Component Analysis in High Dimension: Which Algorithm to Choose?").
     """
+    stream = with_present_scales(stream)
     smoother = stream.space.smoother
     scales = stream[Scales].of(stream, stream[Folds].pooled, alpha)
     moments = stream[Folds].pooled.divided(scales)
@@ -64,6 +65,13 @@ def spectra_at(stream: Stream[Space], alpha: Array, *counts: int) -> Iterator[Sp
             scales=scales,
             loadings=found.loadings,
         )
+
+
+def with_present_scales(stream: Stream[Space]) -> Stream[Space]:
+    """While an engine's scales wait to be renewed, the exact PCA stands in for it."""
+    if Tracking not in stream or (scales := stream[Scales].renewed(stream)) is stream[Scales]:
+        return stream
+    return stream.with_parts(scales, without=Tracking)
 
 
 def pilot_pasts(

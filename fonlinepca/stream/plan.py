@@ -19,7 +19,7 @@ class Plan:
     forgetting: float  # 0 for none
     n_pilot: int
     eblup: bool
-    share: float | None = None  # of the variance, which sets n_components when the pilot ends
+    share: float | None = None  # of the variance, from which the pilot sets n_components
 
     # For curves only.
     alpha: float | str = 0.0  # a number, "pilot" or "auto"

@@ -69,6 +69,25 @@ class Sample:
 
 
 @dataclass(frozen=True)
+class Residuals:
+    """Those of some sampled curves. A Dask worker sends them whole: the directions keep turning."""
+
+    values: Array  # (channels, curves, points), with NaN in gaps
+    weights: Array
+    next: int  # as for a sample
+
+    def __add__(self, later: "Residuals") -> "Residuals":
+        return Residuals(
+            np.concatenate([self.values, later.values], axis=1),
+            np.concatenate([self.weights, later.weights]),
+            max(self.next, later.next),
+        )
+
+    def summed(self, directions: Array) -> Sample:
+        return Sample.of(self.values, self.weights, directions, self.next)
+
+
+@dataclass(frozen=True)
 class Picks:
     """Sampled curves that wait to be summed, since a dozen cost little more than one."""
 
@@ -88,7 +107,7 @@ class Picks:
         weights = list(self.weights)
         which = []
         while count < n_before + len(batch):
-            stride = _stride(count, forgetting)
+            stride = stride_at(count, forgetting)
             if count >= n_before and forgetting:
                 fading = (1 - forgetting) ** stride
                 decay *= fading
@@ -105,12 +124,12 @@ class Picks:
             rows += (batch.rows.take(numbers, axis=0),)
         return Picks(self.space, count, decay, weights, values, rows)
 
-    def summed(self, directions: Array) -> Sample:
-        residuals = directions[..., :0].mT
+    def residuals(self) -> Residuals:
+        residuals = np.empty((self.space.n_channels, 0, len(self.space.smoother.weights)))
         if self.rows:
             values = np.concatenate(self.values)
             residuals = residuals_of(self.space, values, np.concatenate(self.rows))
-        return Sample.of(residuals, np.array(self.weights, float), directions, self.next)
+        return Residuals(residuals, np.array(self.weights, float), self.next)
 
 
 def residuals_of(space: Space, values: Array, rows: Array) -> Array:
@@ -122,7 +141,7 @@ def residuals_of(space: Space, values: Array, rows: Array) -> Array:
     return residuals.swapaxes(0, 1)
 
 
-def _stride(count: int, forgetting: float) -> int:
+def stride_at(count: int, forgetting: float) -> int:
     """Uneven, by Knuth's multiplicative hash, so that no weekly pattern can alias."""
     usual = int(effective_count(count, forgetting)) // DENSITY + 1
     return 1 + (count * 2654435761 >> 13) % (2 * usual - 1)

@@ -17,6 +17,7 @@ from fonlinepca.gaps.statistics import COUNT
 from fonlinepca.moments.weighted import CONSTANT
 from fonlinepca.stream.loop import Stream
 from fonlinepca.stream.part import S
+from fonlinepca.stream.parts.basis_check import largest_basis
 from fonlinepca.stream.pilot import Pilot
 from fonlinepca.stream.plan import Plan
 from fonlinepca.stream.spectrum import Spectrum
@@ -135,17 +136,22 @@ def standardised(rows: Array, plan: Plan, space: Space) -> Array:
 
 
 def with_count(
-    stream: Stream[S], variances: Callable[[], Array], result: Callable[[Stream[S]], Spectrum]
+    stream: Stream[S],
+    variances: Callable[[], Array],
+    result: Callable[[Stream[S]], Spectrum],
+    most_monitored: int | None = None,
 ) -> Stream[S]:
     """With the fewest components that reach the plan's share, as ``result`` reports it.
 
     ``variances`` gives rough ones, largest first, from which the search starts.
+    ``most_monitored`` is the largest number for which control limits can be given.
     """
     plan = stream.plan
     size = stream.space.dimension
     if (share := plan.share) is None:
         return stream
-    most = min(getattr(plan.engine, "rank", None) or size, size, max(stream.n_seen - 1, 1))
+    most_by_count = max(stream.n_seen - 1 if most_monitored is None else most_monitored, 1)
+    most = min(getattr(plan.engine, "rank", None) or size, size, most_by_count)
 
     def trial(count: int) -> Stream[S]:
         rank = tracked_rank(plan.engine, count, size)
@@ -155,7 +161,7 @@ def with_count(
 
     def reached(count: int) -> float:
         spectrum = result(trial(count).as_if_started())
-        return float(spectrum.ratios.sum()) if spectrum.values.any() else 1.0
+        return float(spectrum.ratios.sum()) if spectrum.varies else 1.0
 
     # the answer is above the one, and the other at most
     short = 0
@@ -173,15 +179,36 @@ def with_count(
         count = min(max(count, short + 1), enough - 1)
         step = 2 * step
     selected = trial(min(enough, most))
-    selected = selected.with_choices(replace(selected.plan, robust=plan.robust), stream.space)
-    if enough > most and stream.n_seen >= FEWEST:
+    settled = replace(selected.plan, share=share, robust=plan.robust)
+    selected = selected.with_choices(settled, stream.space)
+    if enough > most and stream.n_seen >= min(FEWEST, plan.n_pilot):
+        limit, remedy = _limit_on_count(stream, most, most_by_count)
         selected.warn(
             "share",
-            f"n_components={share:g} is out of reach: all {most} components that the basis, the "
-            f"engine's rank and the pilot allow explain {reached(most):.1%} of the variance, and "
-            "they are all kept. The rest may be noise. Ask for a smaller share, or raise these.",
+            f"n_components={share:g} is out of reach: all {most} components that {limit} allows "
+            f"explain {reached(most):.1%} of the variance, and they are all kept. The rest may be "
+            f"noise. Ask for a smaller share{remedy}.",
         )
     return selected
+
+
+def _limit_on_count(stream: Stream[S], most: int, most_by_count: int) -> tuple[str, str]:
+    """What allows no more than ``most`` components, and the way to more, if there is one."""
+    plan = stream.plan
+    space = stream.space
+    if most == space.dimension:
+        if isinstance(space, Space) and space.n_basis < largest_basis(
+            space, len(space.axis.labels)
+        ):
+            return "the basis", f", or give basis a number above {space.n_basis}"
+        return "the dimension", ""
+    if most < most_by_count:
+        return "the engine's rank", ", or raise that rank"
+    if plan.forgetting * stream.n_seen > 1:
+        return "this forgetting", ", or forget less"
+    if stream.n_seen < plan.n_pilot:
+        return f"a sample of {stream.n_seen:,}", ", or give the model more to learn"
+    return f"a pilot of {stream.n_seen:,}", ", or raise n_pilot"
 
 
 def variances_of(rows: Array) -> Array:

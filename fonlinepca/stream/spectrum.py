@@ -7,6 +7,8 @@ import numpy as np
 from fonlinepca._channels import times
 from fonlinepca._types import Array
 
+ROUNDING = 1e-26  # of the squared mean: the variance that identical rows may seem to have
+
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
@@ -32,6 +34,11 @@ class Spectrum:
     @property
     def ratios(self) -> Array:
         return self.values / self.total if self.values.any() else np.zeros(len(self.values))
+
+    @property
+    def varies(self) -> bool:
+        """Whether the components hold more than what rounding leaves of identical rows."""
+        return bool(self.values.sum() > ROUNDING * np.sum(times(self.mean, 1 / self.scales) ** 2))
 
     def signed_by_peak(self, shown: Array) -> "Spectrum":
         """Make each row of ``shown`` positive where it is largest in size; of ties, the first."""

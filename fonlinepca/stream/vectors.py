@@ -18,6 +18,7 @@ from fonlinepca.stream.loop import Kind, Stream
 from fonlinepca.stream.part import Part
 from fonlinepca.stream.parts.newcomers import Newcomers
 from fonlinepca.stream.parts.priors import Priors
+from fonlinepca.stream.parts.share_check import ShareCheck
 from fonlinepca.stream.parts.signs import Signs
 from fonlinepca.stream.parts.vector_tracking import VectorTracking
 from fonlinepca.stream.plan import Plan
@@ -30,6 +31,8 @@ def _parts(plan: Plan, space: Columns) -> Iterator[Part[Columns]]:
     yield Newcomers()
     yield VectorTracking(Tracker.blank(plan.engine, space.centred))
     yield Signs()
+    if plan.share is not None:
+        yield ShareCheck()
 
 
 def learn(stream: Stream[Columns], rows: NDArray[Any]) -> None:

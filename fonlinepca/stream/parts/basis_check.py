@@ -16,7 +16,7 @@ from fonlinepca.stream.batch import Batch
 from fonlinepca.stream.loop import Stream
 from fonlinepca.stream.part import Part
 from fonlinepca.stream.parts.folds import Folds
-from fonlinepca.stream.residual_sample import Picks, Sample, residuals_of
+from fonlinepca.stream.residual_sample import Picks, Residuals, Sample, residuals_of
 
 WINDOW = 48  # the latest sampled curves, on which a verdict rests
 MOST_LOST = 0.02  # of the variance
@@ -42,7 +42,8 @@ class BasisCheck(Part[Space]):
     def sample(self) -> Sample:
         if self.waiting is None:
             return self.summed
-        return self.summed.followed_by(self.waiting.summed(self.directions), self.waiting.decay)
+        later = self.waiting.residuals().summed(self.directions)
+        return self.summed.followed_by(later, self.waiting.decay)
 
     @classmethod
     def blank(cls, space: Space) -> "BasisCheck":
@@ -91,13 +92,13 @@ class BasisCheck(Part[Space]):
     def moved(self, stream: Stream[Space], space: Space) -> "BasisCheck":
         return BasisCheck.blank(space)
 
-    def summarise(self, stream: Stream[Space], batch: Batch) -> tuple[Sample, Batch]:
+    def summarise(self, stream: Stream[Space], batch: Batch) -> tuple[Residuals, Batch]:
         picks = Picks(stream.space, self.sample.next)
         picks = picks.with_those_in(batch, stream.n_seen, stream.plan.forgetting)
-        return picks.summed(self.directions), batch
+        return picks.residuals(), batch
 
-    def take_summary(self, stream: Stream[Space], summary: Sample, count: int) -> "BasisCheck":
-        return BasisCheck(self.sample + summary, self.directions)
+    def take_summary(self, stream: Stream[Space], summary: Residuals, count: int) -> "BasisCheck":
+        return BasisCheck(self.sample + summary.summed(self.directions), self.directions)
 
     def saved(self) -> Saved:
         return {
@@ -141,15 +142,40 @@ class BasisCheck(Part[Space]):
         moments = stream[Folds].pooled
         variance = (moments.variances + self.beyond(space, moments).varying)[channel]
         if lost > MOST_LOST * variance > 1e-20 * moments.squared_means[channel]:
-            finer = min(len(space.smoother.weights), MAX_BASIS, MAX_DIMENSION // space.n_channels)
-            stream.warn(
-                "basis",
-                f"The {space.n_basis} basis functions are too coarse for these curves. They "
-                "lose structure that repeats from curve to curve, as large as "
-                f"{lost / variance:.1%} of the variance"
-                f"{space.channels.of_one(channel)}. Fit again with basis='auto' on curves "
-                f"that show it, or with more functions, up to basis={finer} (--basis).",
-            )
+            cause = too_coarse(space, "these curves", channel, lost / variance)
+            stream.warn("basis", f"{cause} {_remedy(stream)}")
+
+
+def too_coarse(space: Space, curves: str, channel: int, share: float) -> str:
+    return (
+        f"The {space.n_basis} basis functions are too coarse for {curves}. They lose structure "
+        f"that repeats from curve to curve, as large as {share:.1%} of the variance"
+        f"{space.channels.of_one(channel)}."
+    )
+
+
+def largest_basis(space: Space, n_points: int) -> int:
+    return min(n_points, MAX_BASIS, MAX_DIMENSION // space.n_channels)
+
+
+def larger_basis(space: Space, n_points: int, or_else: str = "") -> str:
+    """The advice to fit again with more functions, if there can be more, or in another way."""
+    largest = largest_basis(space, n_points)
+    if space.n_basis >= largest:
+        fewer = ", or on fewer channels" * (largest < min(n_points, MAX_BASIS))
+        return f"No basis can be larger. Fit again on a shorter part of the grid{fewer}."
+    other = f"{or_else}, or " if or_else else ""
+    return f"Fit again {other}with more functions, up to basis={largest} (--basis)."
+
+
+def _remedy(stream: Stream[Space]) -> str:
+    space = stream.space
+    n_points = len(space.smoother.weights)
+    if not space.automatic:
+        return larger_basis(space, n_points, "with basis='auto' on curves that show it")
+    if stream.in_pilot:
+        return larger_basis(space, n_points)
+    return larger_basis(space, n_points, "starting with curves that show it")
 
 
 def beyond_basis(

@@ -9,7 +9,7 @@ from fonlinepca._leading import leading
 from fonlinepca._types import Array, Saved
 from fonlinepca.basis.space import Space
 from fonlinepca.moments.blocks import Blocks
-from fonlinepca.moments.weighted import Moments
+from fonlinepca.moments.weighted import CONSTANT, Moments
 from fonlinepca.stream.batch import Batch
 from fonlinepca.stream.loop import Stream
 from fonlinepca.stream.part import Part
@@ -19,6 +19,7 @@ FORGETTINGS = (0.0, 1 / 1000, 1 / 300, 1 / 100, 1 / 30, 1 / 10)
 STEP = 8  # curves between two choices
 DISCOUNT = 1 - 1 / 200  # of a loss, with each later curve
 MARGIN = 0.02  # by which the loss of a shorter memory must be less
+ROUNDING = 1e-12  # of a curve's squared distance from the mean
 
 
 @dataclass(frozen=True)
@@ -126,16 +127,23 @@ class ForgettingSelector(Part[Space]):
     def _added(self, stream: Stream[Space], batch: Batch, n_before: int) -> "ForgettingSelector":
         losses = self.losses
         if self.spans.size:
-            residuals = times(batch.rows, 1 / self.scales) - self.means[:, None]
-            residuals -= residuals @ self.spans @ self.spans.mT
+            squares = self._squared_errors(times(batch.rows, 1 / self.scales))
             discounts = DISCOUNT ** np.arange(len(batch))[::-1]
-            losses = DISCOUNT ** len(batch) * losses + np.sum(residuals**2, axis=2) @ discounts
+            losses = DISCOUNT ** len(batch) * losses + squares @ discounts
         plans = (replace(stream.plan, forgetting=forgetting) for forgetting in FORGETTINGS)
         candidates = tuple(
             candidate.added(plan, batch, n_before, stream.final_count)
             for candidate, plan in zip(self.candidates, plans, strict=True)
         )
         return replace(self, candidates=candidates, losses=losses)
+
+    def _squared_errors(self, rows: Array) -> Array:
+        """(candidates, rows). One that is only rounding counts as 0, so that it decides nothing."""
+        deviations = rows - self.means[:, None]
+        residuals = deviations - deviations @ self.spans @ self.spans.mT
+        squares = np.sum(residuals**2, axis=2)
+        rounding = ROUNDING * np.vecdot(deviations, deviations) + CONSTANT * np.vecdot(rows, rows)
+        return np.where(squares > rounding, squares, 0.0)
 
     def _refitted(self, plan: Plan, count: int) -> "ForgettingSelector":
         if count < 2 * plan.n_components + STEP:
@@ -146,7 +154,9 @@ class ForgettingSelector(Part[Space]):
         means = np.array([moments.mean for moments in scaled])
         covariances = np.array([moments.covariance for moments in scaled])
         spans = leading(lambda x: covariances @ x, means.shape[1], plan.n_components)
-        return replace(self, means=means, spans=spans, scales=scales)
+        variances = np.sum(spans * (covariances @ spans), axis=1)
+        real = variances > CONSTANT * np.vecdot(means, means)[:, None]
+        return replace(self, means=means, spans=spans * real[:, None], scales=scales)
 
     def _with_choice(self, plan: Plan) -> "ForgettingSelector":
         """A memory must hold enough curves for the components and their limits."""

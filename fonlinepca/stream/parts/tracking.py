@@ -8,12 +8,14 @@ from fonlinepca._channels import times
 from fonlinepca._types import Array, Saved
 from fonlinepca.basis.space import Space
 from fonlinepca.engines.weights import entry_weights, pilot_weights
+from fonlinepca.moments.weighted import Pooled
 from fonlinepca.stream.batch import Batch
 from fonlinepca.stream.loop import Stream
 from fonlinepca.stream.part import Part
 from fonlinepca.stream.parts.alpha import Alpha
 from fonlinepca.stream.parts.folds import Folds
 from fonlinepca.stream.parts.scales import Scales
+from fonlinepca.stream.plan import Plan
 from fonlinepca.stream.tracker import Spread, Tracker
 
 
@@ -52,6 +54,11 @@ class Tracking(Part[Space]):
         weights = entry_weights(stream.n_seen, len(batch), plan.forgetting)
         return Tracking(self.tracker.updated(_smoothed(smoothing, batch), weights, spread)), batch
 
+    def act(self, stream: Stream[Space]) -> "Tracking":
+        if stream[Scales].renewed_at != stream.n_seen:
+            return self
+        return _restarted(stream.plan, stream[Folds].pooled, _smoothing(stream))
+
     def merge(self, stream: Stream[Space], theirs: Stream[Space]) -> "Tracking":
         """Engines that saw curves smoothed or scaled differently restart from the joint moments."""
         share = theirs.n_seen / (stream.n_seen + theirs.n_seen)
@@ -61,10 +68,7 @@ class Tracking(Part[Space]):
             return Tracking(self.tracker.merged(other, share, plan.rank))
         moments = stream[Folds].merge(stream, theirs).moments.pooled()
         smoothing = _smoothing(stream.with_parts(stream[Alpha].merge(stream, theirs)))
-        spread = _factors(smoothing, moments.covariance[None], len(smoothing))[0]
-        state = plan.engine.start(spread, np.ones(len(spread)), plan.rank)
-        total = float(np.sum(spread**2))
-        return Tracking(Tracker(plan.engine, True, smoothing @ moments.mean, total, state))
+        return _restarted(plan, moments, smoothing)
 
     def moved(self, stream: Stream[Space], space: Space) -> "Tracking":
         return Tracking(Tracker.blank(stream.plan.engine))
@@ -77,6 +81,14 @@ class Tracking(Part[Space]):
 
     def restored(self, saved: Saved, space: Space) -> "Tracking":
         return Tracking(self.tracker.restored(saved))
+
+
+def _restarted(plan: Plan, moments: Pooled, smoothing: Array) -> Tracking:
+    """With an engine that starts from the exact PCA of these moments."""
+    spread = _factors(smoothing, moments.covariance[None], len(smoothing))[0]
+    state = plan.engine.start(spread, np.ones(len(spread)), plan.rank)
+    total = float(np.sum(spread**2))
+    return Tracking(Tracker(plan.engine, True, smoothing @ moments.mean, total, state))
 
 
 def _smoothing(stream: Stream[Space]) -> Array:
