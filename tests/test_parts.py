@@ -83,4 +83,6 @@ def test_a_part_reads_only_what_it_needs_and_changes_only_itself(calls):
     with pytest.warns(UserWarning, match="extrapolated"):
         OnlineFPCA(2, fp.BSplineBasis((0, 48), 8), n_pilot=40).fit(HOLED)
     OnlinePCA(2, n_pilot=40).fit(HOLED.values)
+    pair = xr.Dataset({"load": DAYS, "heat": DAYS.cumsum("hour")})
+    fp.OnlineFPCA(0.5, 8, engine="ipca", n_pilot=40, forgetting=0.05).fit(pair)
     assert {kind.name for kind in calls} == {k.name for k in kinds() if hasattr(k, "name")}

@@ -93,6 +93,7 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
                 )
         joint = clone(self).set_params(**mine.settings)
         stream = self._merged(mine.fit.stream, theirs.fit.stream)
+        warn_of_news(stream, mine.fit.stream, theirs.fit.stream, stacklevel=3)
         joint._state = EstimatorState(self._fit_type(stream), mine.settings, {})
         return joint
 

@@ -47,8 +47,8 @@ class EstimatorState(Generic[F]):
         )
 
 
-def warn_of_news(stream: Stream[Any], earlier: Stream[Any] | None) -> None:
-    if earlier is None or stream.warnings is not earlier.warnings:
-        for topic, message in stream.warnings.items():
-            if earlier is None or topic not in earlier.warnings:
-                warnings.warn(message, stacklevel=5)
+def warn_of_news(stream: Stream[Any], *earlier: Stream[Any] | None, stacklevel: int = 5) -> None:
+    """Give the warnings on topics that none of the ``earlier`` streams had."""
+    for topic, message in stream.warnings.items():
+        if not any(other is not None and topic in other.warnings for other in earlier):
+            warnings.warn(message, stacklevel=stacklevel)

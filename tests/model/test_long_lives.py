@@ -150,6 +150,13 @@ def test_a_share_that_an_unlike_pilot_settled_gets_one_warning(estimator, pilot,
     assert not learned(estimator(0.9, n_pilot=60), waves(360, sizes=(3, 4, 4, 4)))
 
 
+def test_a_merge_warns_where_the_first_models_components_are_too_few():
+    shards = waves(80, sizes=(3,)), waves(80, sizes=(3, 4, 4, 4))
+    first, second = (fp.OnlineFPCA(0.9, n_pilot=60).fit(shard) for shard in shards)
+    with pytest.warns(UserWarning, match="settled on 1 component"):
+        first.merge(second)
+
+
 @pytest.mark.parametrize(
     ("settings", "count", "remedy"),
     [

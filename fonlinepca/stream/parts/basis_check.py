@@ -171,6 +171,8 @@ def larger_basis(space: Space, n_points: int, or_else: str = "") -> str:
 def _remedy(stream: Stream[Space]) -> str:
     space = stream.space
     n_points = len(space.smoother.weights)
+    if not space.automatic and space.n_basis >= n_points:
+        return "Fit again with basis='auto', whose knots follow the grid."
     if not space.automatic:
         return larger_basis(space, n_points, "with basis='auto' on curves that show it")
     if stream.in_pilot:

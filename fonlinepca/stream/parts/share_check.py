@@ -11,7 +11,7 @@ LEAST_SHORTFALL = 0.05  # of the variance
 
 @dataclass(frozen=True)
 class ShareCheck(Part[S]):
-    """A shortfall counts once the components leave half as much again as the share allows."""
+    """It looks at checkpoints, where the PCA is computed anyway."""
 
     name = "share_check"
 
@@ -31,7 +31,7 @@ class ShareCheck(Part[S]):
                     f"n_components={share:g} settles on {count} component. Fit again: start where "
                     f"the stream varies, {remedy}",
                 )
-        elif not stream.in_pilot and share - reached > max(LEAST_SHORTFALL, (1 - share) / 2):
+        elif not stream.in_pilot and reached < _least_share(share, stream.plan.forgetting):
             stream.warn(
                 "share",
                 f"n_components={share:g} settled on {count} component{'s' * (count > 1)} in the "
@@ -39,3 +39,9 @@ class ShareCheck(Part[S]):
                 f"Fit again: start later, {remedy}",
             )
         return self
+
+
+def _least_share(share: float, forgetting: float) -> float:
+    """Components may leave half as much again as was asked. A short memory's share swings more."""
+    shortfall = max(LEAST_SHORTFALL, (1 - share) / 2)
+    return share - (2 * shortfall if forgetting else shortfall)
