@@ -61,6 +61,8 @@ def _parts(plan: Plan, space: Space) -> Iterator[Part[Space]]:
     yield Folds.blank(plan, space)
     if not plan.adaptive:
         yield JackknifeBlocks()
+    if StuckChannels.is_needed(plan, space):
+        yield StuckChannels.blank(space)
     if space.smoother.residual_gain:
         yield BasisCheck.blank(space)
     if space.smoother.grid is not None:
@@ -69,8 +71,6 @@ def _parts(plan: Plan, space: Space) -> Iterator[Part[Space]]:
         yield Leverage.blank(space)
     yield Unobserved()
     yield Alpha.blank(plan, space)
-    if StuckChannels.is_needed(plan, space):
-        yield StuckChannels.blank(space)
     yield Scales.blank(plan)
     if not plan.exact:
         yield Tracking(Tracker.blank(plan.engine))

@@ -74,6 +74,13 @@ def test_a_stuck_channel_leaves_the_components_to_the_other(forgetting, start, v
     np.testing.assert_allclose(cut.scale_, model.scale_, rtol=1e-6)
 
 
+def test_a_channel_frozen_on_its_last_curve_is_not_blamed_on_the_basis():
+    heat = waves(700, seed=1)
+    heat[200:] = heat[199]
+    model = fp.OnlineFPCA(3, 10, forgetting=0.02, n_pilot=100)
+    assert not learned(model, machine(waves(700), heat))
+
+
 def test_a_channel_that_only_jitters_is_named_once_and_may_come_back():
     heat = waves(900, seed=1)
     heat[200:600] = waves(400, sizes=(0,), noise=1e-3)

@@ -16,6 +16,7 @@ from fonlinepca.stream.batch import Batch
 from fonlinepca.stream.loop import Stream
 from fonlinepca.stream.part import Part
 from fonlinepca.stream.parts.folds import Folds
+from fonlinepca.stream.parts.stuck import StuckChannels, least_scales
 from fonlinepca.stream.residual_sample import Picks, Residuals, Sample, residuals_of
 
 WINDOW = 48  # the latest sampled curves, on which a verdict rests
@@ -36,7 +37,7 @@ class BasisCheck(Part[Space]):
     waiting: Picks | None = None  # until the next checkpoint
 
     name = "leftovers"
-    needs = (Folds,)
+    needs = (Folds, StuckChannels)
 
     @cached_property
     def sample(self) -> Sample:
@@ -138,6 +139,8 @@ class BasisCheck(Part[Space]):
         return BasisCheck(fresh, turned_towards(sample.products))
 
     def _warn_if_large(self, stream: Stream[Space], channel: int, lost: float) -> None:
+        if least_scales(stream)[channel]:  # a stuck channel repeats its last noise, too
+            return
         space = stream.space
         moments = stream[Folds].pooled
         variance = (moments.variances + self.beyond(space, moments).varying)[channel]
