@@ -191,6 +191,7 @@ class Smoother:
 
     def _least_variance(self, covariance: Array) -> float:
         """The median of the smallest third of the eigenvalues of the covariance on the grid."""
+        assert self.grid is not None
         on_grid = self.basis.design(self.grid) @ self.frame
         with one_thread_if_small(self.rank):
             variances = np.linalg.eigvalsh(on_grid @ covariance @ on_grid.T)

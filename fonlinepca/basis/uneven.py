@@ -16,6 +16,7 @@ from fonlinepca.basis.smoother import Smoother
 
 EVEN = 1.25  # the longest step of an even grid over its shortest, at most
 ALIKE = 1.25  # the factor within which integrals and sums over an uneven grid must agree
+LONG = 0.05  # of the grid's span: a step whose ends weigh enough for a lower integral to matter
 UNSEEN = 4.0  # the factor by which an integral may exceed the sum over an even grid
 MOST_SWING = 0.25  # a function's squared distance from its chords, over its squared norm
 
@@ -36,7 +37,8 @@ def smoother_for(basis: Basis, grid: Array | None, also_if_even: bool = False) -
         return exact
     if not is_even(grid):
         least, most = exact.integral_ratios
-        trusted = least >= 1 / ALIKE and most <= ALIKE
+        fine = np.diff(grid).max() <= LONG * np.ptp(grid)
+        trusted = most <= ALIKE and (fine or least >= 1 / ALIKE)
     else:
         wider = exact.length > grid[-1] - grid[0] + (grid[1] - grid[0]) / 2
         trusted = not also_if_even or wider or exact.integral_ratios[1] <= UNSEEN

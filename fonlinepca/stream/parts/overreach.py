@@ -14,8 +14,8 @@ from fonlinepca.stream.parts.signs import Signs
 from fonlinepca.stream.parts.unobserved import TOPIC, Unobserved
 from fonlinepca.stream.spectrum import Spectrum
 
-MOST_UNSEEN = 0.15  # of the variance of a component
-MATTERS = 0.01  # the share of variance from which a component is judged
+MOST_UNSEEN = 0.05  # of the variance
+SWINGS = 1.2  # the least ratio of a function's integral to its sum at which that is feared
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Overreach(Part[Space]):
     @staticmethod
     def is_possible(space: Space) -> bool:
         smoother = space.smoother
-        return smoother.grid is not None and smoother.integral_ratios[1] > 1 / (1 - MOST_UNSEEN)
+        return smoother.grid is not None and smoother.integral_ratios[1] > SWINGS
 
     def start(self, stream: Stream[Space], pilot: Batch) -> tuple[Self, Batch]:
         if stream.n_seen < stream.plan.n_pilot:  # otherwise a checkpoint follows
@@ -43,15 +43,17 @@ def _judge(stream: Stream[Space], spectrum: Spectrum) -> None:
     """An eigenfunction has the integral 1. The trapezoid rule gives what the grid shows of it."""
     space = stream.space
     shown = space.smoother.length * np.sum(space.to_raw(spectrum.vectors) ** 2, axis=1)
-    unseen = np.where(spectrum.ratios > MATTERS, 1 - shown, 0.0)
-    at = int(np.argmax(unseen))
-    if unseen[at] > MOST_UNSEEN:
-        stream[Unobserved].judge(stream)  # its remedy goes first, where it has one
-        grid = space.axis.points
-        stream.warn(
-            TOPIC,
-            f"{unseen[at]:.0%} of the variance of component {at + 1} is extrapolated: it lies "
-            "between or beyond the points of the grid. Fit again with fewer than "
-            f"{space.n_basis} basis functions, over a domain or window= from {grid[0]:g} to "
-            f"{grid[-1]:g}.",
-        )
+    unseen = float(spectrum.ratios @ (1 - shown))
+    if not unseen > MOST_UNSEEN:
+        return
+    stream[Unobserved].judge(stream)  # its remedy goes first, where it has one
+    grid = space.axis.points
+    where = "between the grid's points"
+    remedy = "fewer basis functions, or straight lines: BSplineBasis(knots=grid, degree=1)"
+    if space.smoother.length > np.ptp(grid) + np.diff(grid).min() / 2:
+        where = "beyond the grid's ends"
+        remedy = f"a domain, or a window=, from {grid[0]:g} to {grid[-1]:g}"
+    stream.warn(
+        TOPIC,
+        f"{unseen:.0%} of the variance is extrapolated: it lies {where}. Fit again with {remedy}.",
+    )
