@@ -21,6 +21,7 @@ from fonlinepca.stream.loop import Kind, Stream
 from fonlinepca.stream.part import Part
 from fonlinepca.stream.parts.alpha import Alpha
 from fonlinepca.stream.parts.basis_check import BasisCheck
+from fonlinepca.stream.parts.crowded_points import CrowdedPoints
 from fonlinepca.stream.parts.filling import Filling, filled_pilot
 from fonlinepca.stream.parts.folds import Folds
 from fonlinepca.stream.parts.forgetting import ForgettingSelector
@@ -65,6 +66,8 @@ def _parts(plan: Plan, space: Space) -> Iterator[Part[Space]]:
         yield StuckChannels.blank(space)
     if space.smoother.residual_gain:
         yield BasisCheck.blank(space)
+    if CrowdedPoints.is_possible(space):
+        yield CrowdedPoints()
     if space.smoother.grid is not None:
         yield OtherGrids()
     if not plan.robust:

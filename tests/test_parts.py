@@ -82,6 +82,7 @@ def test_a_part_reads_only_what_it_needs_and_changes_only_itself(calls):
     assert OnlineFPCA(1, 8, n_pilot=40, forgetting="auto").fit(drifting).forgetting_ > 0
     with pytest.warns(UserWarning, match="extrapolated"):
         OnlineFPCA(2, fp.BSplineBasis((0, 48), 8), n_pilot=40).fit(HOLED)
+    OnlineFPCA(2, 8, n_pilot=40).fit(HOLED.assign_coords(hour=np.arange(16) ** 1.1))
     OnlinePCA(2, n_pilot=40).fit(HOLED.values)
     pair = xr.Dataset({"load": DAYS, "heat": DAYS.cumsum("hour")})
     fp.OnlineFPCA(0.5, 8, engine="ipca", n_pilot=40, forgetting=0.05).fit(pair)

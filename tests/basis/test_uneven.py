@@ -65,3 +65,11 @@ def test_an_idle_pilot_keeps_every_point_of_the_grid():
     model = fp.OnlineFPCA(3, n_pilot=50).fit(curves)
     expected = plain_pca(curves.values, GRIDS["maturities"], 3, None)[0]
     np.testing.assert_allclose(model.explained_variance_, expected, rtol=0.01)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_basis_that_misses_the_close_points_is_named_once_gaps_come():
+    curves = curves_on(np.geomspace(1e-5, 1, 30))
+    model = fp.OnlineFPCA(2, 7, n_pilot=100).fit(curves)
+    with pytest.warns(UserWarning, match="too coarse where the grid's points lie close"):
+        model.partial_fit(curves.where(curves[curves.dims[1]] < 1))
