@@ -10,7 +10,7 @@ from fonlinepca._types import Array
 from fonlinepca.basis.bspline import BSplineBasis
 from fonlinepca.basis.contract import MAX_BASIS, Basis
 from fonlinepca.basis.knots import bases_on, even_bases
-from fonlinepca.basis.residuals import cross_fitted, repeating
+from fonlinepca.basis.residuals import N_DIRECTIONS, cross_fitted, repeating
 from fonlinepca.basis.smoother import DependentBasis, trapezoid_weights
 from fonlinepca.basis.uneven import is_even, smoother_for, straight_lines
 
@@ -76,7 +76,8 @@ def fineness(basis: Basis) -> tuple[bool, int]:
 def _lost_with_swings(scaled: Array, grid: Array, basis: BSplineBasis) -> float:
     """The curves' mean square along those functions of the basis that are left out as swinging.
 
-    Curves that do not vary cannot show that those are dispensable.
+    Curves that do not vary cannot show that those are dispensable. Nor could a later check of the
+    basis tell their loss from noise, if only a few of the grid's dimensions are left over.
     """
     try:
         smoother = smoother_for(basis, grid)
@@ -84,7 +85,8 @@ def _lost_with_swings(scaled: Array, grid: Array, basis: BSplineBasis) -> float:
         return np.inf
     if not smoother.by_trapezoids:
         return 0.0
-    if np.allclose(scaled, scaled[0], rtol=1e-12, atol=0):
+    n_spare = len(grid) - smoother.rank
+    if n_spare and (n_spare < 2 * N_DIRECTIONS or np.allclose(scaled, scaled[0], 1e-12, 0)):
         return np.inf
     roots = np.sqrt(trapezoid_weights(grid))
     scaled = scaled - np.mean(scaled @ roots) / (roots @ roots) * roots  # less their level

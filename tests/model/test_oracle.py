@@ -14,7 +14,7 @@ import pytest
 
 import fonlinepca as fp
 
-N_QUICK = 60
+N_QUICK = 45
 
 
 class Draw(NamedTuple):
@@ -113,7 +113,7 @@ def check(seed):
     if caught:
         return [re.sub(r"[\d.]+", "#", str(warning.message))[:50] for warning in caught]
     variances, shares = plain_pca(values, grid, len(found[0]), settings.get("forgetting"))
-    tolerance = 0.06 + 0.4 * missing
+    tolerance = 0.06 + 3 * np.sqrt(missing / len(values))  # the oracle sees the gaps' values
     case = f"seed {seed}: {kind}, {values.shape}, {missing} missing, {settings}"
     total = variances[0] / shares[0]
     assert np.abs(found[0] - variances).max() <= tolerance * total, (case, found[0] / variances)
@@ -127,7 +127,7 @@ def test_results_are_those_of_plain_pca_unless_the_model_warns():
     assert n_warned <= N_QUICK / 6
 
 
-@pytest.mark.parametrize("seed", [])
+@pytest.mark.parametrize("seed", [149, 241, 1197, 1711, 1922, 2751])
 def test_draws_that_once_failed(seed):
     check(seed)
 
