@@ -9,7 +9,7 @@ from fonlinepca.basis.smoother import Smoother
 from fonlinepca.gaps.prior import Prior
 from fonlinepca.gaps.statistics import SufficientStatistics
 
-MOST_ERROR = 0.1  # of the total variance: what noise may add to a filled row by the paper's formula
+MOST_ERROR = 0.03  # of the total variance: what noise may add to a row by the paper's formula
 MOST_FILLED = 20.0  # times the total variance: the squared size of what is filled in
 RIDGE = 0.1  # of the variance at a point: the noise assumed of a row that would pass that
 

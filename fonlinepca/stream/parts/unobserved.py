@@ -133,7 +133,8 @@ def _judge(stream: Stream[Space], coverage: Coverage) -> None:
     if len(concerned) < space.n_channels:
         where = space.channels.of_one(int(amounts.argmax()))
     remedy = "No window= is observed in every channel, so fit the channels apart"
-    if ends := observed_range(space.axis, coverage, extrapolated[concerned].any(axis=0)):
+    in_any = np.logical_or.reduce(extrapolated[concerned])
+    if ends := observed_range(space.axis, coverage, in_any):
         remedy = f"Keep to what is observed: {window_advice(space.axis, *ends)}"
     stream.warn(
         TOPIC,
