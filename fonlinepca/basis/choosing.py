@@ -51,11 +51,12 @@ def choose_basis(
     bases = [basis for basis in every if basis.n_basis >= n_components] or every[-1:]
     if bases[0].n_basis < n_components:
         return BSplineBasis(domain, n_components)
-    if is_sparse(count, None if grid is None else len(grid)):
-        return _for_sparse(curves, bases)
     points = np.linspace(*domain, max(2 * bases[-1].n_basis, int(count))) if grid is None else grid
     scaled = completed(curves[:MOST_CURVES], points) * np.sqrt(trapezoid_weights(points))
-    if len(curves) < N_FOLDS:  # too few to judge by
+    if is_sparse(count, None if grid is None else len(grid)):
+        chosen = _for_sparse(curves, bases)
+        tolerance = float(np.sum(scaled**2))  # they cannot show what a basis loses
+    elif len(curves) < N_FOLDS:  # too few to judge by
         chosen = min(bases, key=lambda basis: abs(basis.n_basis - 35))
         tolerance = 0.0
     else:

@@ -73,3 +73,12 @@ def test_a_basis_that_misses_the_close_points_is_named_once_gaps_come():
     model = fp.OnlineFPCA(2, 7, n_pilot=100).fit(curves)
     with pytest.warns(UserWarning, match="too coarse where the grid's points lie close"):
         model.partial_fit(curves.where(curves[curves.dims[1]] < 1))
+
+
+@pytest.mark.parametrize("apart", [1e-6, 1e-9, 1e-12])
+@pytest.mark.parametrize("missing", [0, 0.6])
+def test_points_that_nearly_coincide(apart, missing):
+    curves = curves_on(grid := np.array([0, 1, 1 + apart, 2, 3, 9, 9.001, 20]), 600)
+    gappy = curves.where(np.random.default_rng(1).random(curves.shape) >= missing)
+    first = fp.OnlineFPCA(2).fit(gappy).explained_variance_[0]
+    assert first == pytest.approx(plain_pca(curves.values, grid, 1, None)[0][0], rel=0.2)
