@@ -22,6 +22,7 @@ from fonlinepca.model.estimator import Differences, OnlineEstimator
 from fonlinepca.model.planning import new_stream
 from fonlinepca.model.scaling import Scale
 from fonlinepca.model.state import EstimatorState
+from fonlinepca.monitoring.limits import Limits
 from fonlinepca.monitoring.outliers import CURVES_REJECTED, POINTS_REJECTED
 from fonlinepca.monitoring.screen import accepted
 from fonlinepca.monitoring.watching import watch
@@ -198,14 +199,18 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
         ``residual`` at each point. About ``1 - level`` of ordinary curves are flagged. With
         channels, ``t2_contribution`` and ``spe_contribution`` split the two statistics among them.
 
-        ``"calibrated"`` limits rank a curve among the last thousand that were learned, and hold
-        on real streams. ``"gaussian"`` ones take the curves to be Gaussian and independent.
+        ``"calibrated"`` limits come from the bulk of the last thousand curves, so events are
+        flagged on top of that share. ``"rank"`` ones flag that share of all curves, whatever
+        happens. ``"gaussian"`` ones take the curves to be Gaussian and independent.
         """
         fit = self.present()
-        return monitoring.monitor(fit, self._unlabel(X, fit.space).loaded(), level, limits)
+        curves = self._unlabel(X, fit.space).loaded()
+        return monitoring.monitor(fit, curves, Limits.checked(level, limits))
 
     @guarded
-    def watch(self, X: CurvesLike, level: float = 0.99) -> xr.Dataset:
+    def watch(
+        self, X: CurvesLike, level: float = 0.99, *, limits: str = "calibrated"
+    ) -> xr.Dataset:
         """Check each curve and then learn it, in order. If this raises, the model is as it was.
 
         Returns what :meth:`monitor` does, less ``residual`` and the contributions, and
@@ -213,12 +218,12 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
         :meth:`partial_fit`. A curve is checked by the model as it stood at most an eighth of its
         memory earlier, or a quarter within the pilot.
         """
-        level = real_number("level", level, 0, 1, ends="()")
+        checked_limits = Limits.checked(level, limits)
         with self._turn():
             stream = self._fork()
             curves = self._unlabel(X, None if stream is None else stream.space).loaded()
             stream = stream or new_stream(self, curves)
-            report = watch(stream, curves, level)
+            report = watch(stream, curves, checked_limits)
             self._adopt(stream, self._state)
         return report
 

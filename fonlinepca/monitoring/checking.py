@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from fonlinepca._types import Saved
 from fonlinepca.basis.space import Space
 from fonlinepca.engines.weights import power_of_two
-from fonlinepca.monitoring.measures import WINDOW, Checked, Measures
+from fonlinepca.monitoring.measures import KEPT, Checked, Measures
 from fonlinepca.monitoring.reference import ReferenceModel, can_judge
 from fonlinepca.stream.batch import Batch
 from fonlinepca.stream.decomposition import DECOMPOSITION, standing
@@ -28,7 +28,7 @@ class Checker(Part[Space]):
 
 @dataclass(slots=True)
 class Checking(Checker):
-    """Only the last ``WINDOW`` curves set the limits, so earlier ones of a call are not checked."""
+    """Only the last ``KEPT`` curves set the limits, so earlier ones of a call are not checked."""
 
     reference: ReferenceModel | None = None  # None where a new one is due
     latest: Checked | None = None
@@ -43,7 +43,7 @@ class Checking(Checker):
         reference = self.reference
         if reference is None and can_judge(stream):
             reference = ReferenceModel.of(stream, standing(stream))
-        if stream.n_seen + len(batch) <= stream.final_count - WINDOW:
+        if stream.n_seen + len(batch) <= stream.final_count - KEPT:
             return Checking(reference), batch
         measures = Measures.unknown(len(batch)) if reference is None else reference.measure(batch)
         checked = Checked(measures, measures.ratios())
@@ -54,7 +54,7 @@ class Checking(Checker):
             return refresh
         step = refresh_interval(stream.effective_count)
         refresh = (stream.n_seen // step + 1) * step
-        calibration_start = stream.final_count - WINDOW
+        calibration_start = stream.final_count - KEPT
         return min(refresh, calibration_start) if stream.n_seen < calibration_start else refresh
 
     def act(self, stream: Stream[Space]) -> "Checking":
@@ -64,7 +64,7 @@ class Checking(Checker):
         return Checking()
 
     def n_in_order(self, stream: Stream[Space], count: int) -> int:
-        return WINDOW + refresh_interval(count)
+        return KEPT + refresh_interval(count)
 
     def summarise(self, stream: Stream[Space], batch: Batch) -> tuple[int, Batch]:
         return len(batch), batch
@@ -81,7 +81,7 @@ class Checking(Checker):
 
 def _last_idle_refresh(stream: Stream[Space]) -> int:
     """The last count before the final window at which the reference model is surely renewed."""
-    if stream.final_count <= WINDOW:
+    if stream.final_count <= KEPT:
         return 0
     step = refresh_interval(stream.final_count)
-    return (stream.final_count - WINDOW) // step * step
+    return (stream.final_count - KEPT) // step * step

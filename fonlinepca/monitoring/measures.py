@@ -9,7 +9,9 @@ from scipy import special
 from fonlinepca._types import Array, Indices, Mask
 
 REFERENCE = np.sqrt(0.99)  # the level of the Gaussian limits against which ratios are taken
-WINDOW = 1000  # the latest curves, on which limits are calibrated
+WINDOW = 1000  # the curves on which limits are calibrated
+LONGEST_LAG = 128  # curves, by which the end of that window may lie back
+KEPT = WINDOW + LONGEST_LAG
 
 # The columns of what is kept for both statistics
 T2 = 0
@@ -35,6 +37,16 @@ class Measures:
         if len(parts) == 1:
             return parts[0]
         return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
+
+    def cut(self, start: int, stop: int) -> "Measures":
+        some = slice(start, stop)
+        return Measures(
+            self.statistics[some],
+            self.references[some],
+            self.rounding[some],
+            self.gamma[some],
+            self.freedom[some],
+        )
 
     def placed(self, where: Mask | Indices, count: int) -> "Measures":
         """Among ``count`` curves, of which the others are unknown."""
@@ -99,32 +111,24 @@ class Checked:
     ratios: Array  # (n, 2): those that join the window, once outlying points are gaps
     outliers: Mask | None = None  # curves whose ratios do not join it
     rejected: Mask | None = None  # those of them that were not learned
-    bounds: Array | None = None  # (2,) or (n, 2): the ratios above which a curve was an outlier
+    bounds: Array | None = None  # (2,): the ratios above which a curve was an outlier
 
     @classmethod
-    def joined(cls, blocks: Sequence["Checked"]) -> "Checked":
-        if len(blocks) < 2:
-            return blocks[0] if blocks else cls(Measures.unknown(0), np.empty((0, 2)))
-        whole = cls(
-            Measures.joined([block.measures for block in blocks]),
-            np.concatenate([block.ratios for block in blocks]),
-        )
-        if any(block.outliers is not None for block in blocks):
-            whole.outliers = np.concatenate([block._or_none(block.outliers) for block in blocks])
-            whole.rejected = np.concatenate([block.rejections for block in blocks])
-            bounds = (np.inf if block.bounds is None else block.bounds for block in blocks)
-            shapes = (block.ratios.shape for block in blocks)
-            whole.bounds = np.concatenate(list(map(np.broadcast_to, bounds, shapes)))
-        return whole
+    def unknown(cls, count: int) -> "Checked":
+        return cls(Measures.unknown(count), np.full((count, 2), np.nan))
+
+    @property
+    def joins(self) -> Mask:
+        return ~self._or_none(self.outliers)
 
     @property
     def rejections(self) -> Mask:
         return self._or_none(self.rejected)
 
     def joined_to(self, ratios: Array) -> Array:
-        """The latest ``WINDOW`` of those ratios and the inliers' among these."""
+        """The latest ``KEPT`` of those ratios and the inliers' among these."""
         inliers = self.ratios if self.outliers is None else self.ratios[~self.outliers]
-        return np.concatenate([ratios, inliers])[-WINDOW:]
+        return np.concatenate([ratios, inliers])[-KEPT:]
 
     def _or_none(self, curves: Mask | None) -> Mask:
         return np.zeros(len(self.ratios), bool) if curves is None else curves

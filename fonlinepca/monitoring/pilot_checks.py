@@ -10,7 +10,7 @@ from fonlinepca._types import Array
 from fonlinepca.basis.space import Space
 from fonlinepca.gaps.prior import Prior
 from fonlinepca.monitoring.calibration import Calibration
-from fonlinepca.monitoring.measures import Checked, Measures
+from fonlinepca.monitoring.measures import Checked
 from fonlinepca.monitoring.reference import ReferenceModel, can_judge
 from fonlinepca.monitoring.screen import bounds_of, screened
 from fonlinepca.stream.batch import Batch
@@ -32,6 +32,10 @@ class EarlierFit:
     @cached_property
     def ratios(self) -> Array:
         return self._started[Calibration].known(self._started)
+
+    @cached_property
+    def validated(self) -> Array:
+        return self._started[Calibration].known(self._started, cross_validated=True)
 
     def check(self, batch: Batch, space: Space) -> Checked | None:
         """Of curves that were encoded in ``space``. None if the fit has too few to judge by."""
@@ -65,7 +69,7 @@ class PilotChecks(Part[Space]):
     """Keeps the earlier fit from one call to the next. It is not saved: it can be made again."""
 
     fit: EarlierFit | None = None
-    ratios: Array | None = None  # the fit's, and those of the curves that it has checked
+    ratios: Array | None = None  # those of the curves that it has checked
     n_seen: int = 0  # the count up to which it has checked them
 
     name = "pilot_checks"
@@ -75,23 +79,23 @@ class PilotChecks(Part[Space]):
 
 
 def check_in_pilot(
-    stream: Stream[Space], batch: Batch, space: Space, count: int
+    stream: Stream[Space], batch: Batch, space: Space, count: int, cross_validated: bool
 ) -> tuple[Checked, Array]:
     """Check the next curves by the fit of the first ``count``. Also gives the past ratios."""
     kept = stream[PilotChecks]
     fit = kept.fit
-    past = kept.ratios
+    since = kept.ratios
     with one_thread_if_small(stream.space.dimension):
-        if fit is None or past is None or (fit.count, kept.n_seen) != (count, stream.n_seen):
+        if fit is None or since is None or (fit.count, kept.n_seen) != (count, stream.n_seen):
             fit = EarlierFit(stream, count)
-            past = fit.ratios
+            since = np.empty((0, 2))
             for _, piece in stream.pilot.between(count, stream.n_seen):
-                past = _extended(past, fit.check(piece, stream.space))
+                since = _extended(since, fit.check(piece, stream.space))
         checked = fit.check(batch, space)
-    later = PilotChecks(fit, _extended(past, checked), stream.n_seen + len(batch))
+        past = np.concatenate([fit.validated if cross_validated else fit.ratios, since])
+    later = PilotChecks(fit, _extended(since, checked), stream.n_seen + len(batch))
     stream.parts[PilotChecks] = later
-    unknown = Checked(Measures.unknown(len(batch)), np.full((len(batch), 2), np.nan))
-    return checked or unknown, past
+    return checked or Checked.unknown(len(batch)), past
 
 
 def _extended(ratios: Array, checked: Checked | None) -> Array:

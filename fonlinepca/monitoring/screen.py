@@ -11,7 +11,7 @@ from fonlinepca.curves.axis import label_text
 from fonlinepca.curves.ragged import positions_of
 from fonlinepca.monitoring.calibration import Calibration
 from fonlinepca.monitoring.checking import Checker, Checking
-from fonlinepca.monitoring.measures import Checked, Measures
+from fonlinepca.monitoring.measures import WINDOW, Checked, Measures
 from fonlinepca.monitoring.outliers import CURVES_REJECTED, POINTS_REJECTED, bound, outlying_points
 from fonlinepca.monitoring.reference import ReferenceModel
 from fonlinepca.stream.batch import Batch, Origin
@@ -47,7 +47,7 @@ class Screened(NamedTuple):
 
 def bounds_of(ratios: Array) -> Array:
     """The ratios above which a curve is an outlier. None that is near the Gaussian limits is."""
-    bounds = np.array([bound(column) for column in ratios.T])
+    bounds = np.array([bound(column) for column in ratios[-WINDOW:].T])
     return np.where(np.isinf(bounds), WITHOUT_HISTORY, np.maximum(bounds, 1.5))
 
 

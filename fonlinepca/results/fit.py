@@ -115,6 +115,12 @@ class CurveFit(Fit[Space]):
             return self.started[Calibration].known(self.started)
 
     @cached_property
+    def validated_ratios(self) -> Array:
+        """The same, but the pilot's are by cross-validation."""
+        with one_thread_if_small(self.space.dimension):
+            return self.started[Calibration].known(self.started, cross_validated=True)
+
+    @cached_property
     def errors(self) -> Errors:
         with one_thread_if_small(self.space.dimension):
             return Errors.of(self.started, self.spectrum.alpha)

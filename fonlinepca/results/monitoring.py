@@ -3,15 +3,15 @@
 import numpy as np
 import xarray as xr
 
-from fonlinepca._checks import real_number
 from fonlinepca._types import Array
 from fonlinepca.curves.curveset import CurveSet
 from fonlinepca.curves.ragged import positions_of
-from fonlinepca.monitoring.limits import Verdicts
+from fonlinepca.monitoring.limits import Limits
 from fonlinepca.monitoring.measures import SPE, Measures
 from fonlinepca.monitoring.reference import can_judge
 from fonlinepca.monitoring.report import columns, described
 from fonlinepca.monitoring.screen import bounds_of
+from fonlinepca.monitoring.verdicts import Verdicts
 from fonlinepca.results.fit import CurveFit
 from fonlinepca.results.pointwise import each_slab, refuse_infinite
 from fonlinepca.results.scores import score_parts
@@ -38,11 +38,7 @@ def mean_loss(fit: CurveFit, curves: CurveSet) -> float:
     return float(np.nanmean(errors)) * space.smoother.length * space.n_channels
 
 
-def monitor(fit: CurveFit, curves: CurveSet, level: float, limits: str) -> xr.Dataset:
-    level = real_number("level", level, 0, 1, ends="()")
-    calibrated = limits == "calibrated"
-    if limits not in ("calibrated", "gaussian"):
-        raise ValueError(f"limits must be 'calibrated' or 'gaussian'; got {limits!r}.")
+def monitor(fit: CurveFit, curves: CurveSet, limits: Limits) -> xr.Dataset:
     if not can_judge(fit.started):
         size = fit.plan.n_components
         count = fit.started.effective_count
@@ -55,10 +51,10 @@ def monitor(fit: CurveFit, curves: CurveSet, level: float, limits: str) -> xr.Da
         )
     residuals = np.empty(curves.values.shape)
     measures, contributions = measured(fit, curves, residuals)
-    verdicts = judged(fit, measures, level) if calibrated else Verdicts.gaussian(measures, level)
+    verdicts = judged(fit, measures, limits)
     variables = columns(verdicts) | (contributions if fit.space.channels.dim else {})
     variables["residual"] = residuals.reshape(len(residuals), len(curves.channels), curves.n_points)
-    return curves.dataset(variables, fit.space.axis, described(verdicts, level, limits))
+    return curves.dataset(variables, fit.space.axis, described(verdicts, limits))
 
 
 def measured(
@@ -78,6 +74,9 @@ def measured(
     return fit.reference.measure_points(found.sum(axis=1), errors, gamma), parts
 
 
-def judged(fit: CurveFit, measures: Measures, level: float) -> Verdicts:
-    verdicts = Verdicts.calibrated(measures, level, fit.ratios)
-    return verdicts.capped(bounds_of(fit.ratios), level) if fit.plan.robust else verdicts
+def judged(fit: CurveFit, measures: Measures, limits: Limits) -> Verdicts:
+    if limits.kind == "gaussian":
+        return Verdicts.gaussian(measures, limits.level)
+    past = fit.validated_ratios if limits.cross_validated else fit.ratios
+    verdicts = limits.judge(measures, past, fit.started.n_seen)
+    return verdicts.capped(bounds_of(fit.ratios), limits.level) if fit.plan.robust else verdicts

@@ -21,7 +21,7 @@ def _parts(old: Saved) -> Saved:
     if "scales" in parts:
         parts["scales"] = parts["scales"] | {"tolerance": FAR_OFF}
     if (limits := parts.pop("limits", None)) is not None:
-        parts["calibration"] = {"ratios": limits["ratios"]}
+        parts["calibration"] = {"ratios": limits["ratios"], "cross_validated": limits["ratios"]}
         if limits["yardstick"] is not None:
             parts["reference"] = limits["yardstick"]
         if limits["screen"] is not None:

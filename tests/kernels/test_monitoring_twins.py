@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from fonlinepca.monitoring.limits import ranks
 from fonlinepca.monitoring.outliers import spikes
+from fonlinepca.monitoring.rank_limits import ranks
 from fonlinepca.monitoring.reference import distances
 from fonlinepca.monitoring.residual_law import matched_gamma
 from fonlinepca.stream.backlog import weighted_distance
