@@ -1,57 +1,97 @@
 """``limits="calibrated"``: limits from the bulk of the history, which its events do not raise.
 
 A rank alone flags a fixed share of curves, so one large event hides all smaller ones. Here a curve
-is also compared with a normal tail that is fitted to the history's median and 85% point.
+is also compared with a normal tail that is fitted to the history's median and 85% point. And where
+a stream has calm and turbulent spells, the limits follow them.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
 from scipy import special
 
-from fonlinepca._types import Array
+from fonlinepca._types import Array, Indices, Mask
 from fonlinepca.monitoring.measures import SPE, T2, Measures
 from fonlinepca.monitoring.verdicts import Verdicts
 
-FEWEST = 20  # distinct values, from which a law is fitted
+FEWEST = 20  # distinct curves, from which a law is fitted
 UPPER = 0.85  # the quantile that gives the spread. Events must be rarer than the rest.
-WIDENING = 1.25  # of the tail's spread, since real tails are longer than normal ones
+WIDENING = 1.3  # of the tail's spread, since real tails are longer than normal ones
 TIE = 1e-6  # logarithms that are this near count as equal
 NARROW = 0.1  # the spread of the logarithm of a statistic that has hardly varied
+
+RECENT = 0.2 * 0.8 ** np.arange(20.0)[::-1]  # the weights of the latest curves, oldest first
+CLIP = 2.5  # spreads: the most for which one of them counts
+RIDGE = 10.0  # keeps a short history from showing spells by chance
 
 _UPPER_SCORE = special.ndtri(UPPER)
 
 
 @dataclass(frozen=True)
-class Law:
-    """That of a curve's *oddness*: the larger of its two ``(log ratio - centre) / spread``."""
+class Spells:
+    """Predicts the logarithm of each ratio from those just before it.
+
+    With u the earlier ones' standard scores, clipped, the prediction is ``slope * RECENT @ u``.
+    The slope is that of a ridge regression on the history, so it is near 0 for independent curves.
+    """
 
     centres: Array
+    spreads: Array  # infinite for a statistic that has hardly varied
+    slopes: Array
+
+    @classmethod
+    def fitted(cls, ratios: Array, centres: Array, spreads: Array) -> "Spells":
+        spells = cls(centres, spreads, np.ones(2))
+        recent = spells.shifts(ratios, np.arange(len(ratios)))
+        slopes = np.vecdot(recent.T, spells._scores(ratios).T)
+        slopes /= np.vecdot(recent.T, recent.T) + RIDGE
+        return replace(spells, slopes=slopes.clip(0, 1) * np.where(np.isinf(spreads), 0, spreads))
+
+    def shifts(self, history: Array, places: Indices) -> Array:
+        """For curves that each come after so many of the ``history``: shape (curves, 2)."""
+        first = max(places[0] - len(RECENT), 0)
+        scores = np.zeros((2, len(RECENT) + places[-1] - first))
+        scores[:, len(RECENT) :] = self._scores(history[first : places[-1]]).T
+        recent = np.array([np.correlate(own, RECENT) for own in scores])
+        return self.slopes * recent.T[places - first]
+
+    def _scores(self, ratios: Array) -> Array:
+        """A ratio that is 0 or unknown says nothing."""
+        scores = (_logarithms(ratios) - self.centres) / self.spreads
+        return np.where(ratios > 0, np.minimum(np.maximum(scores, -CLIP), CLIP), 0.0)
+
+
+@dataclass(frozen=True)
+class Law:
+    """That of a curve's *oddness*: the larger of its ``(log ratio - shift - centre) / spread``."""
+
+    spells: Spells
+    centres: Array
     spreads: Array
-    history: Array  # the oddness of the earlier curves, increasing
+    earlier: Array  # the oddness of the history's curves, increasing
     tail_centre: float
     tail_spread: float
 
-    def verdicts(self, measures: Measures, level: float) -> Verdicts:
+    def verdicts(self, measures: Measures, level: float, shifts: Array) -> Verdicts:
         """The p-value is the smaller of the rank's and the tail's, and the limits follow suit."""
-        oddness = _oddness(_logarithms(measures.ratios()) - TIE, self.centres, self.spreads)
-        count = len(self.history)
-        by_rank = (1 + count - self.history.searchsorted(oddness)) / (1 + count)
+        centres = self.centres + shifts + TIE
+        oddness = _oddness(_logarithms(measures.ratios()), centres, self.spreads)
+        count = len(self.earlier)
+        by_rank = (1 + count - self.earlier.searchsorted(oddness)) / (1 + count)
         by_tail = special.ndtr((self.tail_centre - oddness) / self.tail_spread)
-        bounds = np.exp(self.centres + self.spreads * self._threshold(level) + TIE)
-        limits = bounds * measures.references
+        limits = np.exp(centres + self.spreads * self._threshold(level)) * measures.references
         limits[:, SPE] = np.maximum(limits[:, SPE], measures.rounding)
         return Verdicts(measures, limits, np.minimum(by_rank, by_tail), np.zeros(len(limits), bool))
 
     def _threshold(self, level: float) -> float:
         """The oddness above which a p-value is at most ``1 - level``."""
         by_tail = self.tail_centre + self.tail_spread * special.ndtri(level)
-        places = len(self.history) + 1
+        places = len(self.earlier) + 1
         n_allowed = int((1 - level) * places) + 1
         while n_allowed / places > 1 - level:
             n_allowed -= 1
-        return min(by_tail, self.history[-n_allowed]) if n_allowed else by_tail
+        return min(by_tail, self.earlier[-n_allowed]) if n_allowed else by_tail
 
 
 def law_of(ratios: Array) -> Law | None:
@@ -63,30 +103,50 @@ def law_of(ratios: Array) -> Law | None:
 def _law_of(packed: bytes) -> Law | None:
     ratios = np.frombuffer(packed).reshape(-1, 2)
     ratios = ratios[~np.isnan(ratios[:, T2] + ratios[:, SPE])]
+    if len(ratios) < FEWEST:
+        return None
     logarithms = _logarithms(ratios)
-    fits = [_bulk(np.sort(logarithms[ratios[:, at] > 0, at])) for at in (T2, SPE)]
-    if not any(fits):
+    counted = (ratios > 0) & _first_of_repeats(logarithms)[:, None]
+    centres, spreads = _bulk_of_each(logarithms, counted)
+    varies = np.isfinite(spreads)
+    if not varies.any():
         return None
-    # A statistic that has hardly varied may reach its Gaussian limit, and what it has been.
-    usual = logarithms.max(axis=0, initial=0.0)
-    centres, spreads = np.transpose([fit or (usual[at], NARROW) for at, fit in enumerate(fits)])
-    history = np.sort(_oddness(logarithms, centres, spreads))
-    tail = _bulk(history)
-    if tail is None:
-        return None
-    return Law(centres, spreads, history, tail[0], WIDENING * tail[1])
+    spells = Spells.fitted(ratios, centres, spreads)
+    logarithms -= spells.shifts(ratios, np.arange(len(ratios)))
+    centres, spreads = _bulk_of_each(logarithms, counted & varies)
+    if not varies.all():  # such a statistic may reach its Gaussian limit, and what it has been
+        centres[~varies] = logarithms[:, ~varies].max(initial=0.0)
+        spreads[~varies] = NARROW
+    oddness = _oddness(logarithms, centres, spreads)
+    tail_centre, tail_spread = _bulk(oddness[counted.any(axis=1)])
+    return Law(spells, centres, spreads, np.sort(oddness), tail_centre, WIDENING * tail_spread)
 
 
-def _bulk(increasing: Array) -> tuple[float, float] | None:
+def _first_of_repeats(logarithms: Array) -> Mask:
+    """Curves that are alike count once, so that idle days do not make the working days odd."""
+    sums = logarithms[:, T2] + logarithms[:, SPE]
+    order = np.argsort(sums)
+    groups = np.flatnonzero(np.diff(sums[order], prepend=-np.inf) > TIE)
+    first = np.zeros(len(sums), bool)
+    first[np.minimum.reduceat(order, groups)] = True
+    return first
+
+
+def _bulk_of_each(logarithms: Array, counted: Mask) -> tuple[Array, Array]:
+    centres, spreads = np.transpose([_bulk(logarithms[:, at][counted[:, at]]) for at in (T2, SPE)])
+    return centres, spreads
+
+
+def _bulk(values: Array) -> tuple[float, float]:
     """The mean and standard deviation of the normal law with the same median and upper point.
 
-    Repeats count once, so that a machine's idle days do not make its working days odd.
+    With too few values, the deviation is infinite.
     """
-    distinct = np.append(increasing[:1], increasing[1:][increasing[1:] - increasing[:-1] > TIE])
-    if len(distinct) < FEWEST:
-        return None
-    median = distinct[len(distinct) // 2]
-    return median, (distinct[int(UPPER * len(distinct))] - median) / _UPPER_SCORE
+    if len(values) < FEWEST:
+        return 0.0, np.inf
+    values = np.sort(values)
+    median = values[len(values) // 2]
+    return median, max((values[int(UPPER * len(values))] - median) / _UPPER_SCORE, 1000 * TIE)
 
 
 def _logarithms(ratios: Array) -> Array:

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from fonlinepca._checks import real_number
-from fonlinepca._types import Array
+from fonlinepca._types import Array, Indices
 from fonlinepca.monitoring import calibrated_limits
 from fonlinepca.monitoring.checking import refresh_interval
 from fonlinepca.monitoring.measures import LONGEST_LAG, WINDOW, Checked, Measures
@@ -45,7 +45,8 @@ class Limits:
             return Verdicts.gaussian(measures, self.level)
         if self.kind == "rank":
             return ranked(measures, self.level, past)
-        return self._calibrated(measures, past[: max(len(past) - _lag(n_seen), 0)])
+        end = max(len(past) - n_seen % _lag_interval(n_seen), 0)
+        return self._calibrated(measures, past, end, np.array([len(past)]))
 
     def judge_in_turn(self, checked: Checked, past: Array, n_seen: int) -> Verdicts:
         """The same for curves of which each joins the history before the next is judged."""
@@ -69,25 +70,25 @@ class Limits:
         history = np.concatenate([past, checked.ratios[joins]])
         counts = n_seen + np.cumsum(learned) - learned
         lags = counts % _lag_interval(n_seen)
-        ends = np.maximum(len(past) + np.cumsum(joins) - joins - lags, 0)
+        places = len(past) + np.cumsum(joins) - joins
+        ends = np.maximum(places - lags, 0)
         cuts = [0, *(1 + np.flatnonzero(np.diff(ends))), count]
-        return Verdicts.joined(
-            [
-                self._calibrated(checked.measures.cut(start, stop), history[: ends[start]])
-                for start, stop in pairwise(cuts)
-            ]
-        )
+        found = []
+        for start, stop in pairwise(cuts):
+            measures = checked.measures.cut(start, stop)
+            found.append(self._calibrated(measures, history, ends[start], places[start:stop]))
+        return Verdicts.joined(found)
 
-    def _calibrated(self, measures: Measures, history: Array) -> Verdicts:
-        if (law := calibrated_limits.law_of(history[-WINDOW:])) is not None:
-            return law.verdicts(measures, self.level)
-        return ranked(measures, self.level, history, tie=calibrated_limits.TIE)
+    def _calibrated(
+        self, measures: Measures, history: Array, end: int, places: Indices
+    ) -> Verdicts:
+        """By the law of the history up to ``end``, for curves that follow so many of it."""
+        window = history[max(end - WINDOW, 0) : end]
+        if (law := calibrated_limits.law_of(window)) is None:
+            return ranked(measures, self.level, window, tie=calibrated_limits.TIE)
+        return law.verdicts(measures, self.level, law.spells.shifts(history, places))
 
 
 def _lag_interval(n_seen: int) -> int:
     """A law is fitted anew at multiples of this. It changes only at a stop, between two blocks."""
     return min(refresh_interval(n_seen), LONGEST_LAG)
-
-
-def _lag(n_seen: int) -> int:
-    return n_seen % _lag_interval(n_seen)
