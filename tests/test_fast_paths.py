@@ -11,6 +11,7 @@ import xarray as xr
 
 import fonlinepca as fp
 from fonlinepca.curves.unlabel import unlabel
+from fonlinepca.monitoring.measures import KEPT
 from fonlinepca.monitoring.reference import ReferenceModel
 from fonlinepca.stream import decomposition, encoding
 from fonlinepca.stream.loop import Stream
@@ -62,7 +63,7 @@ def test_a_stream_that_knows_its_final_count_skips_work_and_saves_the_same(setti
         ReferenceModel, "measure", lambda self, b: checked.append(len(b)) or measure(self, b)
     )
     quick = fp.OnlineFPCA(3, 8, 1e-6, **settings).fit(curves)
-    assert sum(checked) == 1000
+    assert sum(checked) == KEPT
     monkeypatch.setattr(Stream, "expect", lambda self, count: None)
     plain = fp.OnlineFPCA(3, 8, 1e-6, **settings).fit(curves)
     assert sum(checked) > 3700

@@ -1,4 +1,4 @@
-"""Calibrated limits, and watch."""
+"""Limits from the history, and watch."""
 
 import numpy as np
 import pytest
@@ -35,24 +35,25 @@ def test_the_level_holds_where_gaussian_limits_fail(level, gaps):
 
 
 def test_a_p_value_is_the_rank_among_the_last_thousand():
-    report = fp.OnlineFPCA(3).watch(heavy(2600), 0.99)
-    model = fp.OnlineFPCA(3).fit(heavy(2600)[:2560])  # a yardstick is renewed here
-    gaussian, calibrated = (
-        model.monitor(heavy(2600)[2560:], limits=k) for k in ("gaussian", "calibrated")
-    )
+    report = fp.OnlineFPCA(3).watch(heavy(2600), 0.99, limits="rank")
+    model = fp.OnlineFPCA(3).fit(heavy(2600)[:2560])  # a reference model is renewed here
+    gaussian, rank = (model.monitor(heavy(2600)[2560:], limits=k) for k in ("gaussian", "rank"))
     ratios = np.maximum(
         gaussian["t2"] / gaussian["t2_limit"], gaussian["spe"] / gaussian["spe_limit"]
     )
-    past = model.present().ratios.max(axis=1)
+    past = model.present().ratios[-1000:].max(axis=1)
     expected = [(1 + np.sum(past >= ratio)) / 1001 for ratio in ratios.values]
-    np.testing.assert_allclose(calibrated["p_value"], expected, atol=0.01)
+    np.testing.assert_allclose(rank["p_value"], expected, atol=0.01)
     np.testing.assert_allclose(report["p_value"][2560:], expected, atol=0.03)
 
 
-@pytest.mark.parametrize(("count", "level"), [(9, 0.9), (60, 0.99), (2000, 0.9999)])
-def test_a_short_history_widens_gaussian_limits_and_says_so(count, level):
+@pytest.mark.parametrize(
+    ("count", "level", "kind"),
+    [(9, 0.9, "rank"), (60, 0.99, "rank"), (2000, 0.9999, "rank"), (15, 0.99, "calibrated")],
+)
+def test_a_short_history_widens_gaussian_limits_and_says_so(count, level, kind):
     model, new = fp.OnlineFPCA(3).fit(heavy(count)), heavy(500, 1)
-    report, gaussian = model.monitor(new, level), model.monitor(new, level, limits="gaussian")
+    report, gaussian = (model.monitor(new, level, limits=k) for k in (kind, "gaussian"))
     assert report.attrs["limits"] == "widened gaussian"
     assert "too short" in report.attrs["note"]
     assert (report["spe_limit"] >= gaussian["spe_limit"]).all()
@@ -114,7 +115,7 @@ def test_ragged_and_sparse_curves_are_watched():
         agree(report)
 
 
-@pytest.mark.parametrize("limits", ["calibrated", "gaussian"])
+@pytest.mark.parametrize("limits", ["calibrated", "rank", "gaussian"])
 @pytest.mark.parametrize("scale", [1e-60, 1, 1e60])
 def test_few_points_are_not_flagged_by_rounding_and_limits_stay_finite(limits, scale):
     curves = scale * fp.simulate.drifting_sensor(1500, 24, turn=0)
