@@ -41,9 +41,7 @@ class EarlierFit:
         """Of curves that were encoded in ``space``. None if the fit has too few to judge by."""
         if not can_judge(self._started):
             return None
-        reference = self._reference
-        if reference.space.elastic and space.provisional:  # the domain may yet grow
-            reference = replace(reference, space=replace(reference.space, provisional=True))
+        reference = self.reference_for(space)
         batch = translated(batch, space, reference.space)
         if batch.gappy is not None:
             batch = filled(reference.space.smoother, batch, self._prior)
@@ -54,6 +52,12 @@ class EarlierFit:
         found = screened(reference, bounds, batch, measures)
         outliers = found.outlyingness > 0
         return Checked(measures, found.ratios, outliers, rejected=outliers, bounds=bounds)
+
+    def reference_for(self, space: Space) -> ReferenceModel:
+        reference = self._reference
+        if reference.space.elastic and space.provisional:  # the domain may yet grow
+            return replace(reference, space=replace(reference.space, provisional=True))
+        return reference
 
     @cached_property
     def _reference(self) -> ReferenceModel:

@@ -142,6 +142,16 @@ class ReferenceModel:
             sizes = np.sqrt(self.moments.variances + self.moments.noise)[:, None]
         return (times(values, 1 / self.scales) - mean).reshape(len(values), len(sizes), -1), sizes
 
+    def factor_model(self, values: Array, positions: Array | None) -> tuple[Array, Array, Array]:
+        """At the curves' points: the scaled curves less the mean, by channel; uncorrelated
+        components, each times its standard deviation; and the weights of the points.
+        """
+        table = self._on_grid if positions is None else self._table(self.functions, positions)
+        deviations = times(values, 1 / self.scales) - table[:, 0]
+        root = self._whitening / np.sum(self._whitening**2, axis=0)
+        by_channel = deviations.reshape(len(values), len(self.scales), -1)
+        return by_channel, root.T @ table[:, 1:], self._weights_at(positions)
+
     @cached_property
     def prior(self) -> Prior:
         moments = self.moments.divided(1 / self.scales)
@@ -168,26 +178,28 @@ class ReferenceModel:
         functions = self.functions if bare else self._all_functions
         variances = np.empty(0) if bare else self._law.rest[0]
         count = len(self.scales)
+        weights = self._weights_at(positions)
         own = positions is not None and positions.ndim == 2
         step = max(1, TABLE_VALUES // (values.shape[1] * len(functions)) if own else len(values))
         for some in (slice(at, at + step) for at in range(0, len(values), step)):
             if positions is None:
                 table = self._on_grid if bare else self._all_on_grid
-                weights = self.space.weights
             else:
                 table = self._table(functions, positions[some] if own else positions)
-                even = own or len(positions) == 1
-                weights = (
-                    np.ones(values.shape[1])
-                    if even
-                    else np.tile(trapezoid_weights(positions), count)
-                )
             slab = times(values[some], 1 / self.scales)
             out = None if residuals is None else residuals[some]
             found = regress(slab, table, weights, variances, count, out)
             if out is not None and not are_ones(self.scales):
                 out[:] = times(out, self.scales)
             yield some, found
+
+    def _weights_at(self, positions: Array | None) -> Array:
+        """Of the points of each channel in turn. Those of ragged curves count alike."""
+        if positions is None:
+            return self.space.weights
+        even = positions.ndim == 2 or len(positions) == 1
+        weights = np.ones(positions.shape[-1]) if even else trapezoid_weights(positions)
+        return np.tile(weights, len(self.scales))
 
     def _table(self, functions: Array, positions: Array) -> Array:
         """The functions at these points: (1 or n, functions, channels * points)."""

@@ -7,10 +7,12 @@ from fonlinepca._types import Array, Mask
 from fonlinepca.basis.space import Space
 from fonlinepca.curves.curveset import CurveSet
 from fonlinepca.monitoring.calibration import Calibration
-from fonlinepca.monitoring.checking import refresh_interval
+from fonlinepca.monitoring.checking import Checking, refresh_interval
 from fonlinepca.monitoring.limits import Limits
 from fonlinepca.monitoring.measures import Checked
-from fonlinepca.monitoring.pilot_checks import check_in_pilot
+from fonlinepca.monitoring.pilot_checks import PilotChecks, check_in_pilot
+from fonlinepca.monitoring.reasons import Reasons
+from fonlinepca.monitoring.reference import ReferenceModel
 from fonlinepca.monitoring.report import columns, described
 from fonlinepca.monitoring.screen import accepted
 from fonlinepca.monitoring.verdicts import Verdicts
@@ -24,7 +26,7 @@ PILOT_PARTS = 4  # within the pilot, curves are checked by a fit that is at most
 def watch(stream: Stream[Space], curves: CurveSet, limits: Limits) -> xr.Dataset:
     """Teach ``stream`` the curves, and report how each looked just before."""
     n_before = stream.n_seen
-    watcher = _Watcher(stream, limits)
+    watcher = _Watcher(stream, curves, limits)
     with stream.plan.arithmetic():
         for_each_batch(watcher.take, watcher.space, curves, n_before)
         stream.finish()
@@ -39,22 +41,28 @@ def watch(stream: Stream[Space], curves: CurveSet, limits: Limits) -> xr.Dataset
     attrs = described(verdicts, limits)
     if changes := [str(change) for change in accepted(stream) if change.n_before >= n_before]:
         attrs["changes_accepted"] = changes
-    return curves.dataset(found, watcher.space.axis, attrs)
+    return curves.dataset(found | watcher.reasons.columns, watcher.space.axis, attrs)
 
 
 class _Watcher:
     """Feeds a stream, and collects what it finds of each block."""
 
-    def __init__(self, stream: Stream[Space], limits: Limits) -> None:
+    def __init__(self, stream: Stream[Space], curves: CurveSet, limits: Limits) -> None:
         self.space = stream.space  # in which the curves are encoded
         self.observed: list[Mask] = []
+        self.reasons = Reasons(curves, self.space)
         self._stream = stream
+        self._n_taken = 0  # of the curves, with the empty ones
+        self._waiting = np.empty(0, np.int64)  # the numbers of those that are yet to be judged
         self._limits = limits
         self._found: list[tuple[Verdicts, Mask]] = []
         self._note_history()
 
     def take(self, batch: Batch, observed: Mask | None) -> None:
-        self.observed.append(np.ones(len(batch), bool) if observed is None else observed)
+        observed = np.ones(len(batch), bool) if observed is None else observed
+        self.observed.append(observed)
+        self._waiting = self._n_taken + observed.nonzero()[0]
+        self._n_taken += len(observed)
         while self._stream.in_pilot and len(batch):
             batch = self._take_into_pilot(batch)
         self._stream.learn(batch, self.space, after_block=self._after_block)
@@ -93,3 +101,15 @@ class _Watcher:
     def _judge(self, checked: Checked, past: Array, n_seen: int) -> None:
         verdicts = self._limits.judge_in_turn(checked, past, n_seen)
         self._found.append((verdicts, checked.rejections))
+        flags = verdicts.flags
+        rows = self._waiting[: len(flags)]
+        self._waiting = self._waiting[len(flags) :]
+        if np.count_nonzero(flags) and (reference := self._reference()) is not None:
+            self.reasons.explain(rows[flags], reference, verdicts.limits[flags])
+
+    def _reference(self) -> ReferenceModel | None:
+        """The model against which the latest block was checked."""
+        if not self._stream.in_pilot:
+            return self._stream[Checking].reference
+        fit = self._stream[PilotChecks].fit
+        return None if fit is None else fit.reference_for(self.space)

@@ -8,6 +8,7 @@ from fonlinepca.curves.curveset import CurveSet
 from fonlinepca.curves.ragged import positions_of
 from fonlinepca.monitoring.limits import Limits
 from fonlinepca.monitoring.measures import SPE, Measures
+from fonlinepca.monitoring.reasons import Reasons
 from fonlinepca.monitoring.reference import can_judge
 from fonlinepca.monitoring.report import columns, described
 from fonlinepca.monitoring.screen import bounds_of
@@ -52,7 +53,11 @@ def monitor(fit: CurveFit, curves: CurveSet, limits: Limits) -> xr.Dataset:
     residuals = np.empty(curves.values.shape)
     measures, contributions = measured(fit, curves, residuals)
     verdicts = judged(fit, measures, limits)
-    variables = columns(verdicts) | (contributions if fit.space.channels.dim else {})
+    reasons = Reasons(curves, fit.space)
+    if (flagged := np.flatnonzero(verdicts.flags)).size:
+        reasons.explain(flagged, fit.reference, verdicts.limits[flagged])
+    variables = columns(verdicts) | reasons.columns
+    variables |= contributions if fit.space.channels.dim else {}
     variables["residual"] = residuals.reshape(len(residuals), len(curves.channels), curves.n_points)
     return curves.dataset(variables, fit.space.axis, described(verdicts, limits))
 

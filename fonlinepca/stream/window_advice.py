@@ -15,14 +15,14 @@ def observed_range(axis: Axis, coverage: Coverage, unobserved: Mask) -> tuple[fl
     stretches = [run[seen[run]] for run in runs(~unobserved) if seen[run].any()]
     ranges = [(coverage.lowest[run[0]], coverage.highest[run[-1]]) for run in stretches]
     if len(ranges) > 1 and not unobserved[[0, -1]].any() and _is_whole_day(axis):
-        ranges.append((ranges[-1][0], ranges[0][1] + 24 / _hours_a_unit(axis)))
+        ranges.append((ranges[-1][0], ranges[0][1] + 24 / hours_a_unit(axis)))
     return max(ranges, key=lambda ends: ends[1] - ends[0], default=None)
 
 
 def window_advice(axis: Axis, low: float, high: float) -> str:
     """How to keep to the positions from ``low`` to ``high``."""
-    if hours := _hours_a_unit(axis):
-        start, end = (_clock_time(position * hours) for position in (low, high))
+    if hours := hours_a_unit(axis):
+        start, end = (clock_time(position * hours) for position in (low, high))
         window = f'("{start}", "{end}")'
     elif axis.labels.dtype.kind in "fiu":
         start, end = f"{low:g}", f"{high:g}"
@@ -38,7 +38,7 @@ def window_advice(axis: Axis, low: float, high: float) -> str:
     )
 
 
-def _hours_a_unit(axis: Axis) -> float:
+def hours_a_unit(axis: Axis) -> float:
     """For a grid of times of day; 0 for any other."""
     if axis.labels.dtype.kind == "m":
         hours = float(TIME_UNITS[axis.unit] / TIME_UNITS["hours"])
@@ -49,9 +49,9 @@ def _hours_a_unit(axis: Axis) -> float:
 
 def _is_whole_day(axis: Axis) -> bool:
     span = np.ptp(axis.points) + np.diff(axis.points).max()
-    return bool(_hours_a_unit(axis) * span > 23.99)
+    return bool(hours_a_unit(axis) * span > 23.99)
 
 
-def _clock_time(hours: float) -> str:
+def clock_time(hours: float) -> str:
     minutes, seconds = divmod(round(3600 * hours) % 86_400, 60)
     return f"{minutes // 60:02}:{minutes % 60:02}" + (f":{seconds:02}" if seconds else "")
