@@ -24,6 +24,7 @@ def pictures(model, curves):
         "heatmap": lambda **s: fp.plot.evolution(model, kind="heatmap", **s),
         "alpha_loss": lambda **s: fp.plot.alpha_loss(fp.select_alpha(curves, 2), **s),
         "reconstruction": lambda **s: fp.plot.reconstruction(model, curves[3], **s),
+        "alarm": lambda **s: fp.plot.alarm(model, curves[3], **s),
         "control_chart": lambda **s: fp.plot.control_chart(model.monitor(curves), **s),
     }
 
@@ -99,3 +100,27 @@ def test_the_animation_is_a_gif_and_plays_in_a_notebook(tmp_path):
 def test_refusals(draw, message):
     with pytest.raises(ValueError, match=message):
         draw()
+
+
+def test_an_alarm_shows_its_stretch_and_the_range_of_ordinary_curves():
+    curves = fp.simulate.drifting_sensor(300, 25)
+    odd = curves[7].copy()
+    odd[10:15] -= 50
+    ax = fp.plot.alarm(fp.OnlineFPCA(3).fit(curves), odd, level=0.95)
+    hours = curves["hour"].values
+    assert "low from" in ax.get_title()
+    assert_close(ax.patches[0].get_bbox().intervalx, [hours[9:11].mean(), hours[14:16].mean()])
+    corners = ax.collections[0].get_paths()[0].vertices
+    widths = [np.ptp(corners[corners[:, 0] == hour, 1]) for hour in hours]
+    np.testing.assert_allclose(widths, 2 * 1.96 * curves.values.std(axis=0), rtol=0.1)
+    with pytest.raises(ValueError, match="Give one curve"):
+        fp.plot.alarm(MODEL, curves)
+
+
+def test_one_huge_event_leaves_room_for_the_ordinary_curves():
+    curves = CURVES.copy()
+    curves[300, 5] += 1e9
+    report = MODEL.monitor(curves)
+    ax = fp.plot.control_chart(report).axes[1]
+    limit = ax.transData.transform((0, report["spe_limit"].median()))
+    assert ax.transAxes.inverted().transform(limit)[1] > 0.25

@@ -64,6 +64,7 @@ def fit(
     model: Path | None,
     wait: float | None,
     level: float,
+    limits: str,
     fail_on_alarm: bool,
     **given: object,
 ) -> None:
@@ -81,11 +82,12 @@ def fit(
             out=out,
             wait=600 if wait is None else wait,
             level=level,
+            limits=limits,
         )
     elif wait is not None:
         raise click.UsageError("--wait has no effect without --model.")
     else:
-        alarm = fitting.run(files, settings, reading, out=out, level=level)
+        alarm = fitting.run(files, settings, reading, out=out, level=level, limits=limits)
     if alarm and fail_on_alarm:
         sys.exit(options.ALARM)
 
@@ -119,9 +121,6 @@ def transform(files: list[Path], model: Path, out: Path | None, **given: object)
 @main.command()
 @options.model_and_file
 @options.alarms
-@click.option(
-    "--limits", default="calibrated", metavar="KIND", help="calibrated or gaussian [calibrated]."
-)
 @click.option(
     "--out", type=options.ANY_PATH, help="Folder for the table and chart, or a .csv file."
 )

@@ -15,6 +15,7 @@ from fonlinepca.cli.printing import print_fit
 from fonlinepca.cli.source import Source
 from fonlinepca.curves.ragged import positions_name
 from fonlinepca.model.fpca import OnlineFPCA
+from fonlinepca.monitoring.limits import Limits
 
 RESULTS = (
     "components.csv",
@@ -34,18 +35,21 @@ def run(
     *,
     out: Path | None,
     level: float,
+    limits: str,
 ) -> bool:
     """Returns whether any curve was flagged."""
+    checked_limits = Limits.checked(level, limits)
     refuse_overwriting(out, RESULTS, *files)
     model = OnlineFPCA(**settings)
     source = source_for(model, files, reading)
-    return _fit(model, source.curves(), out=out, title=source.title, level=level)
+    return _fit(model, source.curves(), out=out, title=source.title, limits=checked_limits)
 
 
 def demo(out: Path) -> None:
     click.echo("Simulated data: 2,000 days of a load sensor whose main shape slowly changes.")
     model = OnlineFPCA(3, forgetting=0.01, n_pilot=100)
-    _fit(model, simulate.drifting_sensor(2000), out=out, title="A simulated sensor", level=0.99)
+    curves = simulate.drifting_sensor(2000)
+    _fit(model, curves, out=out, title="A simulated sensor", limits=Limits(0.99, "calibrated"))
 
 
 def source_for(model: OnlineFPCA, files: list[Path], reading: ReadingFlags) -> Source:
@@ -58,7 +62,7 @@ def source_for(model: OnlineFPCA, files: list[Path], reading: ReadingFlags) -> S
     return source
 
 
-def learn(model: OnlineFPCA, curves: xr.DataArray, level: float) -> xr.Dataset:
+def learn(model: OnlineFPCA, curves: xr.DataArray, limits: Limits) -> xr.Dataset:
     """Check and learn the curves, and tell how many had gaps."""
     partial = 0
 
@@ -66,7 +70,7 @@ def learn(model: OnlineFPCA, curves: xr.DataArray, level: float) -> xr.Dataset:
         nonlocal partial
         missing = np.isnan(block.values).reshape(n_curves(block), -1 if block.size else 0)
         partial += int(np.sum(missing.any(axis=-1) & ~missing.all(axis=-1)))
-        return model.watch(block, level)
+        return model.watch(block, limits.level, limits=limits.kind)
 
     report = blockwise(watch, alarms.apart(curves), "Fitting")
     if partial and positions_name(curves) is None:
@@ -80,23 +84,31 @@ def learn(model: OnlineFPCA, curves: xr.DataArray, level: float) -> xr.Dataset:
 
 
 def present(
-    model: OnlineFPCA, curves: xr.DataArray, report: xr.Dataset, out: Path | None, title: str
+    model: OnlineFPCA,
+    curves: xr.DataArray,
+    learned: xr.DataArray,
+    report: xr.Dataset,
+    out: Path | None,
+    title: str,
 ) -> bool:
-    """Print and write the results, and return whether any curve was flagged."""
+    """Print and write the results, and return whether any curve was flagged.
+
+    All the ``curves`` are scored. The ``report`` is of those that this run has ``learned``.
+    """
     print_fit(model.present(), model.alpha)
     checked = bool(report["t2"].notnull().any())
-    alarm = checked and alarms.tell(report, MOST_LISTED, latest=True)
+    alarm = checked and alarms.tell(report, MOST_LISTED, watched=True)
     if out is not None:
         write_results(model, curves, out, title)
         if checked:
-            alarms.write(report, out, title)
+            alarms.write(report, model.present(), learned, out, title)
     return alarm
 
 
 def _fit(
-    model: OnlineFPCA, curves: xr.DataArray, out: Path | None, title: str, level: float
+    model: OnlineFPCA, curves: xr.DataArray, out: Path | None, title: str, limits: Limits
 ) -> bool:
-    report = learn(model, curves, level)
+    report = learn(model, curves, limits)
     if model.n_samples_seen_ == 0:
         raise ValueError("Every value is missing. Check --value, --columns and --na-values.")
-    return present(model, curves, report, out=out, title=title)
+    return present(model, curves, curves, report, out=out, title=title)

@@ -27,6 +27,7 @@ from fonlinepca.ingest.rows import RowState, admit_rows, are_dated, observed_row
 from fonlinepca.ingest.state import IngestState
 from fonlinepca.model.fpca import OnlineFPCA
 from fonlinepca.model.scaling import plain
+from fonlinepca.monitoring.limits import Limits
 from fonlinepca.results.fit import CurveFit
 
 
@@ -46,8 +47,10 @@ def run(
     out: Path | None,
     wait: float,
     level: float = 0.99,
+    limits: str = "calibrated",
 ) -> bool:
     """Returns whether any new curve was flagged."""
+    checked_limits = Limits.checked(level, limits)
     refuse_overwriting(out, RESULTS, *files, path)
     with _alone(path, wait):
         model = (
@@ -56,10 +59,10 @@ def run(
         _refuse_other_settings(model, settings)
         source = source_for(model, files, reading)
         tonight = _tonight(source, model)
-        report = learn(model, tonight.new, level)
+        report = learn(model, tonight.new, checked_limits)
         model.annotate(model.notes | {"reading": source.options} | tonight.notes, tonight.n_empty)
         if model.n_samples_seen_:
-            alarm = present(model, tonight.curves, report, out=out, title=source.title)
+            alarm = present(model, tonight.curves, tonight.new, report, out, source.title)
         else:
             alarm = False
             click.echo("No curve is finished yet, so there are no results.")

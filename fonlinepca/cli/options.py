@@ -164,6 +164,12 @@ alarms = _all_of(
         "--level", type=float, default=0.99, help="Share of ordinary curves that pass [0.99]."
     ),
     click.option(
+        "--limits",
+        default="calibrated",
+        metavar="KIND",
+        help="Control limits: calibrated, rank or gaussian [calibrated].",
+    ),
+    click.option(
         "--fail-on-alarm", is_flag=True, help=f"Exit with status {ALARM} if a curve is flagged."
     ),
 )

@@ -12,6 +12,7 @@ from fonlinepca.cli.options import ReadingFlags
 from fonlinepca.cli.source import Source
 from fonlinepca.curves.curveset import CurveSet
 from fonlinepca.curves.unlabel import unlabel
+from fonlinepca.monitoring.limits import Limits
 from fonlinepca.results import labelled, monitoring
 from fonlinepca.results.fit import CurveFit
 from fonlinepca.results.scores import scores
@@ -52,19 +53,21 @@ def monitor(
     limits: str,
     out: Path | None,
 ) -> bool:
+    checked_limits = Limits.checked(level, limits)
     outputs.refuse_overwriting(out, alarms.FILES, *files, path)
     fit, source = _with_source(path, files, reading)
 
     def check(block: xr.DataArray) -> xr.Dataset:
-        report = monitoring.monitor(fit, _unlabelled(fit, block), level, limits)
+        report = monitoring.monitor(fit, _unlabelled(fit, block), checked_limits)
         return alarms.as_columns(report.drop_dims(block.dims[-1:]))
 
-    report = blockwise(check, alarms.apart(source.curves()), "Checking")
+    curves = source.curves()
+    report = blockwise(check, alarms.apart(curves), "Checking")
     alarm = alarms.tell(report, MOST_LISTED)
     if out is not None and _is_csv(out):
         outputs.announce(outputs.write_csv(report, out))
     elif out is not None:
-        alarms.write(report, out, source.title)
+        alarms.write(report, fit, curves, out, source.title)
     return alarm
 
 

@@ -199,6 +199,10 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
         ``residual`` at each point. About ``1 - level`` of ordinary curves are flagged. With
         channels, ``t2_contribution`` and ``spe_contribution`` split the two statistics among them.
 
+        For a flagged curve, ``reason`` says why in words. ``odd_from`` and ``odd_to`` bound the
+        stretch that adds most to the alarm, ``odd_shift`` is how far it lies above what the rest of
+        the curve suggests, and with channels, ``odd_channel`` names its channel.
+
         ``"calibrated"`` limits come from the bulk of the last thousand curves, so events are
         flagged on top of that share. ``"rank"`` ones flag that share of all curves, whatever
         happens. ``"gaussian"`` ones take the curves to be Gaussian and independent.

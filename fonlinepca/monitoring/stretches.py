@@ -60,7 +60,7 @@ def oddest_stretches(
 
 
 def _running_sums(deviations: Array, factors: Array, weights: Array, limit_ratios: Array) -> Array:
-    """``b'Mz``, ``b'b`` and ``b'U`` for each channel's first 0 to d points: (n, channels, k, d + 1)."""
+    """``b'Mz``, ``b'b`` and ``b'U`` of the first 0 to d points: (n, channels, k, d + 1)."""
     count, n_channels, size = deviations.shape
     flat = deviations.reshape(count, 1, -1)
     gaps = np.isnan(flat)

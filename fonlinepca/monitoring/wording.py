@@ -12,6 +12,7 @@ from fonlinepca.curves.curveset import CurveSet
 from fonlinepca.stream.window_advice import clock_time, hours_a_unit
 
 WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
+COUNTED = ("second", "minute", "hour", "day", "week", "month", "year")
 A_MONDAY = np.datetime64("1970-01-05")
 HOUR = TIME_UNITS["hours"]
 
@@ -27,12 +28,13 @@ class Places:
     def __init__(self, curves: CurveSet, axis: Axis) -> None:
         self._axis = axis
         self._starts = np.zeros(len(curves.values))  # what to add to the curves' positions
-        self._unit = ""
+        self._prefix = ""  # as in "at month 3"
+        self._unit = ""  # as in "at 700 nm"
         self._name: Callable[[float], str] = cache(self._chosen_naming(curves))
 
     def between(self, curve: int, low: float, high: float) -> str:
         """From one position to another, in the numbers of the axis."""
-        first = self._name(self._starts[curve] + low)
+        first = self._prefix + self._name(self._starts[curve] + low)
         if low == high:
             return f"at {first}{self._unit}"
         return f"from {first} to {self._name(self._starts[curve] + high)}{self._unit}"
@@ -54,7 +56,10 @@ class Places:
                 self._starts = days % 24 / hours
             to_the_minute = 60 * hours * _spacing(axis) > 0.999
             return lambda position: _time_of_day(position * hours, to_the_minute)
-        self._unit = f" {axis.unit}" if axis.unit else ""
+        if kind != "m" and axis.name in COUNTED and axis.unit in ("", f"{axis.name}s"):
+            self._prefix = f"{axis.name} "
+        elif axis.unit:
+            self._unit = f" {axis.unit}"
         return partial(_number, decimals=max(0, 1 - int(np.floor(np.log10(_spacing(axis))))))
 
     def _nearest_label(self, position: float) -> str:

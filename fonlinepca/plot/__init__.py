@@ -1,15 +1,18 @@
 """Pictures of a model. Each takes ``ax=``, and none changes a matplotlib setting.
 
 A function with one panel returns its Axes, and one with several their Figure. With
-channels, there is a panel for each, and ``ax`` holds as many Axes. ``level`` is that of the
-shaded :meth:`~fonlinepca.OnlineFPCA.bands`; None leaves them out.
+channels, there is a panel for each, and ``ax`` holds as many Axes. But for
+``alarm``, ``level`` is that of the shaded :meth:`~fonlinepca.OnlineFPCA.bands`; None
+leaves them out.
 """
 
+from fonlinepca.plot.alarms import alarm
 from fonlinepca.plot.checks import alpha_loss, control_chart, reconstruction
 from fonlinepca.plot.drift import animate, evolution
 from fonlinepca.plot.shapes import components, mean, modes, scores, scree, summary
 
 __all__ = [
+    "alarm",
     "alpha_loss",
     "animate",
     "components",

@@ -7,7 +7,9 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
+from fonlinepca._types import Array
 from fonlinepca.curves.axis import label_text
 from fonlinepca.curves.ragged import positions_name
 from fonlinepca.curves.types import CurvesLike
@@ -106,13 +108,31 @@ def control_chart(report: xr.Dataset, ax: Panels | None = None) -> Figure:
             )
         canvas.name_the_largest(panel, statistic, places, values * beyond)
         panel.set_ylabel(name)
-        if (values > 10 * limits).any():
-            panel.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(np.nanmedian(limits))))
-        usual = np.nanmax(
-            np.append(values, np.nanquantile(limits, 0.9) if np.isfinite(limits).any() else 0)
-        )
-        early = panel.get_yscale() == "linear" and panel.get_ylim()[1] > 2 * usual > 0
-        panel.set_ylim(0, 1.5 * usual if early else None)  # the first limits are very wide
+        _scale_chart(panel, values, limits)
     axes[0].set_title(f"{int(report['flag'].sum()):,} of {report['flag'].size:,} curves flagged")
-    canvas.legend(axes[0])
+    canvas.legend(max(axes, key=lambda panel: len(panel.get_legend_handles_labels()[0])))
     return canvas.figure_of(axes[0])
+
+
+def _scale_chart(panel: Axes, values: Array, limits: Array) -> None:
+    """Linear up to the usual limit. Far larger values share the upper half, on a log scale."""
+    known = limits[np.isfinite(limits)]
+    if not known.size:
+        return
+    largest = np.nanmax(np.append(values, 0.0))
+    usual = np.median(known)
+    if largest > 5 * usual > 0:
+        ticks = MaxNLocator(3).tick_values(0, 1.2 * usual)
+        decades = np.log10(largest / ticks[-1])
+        panel.set_yscale("symlog", linthresh=ticks[-1], linscale=decades)
+        highest = np.floor(np.log10(largest))
+        powers = np.arange(highest, np.log10(ticks[-1]) + decades / 6, -np.ceil(decades / 4))
+        panel.set_yticks([*ticks, *10 ** powers[::-1]])
+        panel.set_yticks([], minor=True)
+        panel.yaxis.set_major_formatter("{x:.3g}")
+        panel.axhline(ticks[-1], color=GREY, linewidth=0.5, label="log scale above")
+        panel.set_ylim(0, largest * 10 ** (decades / 8))
+    else:
+        top = max(largest, np.quantile(known, 0.9))
+        early = panel.get_ylim()[1] > 2 * top > 0
+        panel.set_ylim(0, 1.5 * top if early else None)  # the first limits are very wide

@@ -2,7 +2,9 @@
 
 import numpy as np
 import xarray as xr
+from scipy import special
 
+from fonlinepca import _channels
 from fonlinepca._types import Array
 from fonlinepca.curves.curveset import CurveSet
 from fonlinepca.curves.ragged import positions_of
@@ -60,6 +62,24 @@ def monitor(fit: CurveFit, curves: CurveSet, limits: Limits) -> xr.Dataset:
     variables |= contributions if fit.space.channels.dim else {}
     variables["residual"] = residuals.reshape(len(residuals), len(curves.channels), curves.n_points)
     return curves.dataset(variables, fit.space.axis, described(verdicts, limits))
+
+
+def ordinary_range(fit: CurveFit, level: float) -> tuple[Array, Array]:
+    """The mean less and plus z standard deviations of a reading, each (channels, points).
+
+    The variance is the curves' within the basis, less the noise's part in it, plus the noise.
+    """
+    space = fit.space
+    smoother = space.smoother
+    frame = space.evaluated(smoother.frame.T)
+    variances = []
+    for at, noise in enumerate(fit.moments.noise):
+        own = _channels.part(at, smoother.rank)
+        signal = fit.moments.covariance[own, own] - noise * smoother.noise_gain
+        variances.append(np.maximum(np.sum(frame * (signal @ frame), axis=0), 0.0) + noise)
+    reach = special.ndtri((1 + level) / 2) * np.sqrt(variances)
+    mean = space.on_grid(fit.spectrum.mean).reshape(reach.shape)
+    return mean - reach, mean + reach
 
 
 def measured(

@@ -30,7 +30,7 @@ def test_help_and_version_import_nothing_heavy():
 def test_the_demo_says_that_it_is_simulated(run):
     assert "Simulated" in run("demo --out here")
     names = {path.name for path in Path("here").iterdir()}
-    pictures = {"summary.png", "evolution.png", "control_chart.png"}
+    pictures = {"summary.png", "evolution.png", "control_chart.png", "alarm.png"}
     assert names == {"components.csv", "bands.csv", "scores.csv", "monitor.csv", *pictures}
 
 
@@ -73,7 +73,14 @@ def test_the_commands_on_a_saved_model(run, table):
     assert "would overwrite" in run("transform m.nc new.csv --out new.csv", fails=True)
     assert "Expected MODEL FILE" in run("monitor new.csv", fails=True)
     assert "1 of 9 curves flagged" in run("monitor new.csv --model m.nc --out o")
-    assert np.flatnonzero(pd.read_csv("o/monitor.csv")["flag"]).tolist() == [4]
+    table = pd.read_csv("o/monitor.csv")
+    assert np.flatnonzero(table["flag"]).tolist() == [4]
+    assert table["reason"][4].startswith("high at ")
+    assert table["reason"][4] in run("monitor new.csv --model m.nc --limits gaussian")
+    assert Path("o/alarm.png").exists()
+    odd[:4].to_pandas().to_csv("sound.csv")
+    run("monitor sound.csv --model m.nc --out o")
+    assert not Path("o/alarm.png").exists()
     assert "summary.png, modes.png, evolution.png, evolution.gif" in run(
         "plot --model m.nc --out o --gif"
     )
