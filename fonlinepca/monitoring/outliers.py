@@ -11,6 +11,12 @@ CURVE = 4.0  # robust standard deviations, in the logarithm of a statistic
 LEAST_FACTOR = 2.0  # by which an outlier's statistic exceeds the median, however tight they are
 MOST_POINTS = 0.1  # of a curve. With more, it is the curve that is an outlier.
 FEWEST = 12  # values from which a bound is estimated
+LARGEST_LOG = 200.0  # of a bound, which must not overflow where statistics span all magnitudes
+
+# A lasting change
+RECENT = 50  # curves
+LASTING = 30  # outliers among those
+FARTHER = 10.0  # an outlier this many times as far out as the others is no part of their change
 
 # A stream's tallies
 CURVES_REJECTED = "curves_rejected"
@@ -46,7 +52,8 @@ def bound(values: Array) -> float:
     spread = (logs[3 * len(logs) // 4] - median) / 0.6745
     inliers = logs[logs <= median + CURVE * spread]
     spread = max(spread, (inliers[int(0.95 * len(inliers))] - median) / 1.645)
-    return float(np.exp(median + max(CURVE * spread, np.log(LEAST_FACTOR))))
+    margin = max(CURVE * spread, np.log(LEAST_FACTOR))
+    return float(np.exp(min(median + margin, max(median + np.log(LEAST_FACTOR), LARGEST_LOG))))
 
 
 @twin_of(monitoring.spikes, work=lambda values: 15 * values.size, compiles_in=0.7)

@@ -16,6 +16,8 @@ from fonlinepca.monitoring.outliers import (
     outlying_points,
     spikes,
 )
+from fonlinepca.monitoring.rare_states import of_rare_states
+from fonlinepca.monitoring.recurrence import keep_coming_back, warn_of_curves
 from fonlinepca.stream.batch import Batch, Origin
 from fonlinepca.stream.encoding import translated
 from fonlinepca.stream.loop import Stream
@@ -37,6 +39,10 @@ def without_outliers(stream: Stream[Space]) -> Stream[Space]:
     twin = stream.with_pilot(pilot.without(outliers))
     twin.count(CURVES_REJECTED, int(outliers.sum()))
     twin.count(POINTS_REJECTED, int(n_points[~outliers].sum()))
+    rejected = np.flatnonzero(outliers)
+    n_before = rejected - np.arange(len(rejected))
+    if keep_coming_back(n_before):
+        warn_of_curves(twin, len(rejected), n_before[-1], pilot.labels()[rejected[-1]])
     return twin
 
 
@@ -83,7 +89,8 @@ def _outlying_curves(scaled: Array, n_components: int) -> Mask:
     """Of complete curves. Spherical PCA (Locantore and others 1999) gives a start.
 
     A shape that many outliers share can still get into that. So PCA is fitted again to the three
-    quarters that lie nearest, and last to all that those find to be inliers.
+    quarters that lie nearest, and last to all that those find to be inliers. The curves of a rarer
+    state are then taken back, with those that a model which knows them finds to be inliers.
     """
     centred = scaled - np.median(scaled, axis=0)
     directions = centred / np.maximum(np.linalg.norm(centred, axis=1, keepdims=True), 1e-300)
@@ -93,13 +100,23 @@ def _outlying_curves(scaled: Array, n_components: int) -> Mask:
         inliers = ranks <= np.quantile(ranks, 0.75) if concentrating else ~_far(t2, error)
         centred = scaled - scaled[inliers].mean(axis=0)
         t2, error = _distances(centred, centred[inliers], n_components)
-    return _far(t2, error)
+    outliers = _far(t2, error)
+    span = _span(centred[~outliers], n_components)
+    taken_back = of_rare_states(scaled[outliers], scaled[~outliers], span)
+    if taken_back.any():
+        outliers[outliers] = ~taken_back
+        centred = scaled - scaled[~outliers].mean(axis=0)
+        outliers &= _far(*_distances(centred, centred[~outliers], n_components))
+    return outliers
+
+
+def _span(training: Array, n_components: int) -> Array:
+    return leading(lambda x: training.T @ (training @ x), training.shape[1], n_components)
 
 
 def _distances(centred: Array, training: Array, n_components: int) -> tuple[Array, Array]:
     """Within the span of the training rows' components, and from it."""
-    span = leading(lambda x: training.T @ (training @ x), centred.shape[1], n_components)
-    squares = (centred @ span) ** 2
+    squares = (centred @ _span(training, n_components)) ** 2
     sizes = np.sum(centred**2, axis=1)
     spreads = [np.quantile(np.unique(column), 0.7) + 1e-300 for column in squares.T]
     errors = sizes - squares.sum(axis=1)

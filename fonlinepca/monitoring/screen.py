@@ -12,16 +12,22 @@ from fonlinepca.curves.ragged import positions_of
 from fonlinepca.monitoring.calibration import Calibration
 from fonlinepca.monitoring.checking import Checker, Checking
 from fonlinepca.monitoring.measures import WINDOW, Checked, Measures
-from fonlinepca.monitoring.outliers import CURVES_REJECTED, POINTS_REJECTED, bound, outlying_points
+from fonlinepca.monitoring.outliers import (
+    CURVES_REJECTED,
+    FARTHER,
+    LASTING,
+    POINTS_REJECTED,
+    RECENT,
+    bound,
+    outlying_points,
+)
+from fonlinepca.monitoring.recurrence import OutlyingPoints, noted, warn_of_point
 from fonlinepca.monitoring.reference import ReferenceModel
 from fonlinepca.stream.batch import Batch, Origin
 from fonlinepca.stream.encoding import Encoder
 from fonlinepca.stream.loop import Stream
 from fonlinepca.stream.parts.filling import filled
 
-RECENT = 50  # curves
-LASTING = 30  # outliers among those, which make a lasting change
-FARTHER = 10.0  # a curve this many times as far out as the others is no part of their change
 WITHOUT_HISTORY = 20.0  # the bound on a ratio while there are too few to estimate one
 MOST_CHANGES = 100
 
@@ -43,6 +49,9 @@ class Screened(NamedTuple):
     ratios: Array  # (n, 2): to their Gaussian limits
     outlyingness: Array  # the larger ratio over its bound; 0 for an inlier
     n_points: Indices  # that became gaps
+    points: OutlyingPoints  # those, and the ones of a lasting change
+    changed: Mask  # curves that are no outliers but for a lasting change at some points
+    intermittent: Mask  # the points that keep coming back without making one
 
 
 def bounds_of(ratios: Array) -> Array:
@@ -52,23 +61,51 @@ def bounds_of(ratios: Array) -> Array:
 
 
 def screened(
-    reference: ReferenceModel, bounds: Array, batch: Batch, measures: Measures
+    reference: ReferenceModel,
+    bounds: Array,
+    batch: Batch,
+    measures: Measures,
+    earlier: OutlyingPoints | None = None,
 ) -> Screened:
-    """Of filled curves, which ``measures`` are of."""
-    ratios = measures.ratios()
+    """Of filled curves, which ``measures`` are of.
+
+    Given the ``earlier`` outlying points, those that make a lasting change do not become gaps.
+    """
+    as_given = measures.ratios()
+    ratios = as_given.copy()
     n_points = np.zeros(len(batch), np.int64)
+    changed = np.zeros(len(batch), bool)
+    points = OutlyingPoints()
+    intermittent = np.zeros(0, bool)
     suspects = np.flatnonzero((ratios > 1).any(axis=1))
     if suspects.size and batch.origin is not None:
         values, positions = batch.origin.read(suspects)
-        points = outlying_points(*reference.deviations(values, positions))
-        if (some := points.any(axis=1)).any():
-            cleaned = np.where(points, np.nan, values)[some]
+        deviations, scale = reference.deviations(values, positions)
+        gaps = outlying_points(deviations, scale)
+
+        def without_gaps(some: Mask) -> tuple[Batch, Array]:
+            cleaned = np.where(gaps[some], np.nan, values[some])
             patch = _encoded(reference, cleaned, positions_of(positions, some))
-            ratios[suspects[some]] = reference.measure(patch).ratios()
-            n_points[suspects] = points.sum(axis=1)
+            return patch, reference.measure(patch).ratios()
+
+        rows, columns = np.nonzero(gaps)
+        if rows.size and earlier is not None:
+            places = _places(reference.space, positions, rows, columns)
+            sizes = np.abs(deviations.reshape(gaps.shape)[rows, columns])
+            points = OutlyingPoints(suspects[rows], places, sizes)
+            lasting, intermittent = points.recurring(earlier)
+            if lasting.any():
+                some = np.isin(np.arange(len(suspects)), rows[lasting])
+                changed[suspects[some]] = ~(without_gaps(some)[1] > bounds).any(axis=1)
+                gaps[rows[lasting], columns[lasting]] = False
+        if (some := gaps.any(axis=1)).any():
+            patch, ratios[suspects[some]] = without_gaps(some)
+            n_points[suspects] = gaps.sum(axis=1)
             batch = batch.patched(suspects[some], patch)
-    outlyingness = np.fmax.reduce(ratios / bounds, axis=1)
-    return Screened(batch, ratios, np.where(outlyingness > 1, outlyingness, 0.0), n_points)
+    # A curve is flagged by its ratios as given, so filling alone must not make it an outlier.
+    outlyingness = np.fmin(*(np.fmax.reduce(x / bounds, axis=1) for x in (ratios, as_given)))
+    outlyingness = np.where(outlyingness > 1, outlyingness, 0.0)
+    return Screened(batch, ratios, outlyingness, n_points, points, changed, intermittent)
 
 
 @dataclass(slots=True)
@@ -77,6 +114,8 @@ class Screen(Checker):
     recent: Array = field(default_factory=lambda: np.zeros(RECENT))  # the curves' outlyingness
     accepting: bool = False  # whether a lasting change is being learned
     changes: tuple[Change, ...] = ()
+    points: OutlyingPoints = field(default_factory=OutlyingPoints)  # of the recent curves
+    rejected_at: Indices = field(default_factory=lambda: np.empty(0, np.int64))  # see `noted`
     latest: Checked | None = None
 
     name = "screen"
@@ -88,12 +127,17 @@ class Screen(Checker):
             return replace(self, latest=checking.latest), batch
         measures = checking.latest.measures
         bounds = bounds_of(stream[Calibration].ratios) if checking.renewed else self.bounds
-        found = screened(checking.reference, bounds, batch, measures)
+        found = screened(checking.reference, bounds, batch, measures, self.points)
         screen, rejected = self._decided(stream.n_seen, found)
+        rejected_at = self._warned(stream, found, rejected)
         stream.count(CURVES_REJECTED, int(rejected.sum()))
         stream.count(POINTS_REJECTED, int(found.n_points[~rejected].sum()))
         checked = Checked(measures, found.ratios, found.outlyingness > 0, rejected, bounds)
-        return replace(screen, bounds=bounds, latest=checked), found.batch.without(rejected)
+        points = self.points.followed_by(found.points).recent_after(len(batch))
+        screen = replace(
+            screen, bounds=bounds, points=points, rejected_at=rejected_at, latest=checked
+        )
+        return screen, found.batch.without(rejected)
 
     def n_in_order(self, stream: Stream[Space], count: int) -> int:
         return count
@@ -105,11 +149,35 @@ class Screen(Checker):
             "accepting": self.accepting,
             "accepted_at": [change.n_before for change in self.changes],
             "accepted_labels": [change.label for change in self.changes],
+            "point_curves": self.points.curves,
+            "point_places": self.points.places,
+            "point_sizes": self.points.sizes,
+            "rejected_at": self.rejected_at,
         }
 
     def restored(self, saved: Saved, space: Space) -> "Screen":
         changes = tuple(map(Change, saved["accepted_at"], saved["accepted_labels"]))
-        return Screen(saved["bounds"], saved["recent"], saved["accepting"], changes)
+        return Screen(
+            bounds=saved["bounds"],
+            recent=saved["recent"],
+            accepting=saved["accepting"],
+            changes=changes,
+            points=OutlyingPoints(
+                saved["point_curves"], saved["point_places"], saved["point_sizes"]
+            ),
+            rejected_at=saved["rejected_at"],
+        )
+
+    def _warned(self, stream: Stream[Space], found: Screened, rejected: Mask) -> Indices:
+        """Warn of whichever first keeps coming back, a point or whole curves."""
+        if not found.intermittent.any():
+            return noted(stream, self.rejected_at, found.batch, rejected)
+        first = found.intermittent.argmax()
+        at = int(found.points.curves[first])
+        rejected_at = noted(stream, self.rejected_at, found.batch, rejected[:at])
+        n_before = stream.n_seen + int(np.sum(~rejected[:at]))
+        warn_of_point(stream, int(found.points.places[first]), n_before, found.batch.label(at))
+        return rejected_at
 
     def _decided(self, n_before: int, found: Screened) -> tuple["Screen", Mask]:
         """Which outliers are rejected: all but those of a lasting change."""
@@ -117,12 +185,12 @@ class Screen(Checker):
         rejected = found.outlyingness > 0
         accepting = self.accepting
         changes = self.changes
-        for n in np.flatnonzero(rejected).tolist():
+        for n in np.flatnonzero(rejected | found.changed).tolist():
             recent = history[n : n + RECENT]
             others = recent[recent > 0]
-            if len(others) < LASTING:
+            if len(others) < LASTING and not found.changed[n]:
                 accepting = False
-            elif found.outlyingness[n] <= FARTHER * np.median(others):
+            elif found.changed[n] or found.outlyingness[n] <= FARTHER * np.median(others):
                 rejected[n] = False
                 if not accepting:
                     changes += (
@@ -134,6 +202,16 @@ class Screen(Checker):
 
 def accepted(stream: Stream[Space]) -> tuple[Change, ...]:
     return stream[Screen].changes if Screen in stream else ()
+
+
+def _places(space: Space, positions: Array | None, rows: Indices, columns: Indices) -> Indices:
+    """For these values of some curves, the nearest of the model's (channels * points)."""
+    if positions is None:
+        return columns
+    grid = space.axis.points
+    channels, points = np.divmod(columns, positions.shape[-1])
+    own = positions[rows, points] if positions.ndim == 2 else positions[points]
+    return channels * len(grid) + np.searchsorted((grid[1:] + grid[:-1]) / 2, own)
 
 
 def _encoded(reference: ReferenceModel, values: Array, positions: Array | None) -> Batch:

@@ -1,5 +1,7 @@
 """The migration to format 3 from format 2, in which one part held all of the monitoring."""
 
+import numpy as np
+
 from fonlinepca._types import Saved
 from fonlinepca.storage import notes1
 from fonlinepca.stream.parts.scales import FAR_OFF
@@ -25,5 +27,11 @@ def _parts(old: Saved) -> Saved:
         if limits["yardstick"] is not None:
             parts["reference"] = limits["yardstick"]
         if limits["screen"] is not None:
-            parts["screen"] = limits["screen"]
+            parts["screen"] = limits["screen"] | _nothing_recurring()
     return parts
+
+
+def _nothing_recurring() -> Saved:
+    none = np.empty(0, np.int64)
+    points = {"point_curves": none, "point_places": none, "point_sizes": np.empty(0)}
+    return points | {"rejected_at": none}

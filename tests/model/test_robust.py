@@ -8,7 +8,9 @@ from fonlinepca.metrics import eigenspace_error
 from tests.designs import FAULTS, with_faults
 from tests.oracles import ENGINES, assert_same_model, brownian, fed, with_gaps
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "error::UserWarning", "ignore:Outlying curves keep coming back"
+)
 TRUTH = fp.simulate.brownian_eigenfunctions()
 
 
