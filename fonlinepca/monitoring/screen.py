@@ -95,10 +95,10 @@ def screened(
             points = OutlyingPoints(suspects[rows], places, sizes)
             lasting, intermittent = points.recurring(earlier)
             if lasting.any():
-                some = np.isin(np.arange(len(suspects)), rows[lasting])
-                changed[suspects[some]] = ~(without_gaps(some)[1] > bounds).any(axis=1)
+                changing = np.isin(np.arange(len(suspects)), rows[lasting])
+                changed[suspects[changing]] = ~(without_gaps(changing)[1] > bounds).any(axis=1)
                 gaps[rows[lasting], columns[lasting]] = False
-        if (some := gaps.any(axis=1)).any():
+        if (some := np.count_nonzero(gaps, axis=1) > 0).any():
             patch, ratios[suspects[some]] = without_gaps(some)
             n_points[suspects] = gaps.sum(axis=1)
             batch = batch.patched(suspects[some], patch)
