@@ -14,7 +14,7 @@ from fonlinepca.monitoring.reference import ReferenceModel
 from fonlinepca.monitoring.stretches import CELLS, Stretches, oddest_stretches
 from fonlinepca.monitoring.wording import Places, reason
 
-SLAB_VALUES = 2**18  # in the arrays of one scan
+SLAB_VALUES = 2**17  # in the arrays of one scan
 BLANKS = {"M": "NaT", "m": "NaT", "f": np.nan}
 
 
@@ -43,8 +43,9 @@ class Reasons:
         """Fill in these rows, which were flagged against that model and these limits, (n, 2)."""
         positions = self._positions_in(reference.space)
         ratios = limits[:, T2] / limits[:, SPE]
-        n_values = len(reference.scales) * max(self._curves.n_points, CELLS**2)
-        step = max(1, SLAB_VALUES // (n_values * (reference.size + 2)))
+        size = self._curves.n_points
+        n_values = size * (reference.size + 2) + min(size, CELLS) ** 2  # of a channel
+        step = max(1, SLAB_VALUES // (n_values * len(reference.scales)))
         for at in range(0, len(rows), step):
             some = rows[at : at + step]
             values = np.asarray(self._curves.values[some], float)

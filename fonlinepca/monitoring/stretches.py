@@ -16,9 +16,10 @@ ZOOM = 6  # by which each later scan is finer
 WHOLE = 0.9  # a whole channel is named if it contributes this share of what its best part does
 MOST_SIGNAL = 1e9  # variance of the components, over that allowed to the residuals
 
-# The columns of the running sums. Those of U follow.
+# The rows of the running sums
 RESIDUAL = 0
 WEIGHT = 1
+U = slice(2, None)
 
 
 class Stretches(NamedTuple):
@@ -47,7 +48,7 @@ def oddest_stretches(
     sums = _running_sums(deviations, factors, weights, limit_ratios)
     starts, stops = _scanned(sums, observed)
     totals = _at(sums, stops) - _at(sums, starts)
-    contributions, shifts = _contributions_and_shifts(totals)
+    contributions, shifts = _of_totals(totals)
     contributions[..., -1] /= WHOLE
 
     curves = np.arange(len(sums))
@@ -92,7 +93,7 @@ def _scanned(sums: Array, observed: Mask) -> tuple[Indices, Indices]:
     edges = np.minimum(step * np.arange(min(CELLS, observed.shape[-1]) + 1), size)
     candidates = [_best_between(sums, edges, edges)]
     if (step > 1).any():  # a spike is lost in a wide cell
-        point = _contributions_and_shifts(np.diff(sums))[0].argmax(axis=-1, keepdims=True)
+        point = _of_totals(np.diff(sums))[0].argmax(axis=-1, keepdims=True)
         candidates.append((point, point + 1))
     while (step > 1).any():
         finer = -(-step // ZOOM)
@@ -108,21 +109,36 @@ def _scanned(sums: Array, observed: Mask) -> tuple[Indices, Indices]:
 
 def _best_between(sums: Array, starts: Indices, stops: Indices) -> tuple[Indices, Indices]:
     """For each curve and channel, the one of its starts and of its stops that contribute most."""
-    totals = _at(sums, stops)[..., None, :] - _at(sums, starts)[..., None]
-    contributions = _contributions_and_shifts(totals.reshape(*totals.shape[:3], -1))[0]
+    before = _at(sums, starts)
+    after = _at(sums, stops)
+    residual = after[:, :, RESIDUAL, None, :] - before[:, :, RESIDUAL, :, None]
+    weight = after[:, :, WEIGHT, None, :] - before[:, :, WEIGHT, :, None]
+    explained = -2 * before[:, :, U].mT @ after[:, :, U]  # |a - b|**2, as |a|**2 + |b|**2 - 2 a'b
+    explained += _squares(before)[..., :, None]
+    explained += _squares(after)[..., None, :]
+    contributions = _contributions_and_shifts(residual, weight, explained)[0]
+    contributions = contributions.reshape(*starts.shape[:2], -1)
     start, stop = np.divmod(contributions.argmax(axis=-1, keepdims=True), stops.shape[-1])
     return np.take_along_axis(starts, start, -1), np.take_along_axis(stops, stop, -1)
 
 
-def _contributions_and_shifts(totals: Array) -> tuple[Array, Array]:
-    """From the sums over some stretches, (n, channels, k, stretches). An empty one gives -1."""
-    residual = totals[:, :, RESIDUAL]
-    weight = totals[:, :, WEIGHT]
-    u = totals[:, :, WEIGHT + 1 :]
-    precision = np.maximum(weight - np.einsum("ncks,ncks->ncs", u, u), weight / MOST_SIGNAL / 10)
+def _of_totals(totals: Array) -> tuple[Array, Array]:
+    """Contributions and shifts, from the sums over some stretches: (n, channels, k, stretches)."""
+    return _contributions_and_shifts(totals[:, :, RESIDUAL], totals[:, :, WEIGHT], _squares(totals))
+
+
+def _contributions_and_shifts(
+    residual: Array, weight: Array, explained: Array
+) -> tuple[Array, Array]:
+    """From ``b'Mz``, ``b'b`` and ``|b'U|**2``. An empty stretch contributes -1."""
+    precision = np.maximum(weight - explained, weight * (0.1 / MOST_SIGNAL))
     filled = weight > 0
     shifts = residual / np.where(filled, precision, 1.0)
     return np.where(filled, residual * shifts, -1.0), shifts
+
+
+def _squares(sums: Array) -> Array:
+    return np.einsum("ncks,ncks->ncs", sums[:, :, U], sums[:, :, U])
 
 
 def _at(sums: Array, edges: Indices) -> Array:

@@ -80,7 +80,7 @@ def _starts(curves: CurveSet, *periods: str) -> Array | None:
     labels = curves.labels()
     if labels is None or labels.dtype.kind != "M":
         return None
-    return np.nan_to_num((labels - A_MONDAY) / HOUR) % (7 * 24)
+    return np.nan_to_num((labels.astype("M8[s]") - A_MONDAY) / HOUR) % (7 * 24)
 
 
 def _spacing(axis: Axis) -> float:
