@@ -74,6 +74,7 @@ class ReadingFlags(TypedDict, total=False):
     skip_rows: str
     tz: str
     stamps: str
+    kind: str
     time_unit: str
     sheet: str
 
@@ -208,6 +209,9 @@ reading = _all_of(
     click.option("--tz", metavar="ZONE", help="Fold by this zone's day; bare times are then UTC."),
     click.option(
         "--stamps", metavar="END", help="start or end of their intervals [from the file]."
+    ),
+    click.option(
+        "--kind", metavar="KIND", help="What a reading is: counter, state or amount [a sample]."
     ),
     click.option(
         "--time-unit", metavar="UNIT", help="Of elapsed time in --time: ms, s, min, h or D."

@@ -28,7 +28,7 @@ from fonlinepca.ingest.conflicts import (
 )
 from fonlinepca.ingest.steps import Folded, fold_by
 
-CLOCK_OPTIONS = ("period", "step", "origin", "stamps")
+CLOCK_OPTIONS = ("period", "step", "origin", "stamps", "kind")
 # With the clock, these say what a model's curves are.
 DEFINING = ("value", "columns", "dim", "tz", "time_unit")
 REMEMBERED = (
@@ -77,6 +77,7 @@ class Source:
             step=given.get("step"),
             origin=given.get("origin"),
             stamps=given.get("stamps"),
+            kind=given.get("kind"),
         )
         request = Request(
             paths[0],

@@ -19,6 +19,7 @@ from fonlinepca.curves.types import Duration, Instant, WindowLike
 from fonlinepca.curves.window import Window
 
 MONDAY = 4 * DAY  # 5 January 1970
+KINDS = ("counter", "state", "amount")
 PERIOD_NAMES = {MINUTE: "minute", HOUR: "hour", DAY: "day", 7 * DAY: "week"}
 
 
@@ -30,6 +31,7 @@ class Timing:
     step: Duration | None = None
     origin: Instant | None = None
     stamps: str | None = None
+    kind: str | None = None
 
 
 class Period(NamedTuple):
@@ -56,6 +58,7 @@ class Clock:
     calendar: str = ""
     ending: bool = False  # whether a stamp ends the interval that its reading is of
     window: tuple[int, int] | None = None
+    kind: str | None = None  # what a reading means: one of KINDS, or None for a plain sample
 
     @classmethod
     def of(
@@ -68,7 +71,12 @@ class Clock:
         calendar: str = "",
         ending: bool = False,
         window: WindowLike | None = None,
+        kind: str | None = None,
     ) -> "Clock":
+        if kind is not None and kind not in KINDS:
+            raise ValueError(
+                f"kind (--kind) must be 'counter', 'state' or 'amount', or left out; got {kind!r}."
+            )
         length, months = parse_period(period)
         if months and calendar == ELAPSED:
             raise ValueError(f"Elapsed time has no months; got {period!r}. Give a period in days.")
@@ -77,7 +85,9 @@ class Clock:
             start = parse_origin(origin, calendar)
             if months and first_of(month_of(np.array(start), calendar), calendar) != start:
                 raise ValueError(f"Periods of months start on the 1st; got origin={origin!r}.")
-        periods = cls(length, months, origin=start, step=0, calendar=calendar, ending=ending)
+        periods = cls(
+            length, months, origin=start, step=0, calendar=calendar, ending=ending, kind=kind
+        )
         distinct = distinct_stamps(stamps)
         if window is None:
             return periods._with_grid(distinct, step)

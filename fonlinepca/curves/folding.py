@@ -28,6 +28,7 @@ def fold(
     tz: Zone | None = None,
     stamps: str = "start",
     window: WindowLike | None = None,
+    kind: str | None = None,
 ) -> xr.DataArray:
     """Cut a series into one curve a period.
 
@@ -82,6 +83,7 @@ def fold(
         calendar=readings.calendar,
         ending=ends_intervals(stamps),
         window=window,
+        kind=kind,
     )
     return folded(readings, clock)
 

@@ -53,6 +53,7 @@ def read_curves(
     stamps: str | None = None,
     time_unit: str | None = None,
     window: WindowLike | None = None,
+    kind: str | None = None,
 ) -> xr.DataArray:
     """Read curves from CSV, TSV, Excel, Parquet, NetCDF, Zarr or ``.npy``.
 
@@ -68,7 +69,7 @@ def read_curves(
         The column or columns of timestamps, and that of the readings. In NetCDF and Zarr, a
         dimension and a variable. Where no column has that name, ``"1"`` is the first. Several
         values, in a list or joined by commas, give a dimension named ``channel``.
-    period, step, origin, tz, stamps
+    period, step, origin, tz, stamps, kind
         As for :func:`fold`. The period is a day if None, and stamps end their intervals if the
         file has hours from 1 to 24.
     window
@@ -124,7 +125,7 @@ def read_curves(
         window=window,
         step=step,
     )
-    timing = Timing(period=period, step=step, origin=origin, stamps=stamps)
+    timing = Timing(period=period, step=step, origin=origin, stamps=stamps, kind=kind)
     refuse_idle_clock(request, timing)
     found = read(request, paths)
     if isinstance(found, Readings):
@@ -149,6 +150,7 @@ def clock_for(readings: Readings, request: Request, timing: Timing) -> Clock:
         calendar=readings.calendar,
         ending=ending,
         window=request.window,
+        kind=timing.kind,
     )
 
 

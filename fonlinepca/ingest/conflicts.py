@@ -45,6 +45,8 @@ def cuts_into(grid: Axis, window: Window, clock: Clock | None) -> bool:
 def first_conflict(clock: Clock, timing: Timing) -> Conflict | None:
     if timing.stamps and ends_intervals(timing.stamps) != clock.ending:
         return Conflict("stamps", timing.stamps, "end" if clock.ending else "start")
+    if timing.kind and timing.kind != clock.kind:
+        return Conflict("kind", timing.kind, clock.kind or "none")
     if timing.period and parse_period(timing.period) != (clock.length, clock.months):
         return Conflict("period", timing.period, clock.period)
     if timing.step and parse_period(timing.step, "step").length != clock.step:
