@@ -272,7 +272,9 @@ class Clock:
             )
         cells = (stamps - (self.origin + self.shift + self.lag)) // self.step
         if not self.months:
-            return np.divmod(cells, self.period_size)
+            periods = cells // self.period_size  # np.divmod takes several times as long
+            cells -= periods * self.period_size
+            return periods, cells
         nominal = self.origin + cells * self.step
         periods = self.period_starting(nominal)
         return periods, (nominal - self.starts(periods)) // self.step

@@ -90,6 +90,8 @@ class Readings:
         )
 
     def only(self, which: Mask) -> "Readings":
+        if which.all():
+            return self
         fleet = self.fleet and replace(self.fleet, codes=self.fleet.codes[which])
         return replace(self, array=self.array[..., which], stamps=self.stamps[which], fleet=fleet)
 

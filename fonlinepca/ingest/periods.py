@@ -130,7 +130,8 @@ def _first_unfinished(readings: Readings, clock: Clock, folded: Folded) -> Indic
     if not clock.binned and folded.finer_step is not None:
         latest += folded.finer_step  # when its next reading is due
     periods, points = folded.clock.place(latest)
-    last_points = np.array([clock.last_point(period) for period in periods])
+    distinct, places = np.unique(periods, return_inverse=True)
+    last_points = np.array([clock.last_point(period) for period in distinct])[places]
     # A bin may yet get more, so only a time beyond it shows that it is finished.
     ended = points > last_points if folded.clock.binned else points >= last_points
     return periods + ended

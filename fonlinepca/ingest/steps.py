@@ -25,7 +25,7 @@ class Folded:
 
 def fold_by(clock: Clock, readings: Readings) -> Folded:
     gaps = _gaps_between(within_window(readings, clock))
-    own = int(np.quantile(gaps, 0.25, method="lower")) if len(gaps) > 2 else 0
+    own = _lower_quartile(gaps) if len(gaps) > 2 else 0
     finer = 0 < own < FINER * clock.step
     coarser = 0 < COARSER * clock.step < own and np.mean(gaps == own) > REGULAR
     changed = (finer or coarser) and not clock.binned
@@ -39,10 +39,17 @@ def fold_by(clock: Clock, readings: Readings) -> Folded:
     )
 
 
+def _lower_quartile(gaps: Indices) -> int:
+    least = gaps.min()
+    if np.count_nonzero(gaps == least) > len(gaps) / 4:  # as is usual, and needs no sorting
+        return int(least)
+    return int(np.quantile(gaps, 0.25, method="lower"))
+
+
 def _gaps_between(readings: Readings) -> Indices:
     """Those of the meter with the most readings, since meters may be out of step."""
     stamps = readings.stamps
-    if readings.fleet is not None and len(stamps):
+    if readings.fleet is not None and len(readings.fleet.labels) > 1 and len(stamps):
         codes = readings.fleet.codes
         stamps = stamps[codes == np.bincount(codes).argmax()]
     return np.diff(distinct_stamps(stamps))

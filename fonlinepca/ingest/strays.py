@@ -20,7 +20,7 @@ def find_strays(readings: Readings, clock: Clock, ledger: Ledger) -> Mask:
     """Readings outside the window are judged by those within it."""
     periods, points = clock.place(readings.stamps)
     inside = points < clock.size
-    met, counts = np.unique(periods[inside], return_counts=True)
+    met, counts = _counted(periods if inside.all() else periods[inside])
     few = max(1, clock.size // 8) * len(fleet_of(readings).labels) ** 0.5
     met_before = [end for end in (ledger.first, ledger.last) if end is not None]
     trusted = [*met[counts > few], *met_before] or list(met)
@@ -34,13 +34,24 @@ def find_strays(readings: Readings, clock: Clock, ledger: Ledger) -> Mask:
     for period in met[met < low][::-1]:
         if low - period <= BEHIND:
             low = period
+    if low <= periods.min() and periods.max() <= high:
+        return np.zeros(len(periods), bool)
     stray = (periods < low) | (periods > np.where(inside, high, high + AHEAD))
     if len(np.unique(periods[stray & inside])) > MOST_PERIODS:
         return np.zeros(len(periods), bool)
     return stray
 
 
+def _counted(periods: Indices) -> tuple[Indices, Indices]:
+    """The distinct periods and their counts. Readings mostly come in runs of one period."""
+    starts = np.flatnonzero(np.append(len(periods) > 0, periods[1:] != periods[:-1]))
+    met, places = np.unique(periods[starts], return_inverse=True)
+    return met, np.bincount(places, np.diff(starts, append=len(periods))).astype(np.int64)
+
+
 def dates_of_new(stray_stamps: Indices, given: Readings) -> tuple[str, ...]:
     """Of the first few strays that were given just now."""
+    if not len(stray_stamps):
+        return ()
     stamps = np.intersect1d(stray_stamps, given.stamps)[:MOST_NAMED]
     return tuple(label_text(to_labels(np.array([stamp]), given.calendar)[0]) for stamp in stamps)
