@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from fonlinepca._types import Array, Labels, Saved
 from fonlinepca.curves.calendars import ELAPSED, calendar_of, to_labels, to_stamps
-from fonlinepca.curves.headers import grid_from_text
+from fonlinepca.curves.headers import grid_from_text, unit_in_text
 from fonlinepca.curves.types import Attrs
 
 TIME_UNITS = {
@@ -82,6 +82,7 @@ class Axis:
         unit = str(attrs.get("units", ""))
         long_name = str(attrs.get("long_name", ""))
         if labels.dtype.kind not in "fiu" and calendar_of(labels) is None:
+            unit = unit or unit_in_text(labels)
             labels, headers = _from_text(labels)
         if labels.dtype.kind not in "fiu":
             unit = attrs.get("integration_unit", "")

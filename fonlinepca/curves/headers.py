@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from fonlinepca.curves.affixes import affixed_grid
+
 CLOCK = r"(?i)^(\d{1,2})(?:[:.h](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))?)? ?(?:([ap])\.?m\.?)?$"
 SPAN = r"^(\d\d?:\d\d(?::\d\d)?) ?(?:-|" "\u2013" r"|to) ?\d\d?:\d\d(?::\d\d)?$"
 
@@ -22,6 +24,8 @@ def grid_from_text(names: Iterable[object]) -> NDArray[Any] | None:
             return np.array(spelled).astype(float)
         except ValueError:
             continue
+    if affixed := affixed_grid(text):
+        return affixed.points
     cells = pd.Series(text)
     if cells.str.contains(":").all() and (times := time_of_day(cells)).notna().all():
         found = times.to_numpy()
@@ -32,6 +36,12 @@ def grid_from_text(names: Iterable[object]) -> NDArray[Any] | None:
         if (stamps := pd.to_datetime(wall, format="ISO8601", errors="coerce")).notna().all():
             return stamps.to_numpy()
     return None
+
+
+def unit_in_text(names: Iterable[object]) -> str:
+    """That of the grid which the names spell, if they give one."""
+    affixed = affixed_grid(names)
+    return affixed.unit if affixed else ""
 
 
 def time_of_day(cells: pd.Series) -> pd.Series:

@@ -87,7 +87,7 @@ def _opened(request: Request, engine: str, kind: str) -> xr.DataArray:
 
 
 def _declare_missing(variable: xr.Variable, request: Request, zarr: bool, loaded: bool) -> None:
-    """List in ``missing_value`` all that marks one, as the variable's own type."""
+    """List in ``missing_value`` all that marks one, as the type that its values stand for."""
     from netCDF4 import default_fillvals
 
     attrs = variable.attrs
@@ -97,12 +97,16 @@ def _declare_missing(variable: xr.Variable, request: Request, zarr: bool, loaded
         return
     if asked and {"scale_factor", "add_offset"} & set(attrs):
         raise request.error(f"the variable is packed, so {setting('na_values')} would not match.")
-    for code in (code for code in asked if not held_by(kind, [code]).size):
-        request.note(f"no value can be {code:g}, since they are stored as {kind.name}")
+    meant = _meant_type(variable)
+    for code in (code for code in asked if not held_by(meant, [code]).size):
+        request.note(f"no value can be {code:g}, since they are stored as {meant.name}")
     own = np.ravel(attrs.pop("missing_value", []))
-    codes: list[Any] = [*(own if own.dtype == kind else held_by(kind, own)), *held_by(kind, asked)]
-    if not zarr and "_FillValue" not in attrs and kind.itemsize > 1:  # what unwritten cells hold
-        default = kind.type(default_fillvals[kind.str[1:]])
+    stored = own if own.dtype == kind else held_by(kind, own)
+    codes: list[Any] = [*stored.astype(meant), *held_by(meant, asked)]
+    if meant != kind:
+        codes += list(held_by(meant, own))
+    elif not zarr and "_FillValue" not in attrs and kind.itemsize > 1:
+        default = kind.type(default_fillvals[kind.str[1:]])  # what unwritten cells hold
         if not loaded or (variable.values == default).any():
             codes.append(default)
     low, high = attrs.get("valid_range", (attrs.get("valid_min"), attrs.get("valid_max")))
@@ -113,7 +117,14 @@ def _declare_missing(variable: xr.Variable, request: Request, zarr: bool, loaded
                 request.note(f"values outside the valid range taken as missing: {listed(outside)}")
                 codes += list(outside)
     if codes:
-        attrs["missing_value"] = np.array(codes, kind)
+        attrs["missing_value"] = np.array(codes, meant)
+
+
+def _meant_type(variable: xr.Variable) -> np.dtype[Any]:
+    """Classic NetCDF has no unsigned integers, and marks signed ones that stand for them."""
+    kind = variable.dtype
+    sign = {"true": "u", "false": "i"}.get(variable.attrs.get("_Unsigned", ""), kind.kind)
+    return kind if kind.kind in ("f", sign) else np.dtype(f"{sign}{kind.itemsize}")
 
 
 def _variables(raw: xr.Dataset, request: Request) -> Sequence[Hashable]:

@@ -23,7 +23,10 @@ MOST_UNPACKED = 2**33  # bytes
 ALWAYS_UNPACKED = 2**28  # up to this, any ratio is allowed
 MOST_RATIO = 200
 NOT_DATA = re.compile(
-    r"(^|/)(\.\w|__MACOSX|read.?me|licen[cs]e|copying)|\.(md|pdf|html?|xml|json|docx?|png|jpe?g)$",
+    r"(^|/)(\.\w|__MACOSX|read.?me(first)?(?![a-z]))"
+    r"|(^|/)(licen[cs]es?|copying)(?![a-z])(?![^/.]+\.(csv|tsv|xlsx|parquet|jsonl|nc|np[yz]|mat)\b)"
+    r"|(^|/)(meta(data)?|manifest|datapackage|schema)\.json$"
+    r"|\.(md|pdf|html?|xml|docx?|png|jpe?g)$",
     re.I,
 )
 
@@ -39,6 +42,9 @@ COMPRESSIONS: dict[bytes, tuple[str, Callable[[Path], Any]]] = {
     **{b"BZh%d1AY" % level: ("bz2", bz2.open) for level in range(1, 10)},
     b"\xfd7zXZ\x00": ("xz", lzma.open),
     b"\x28\xb5\x2f\xfd": ("zstd", _zstd),
+    **{
+        bytes([first]) + b"\x2a\x4d\x18": ("zstd", _zstd) for first in range(0x50, 0x60)
+    },  # skippable
 }
 
 
@@ -63,6 +69,15 @@ def unpacked(request: Request) -> Iterator[Request]:
         return
     size = request.path.stat().st_size
     yield from _Unpacker(min(MOST_UNPACKED, max(ALWAYS_UNPACKED, MOST_RATIO * size)))(request, 0)
+
+
+def is_npz(request: Request) -> bool:
+    """Whether it is a zip of .npy files. In one named .zip they are parts, unless one is named."""
+    named_zip = (request.name or request.path.name).lower().endswith(".zip")
+    if (named_zip and request.value is None) or not zipfile.is_zipfile(request.path):
+        return False
+    with zipfile.ZipFile(request.path) as archive:
+        return all(name.endswith(".npy") for name in archive.namelist())
 
 
 @dataclass
@@ -95,7 +110,8 @@ class _Unpacker:
             return None
         with zipfile.ZipFile(request.path) as archive:
             self._refuse_past_limit(request, sum(member.file_size for member in archive.infolist()))
-            return None if "[Content_Types].xml" in archive.namelist() else self._of_zip(request)
+            is_workbook = "[Content_Types].xml" in archive.namelist()
+        return None if is_workbook or is_npz(request) else self._of_zip(request)
 
     def _of_zip(self, request: Request) -> Iterator[tuple[str, IO[bytes]]]:
         with zipfile.ZipFile(request.path) as archive:
@@ -141,7 +157,11 @@ class _Unpacker:
 
 
 def _with_data(request: Request, names: list[str]) -> list[str]:
-    kept = [name for name in names if not NOT_DATA.search(name)]
+    """A name that was added again counts once. Beside other data, .json files describe them."""
+    kept = [name for name in dict.fromkeys(names) if not NOT_DATA.search(name)]
+    kept = [name for name in kept if not name.lower().endswith(".json")] or kept
+    if len(set(names)) < len(names):
+        request.note("where the archive has a name twice, the later file is read")
     for name in names:
         request.note(f"{name!r} in the archive {'is read' if name in kept else 'passed over'}")
     if not kept:

@@ -252,6 +252,8 @@ def _from_serial(column: Column, numbers: pd.Series) -> pd.Series:
         "spreadsheet serial days": (1e4, 8e4, 86400, "1899-12-30"),
         "seconds since 1970, in UTC": (1e8, 5e9, 1, "1970-01-01"),
         "milliseconds since 1970, in UTC": (1e11, 5e12, 1e-3, "1970-01-01"),
+        "microseconds since 1970, in UTC": (1e14, 5e15, 1e-6, "1970-01-01"),
+        "nanoseconds since 1970, in UTC": (1e17, 5e18, 1e-9, "1970-01-01"),
     }
     for name, (low, high, scale, epoch) in kinds.items():
         if low <= numbers.median() <= high:

@@ -20,7 +20,10 @@ from fonlinepca.curves.window import Window
 from fonlinepca.files import classic
 from fonlinepca.files.arrays import read_dataset, read_npy
 from fonlinepca.files.codes import search_window_for_codes
-from fonlinepca.files.containers import Paths, paths_of, unpacked
+from fonlinepca.files.containers import Paths, is_npz, paths_of, unpacked
+from fonlinepca.files.foreign import refuse_foreign
+from fonlinepca.files.json_text import is_json, json_rows, start_of_text
+from fonlinepca.files.named_arrays import is_matlab, read_matlab, read_npz
 from fonlinepca.files.request import Codes, Columns, Lines, Names, Request, setting
 from fonlinepca.files.shapes import read_table
 from fonlinepca.files.text import text_rows
@@ -55,7 +58,7 @@ def read_curves(
     window: WindowLike | None = None,
     kind: str | None = None,
 ) -> xr.DataArray:
-    """Read curves from CSV, TSV, Excel, Parquet, NetCDF, Zarr or ``.npy``.
+    """Read curves from CSV, TSV, JSON, Excel, Parquet, NetCDF, Zarr, MATLAB, ``.npy`` or ``.npz``.
 
     A table has one curve a row, unless ``time`` or ``curve`` says otherwise. What is not given is
     found from the file, and ``attrs["read_as"]`` tells what was found. Where the file leaves it
@@ -68,7 +71,8 @@ def read_curves(
     time, value
         The column or columns of timestamps, and that of the readings. In NetCDF and Zarr, a
         dimension and a variable. Where no column has that name, ``"1"`` is the first. Several
-        values, in a list or joined by commas, give a dimension named ``channel``.
+        values, in a list or joined by commas, give a dimension named ``channel``. In MATLAB and
+        ``.npz`` files, ``value`` names the array of curves, and ``position`` may name its grid.
     period, step, origin, tz, stamps, kind
         As for :func:`fold`. The period is a day if None, and stamps end their intervals if the
         file has hours from 1 to 24.
@@ -209,7 +213,7 @@ def _read_one(request: Request) -> xr.DataArray | Readings:
     if request.path.is_dir():
         return read_dataset(request, "zarr")
     with open(request.path, "rb") as file:
-        start = file.read(6)
+        start = file.read(128)
     if start.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05")):
         if not classic.is_whole(request.path):
             raise request.error(
@@ -218,14 +222,22 @@ def _read_one(request: Request) -> xr.DataArray | Readings:
         return read_dataset(request, "netcdf4" if start[3] == 5 else "scipy")
     if start.startswith(b"\x89HDF"):
         return read_dataset(request, "netcdf4")
-    if start == b"\x93NUMPY":
+    if start.startswith(b"\x93NUMPY"):
         return read_npy(request)
+    if is_matlab(start):
+        return read_matlab(request)
     if start.startswith(b"PAR1"):
         return read_table(request, parquet_rows)
     if start.startswith(b"PK\x03\x04"):
-        return read_table(request, excel_rows, padded=True)
+        return (
+            read_npz(request) if is_npz(request) else read_table(request, excel_rows, padded=True)
+        )
     if start.startswith(b"\xd0\xcf\x11\xe0"):
         raise request.error("this is Excel's old format, or is encrypted. Save it as .xlsx or CSV.")
+    text = start_of_text(request)
+    refuse_foreign(request, text)
+    if is_json(text):
+        return read_table(request, json_rows)
     request.refuse("sheet", "a text file")
     return read_table(request, text_rows)
 

@@ -23,10 +23,8 @@ def read_table(
 ) -> xr.DataArray | Readings:
     """Curves; or, if ``time`` was asked for, the readings that are yet to be folded."""
     request.refuse("dim", "a table")
-    given = (request.time, request.value, request.curve, request.position)
     settings = replace(request, notes=[])
-    asked = [str(name) for names in given for name in _names(names)]
-    asked += [names for names in given if isinstance(names, str) and "," in names]
+    asked = names_asked(request)
     table = Table.of(request, rows(request), asked, padded)
     if request.time is not None:
         request.refuse("columns position transpose", f"a series read by {setting('time')}")
@@ -45,6 +43,13 @@ def read_table(
             f"{listed(table.names)}."
         )
     return read_wide(table)
+
+
+def names_asked(request: Request) -> list[str]:
+    """The columns that the settings name. Those joined by commas count both apart and as one."""
+    given = (request.time, request.value, request.curve, request.position)
+    asked = [str(name) for names in given for name in _names(names)]
+    return asked + [names for names in given if isinstance(names, str) and "," in names]
 
 
 def _names(given: Names | None, table: Table | None = None) -> Sequence[Hashable]:

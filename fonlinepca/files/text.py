@@ -30,7 +30,7 @@ SAMPLE = 2**20
 
 
 def text_rows(request: Request) -> Iterator[Row]:
-    encoding = request.encoding = request.encoding or _encoding(request)
+    encoding = request.encoding = request.encoding or encoding_of(request)
     size = request.path.stat().st_size
     try:
         with (
@@ -62,7 +62,7 @@ def text_rows(request: Request) -> Iterator[Row]:
         raise request.error(f"cannot be read as a table ({error}). Check its quotes.") from error
 
 
-def _encoding(request: Request) -> str:
+def encoding_of(request: Request) -> str:
     with open(request.path, "rb") as file:
         block = file.read(SAMPLE)
         for mark, name in MARKS.items():
@@ -74,8 +74,8 @@ def _encoding(request: Request) -> str:
             return "utf-16-le" if odd > even else "utf-16-be"
         if len(re.findall(rb"[\x00-\x08\x0e-\x19]", block)) > len(block) / 20:
             raise request.error(
-                "this is not a text file. Give CSV, TSV, Excel (.xlsx), Parquet, NetCDF, Zarr or "
-                ".npy: plain, or packed with gzip, zip, bz2, xz, zstd or tar."
+                "this is not a text file. Give CSV, TSV, JSON, Excel (.xlsx), Parquet, NetCDF, "
+                "Zarr, MATLAB, .npy or .npz: plain, or packed with gzip, zip, bz2, xz, zstd or tar."
             )
         decoder = codecs.getincrementaldecoder("utf-8")()
         while block:

@@ -2,15 +2,17 @@
 
 import re
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from fonlinepca.curves.affixes import without_affixes
 from fonlinepca.curves.axis import HEADERS
 from fonlinepca.curves.convert import as_curves
-from fonlinepca.curves.headers import CLOCK, grid_from_text
+from fonlinepca.curves.headers import CLOCK, grid_from_text, unit_in_text
 from fonlinepca.files import suspicions
 from fonlinepca.files.cells import is_number, tidy
 from fonlinepca.files.codes import without_codes
@@ -26,7 +28,8 @@ def read_wide(table: Table) -> xr.DataArray:
     if request.transpose or (request.transpose is None and suspicions.is_transposed(table)):
         return _by_columns(table)
     suspicions.drop_second_grid(table)
-    data, labels = split_columns(table)
+    plain = table.names if request.columns is not None else without_affixes(table.names)
+    data, labels = split_columns(replace(table, names=plain))
     if len(data) < 2:
         raise request.error(
             f"a curve needs several columns of numbers, and there are fewer than two "
@@ -51,7 +54,9 @@ def read_wide(table: Table) -> xr.DataArray:
             table, data, values, dim if order and coords[dim].dtype.kind == "M" else None
         )
     array = xr.DataArray(values, {name: (dim, coords[name]) for name in order}, (dim, "t"))
-    return _on_grid(table, array, _grid(table, names, "the headers") if table.has_header else None)
+    if not table.has_header:
+        return as_curves(array)
+    return _on_grid(table, array, _grid(table, names, "the headers"), unit_in_text(names))
 
 
 def _by_columns(table: Table) -> xr.DataArray:
@@ -77,30 +82,30 @@ def _by_columns(table: Table) -> xr.DataArray:
         without_codes(np.ascontiguousarray(values.T), request), coords, ("curve", "t")
     )
     if not columns:
-        return _on_grid(table, array, None)
+        return as_curves(array)
     cells = columns[0].written[columns[0].codes].tolist()
     name = columns[0].name
     dated = TIME_LIKE.search(cells[0]) and not re.match(CLOCK, cells[0])
     points = labels_of(columns[0]) if dated else _grid(table, cells, f"the cells of {name!r}")
-    curves = _on_grid(table, array, points)
+    curves = _on_grid(table, array, points, unit_in_text(cells))
     curves["t"].attrs |= {"long_name": name} if name and table.has_header else {}
     return curves
 
 
-def _on_grid(table: Table, array: xr.DataArray, grid: NDArray[Any] | None) -> xr.DataArray:
-    if grid is None:
-        return as_curves(array)
+def _on_grid(table: Table, array: xr.DataArray, grid: NDArray[Any], unit: str) -> xr.DataArray:
     if grid.dtype.kind != "U" and (grid[1:] < grid[:-1]).all():
         table.request.note("the grid runs downwards, and was reversed")
         array = array[:, ::-1]
         grid = grid[::-1]
     try:
-        return as_curves(array, grid)
+        curves = as_curves(array, grid)
     except ValueError as error:
         cause = str(error).split(". ")[0]
         raise table.request.error(
             f"{cause}. Mend the header, or set {setting('columns')}."
         ) from error
+    curves["t"].attrs |= {"units": unit} if unit else {}
+    return curves
 
 
 def _grid(table: Table, names: list[str], what: str) -> NDArray[Any]:
