@@ -20,6 +20,7 @@ MAY_IMPORT = {
     "simulate": set(),
     "files": {"curves"},
     "ingest": {"curves"},
+    "model": {*LAYERS[:-1], "ingest"},
     "metrics": {"curves", "basis"},
     "interop": set(LAYERS),
     "plot": set(LAYERS),

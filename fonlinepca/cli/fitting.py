@@ -57,7 +57,7 @@ def source_for(model: OnlineFPCA, files: list[Path], reading: ReadingFlags) -> S
     if hasattr(model, "n_samples_seen_"):
         space = model.present(may_be_empty=True).stream.space
         return Source.of(files, reading, model.notes, space.channels.dim, space.axis)
-    source = Source.of(files, reading, {}, model.channel)
+    source = Source.of(files, reading, model.notes, model.channel)
     model.set_params(channel=source.channel)
     return source
 

@@ -18,7 +18,6 @@ from fonlinepca.cli.options import MODEL_FLAGS, ModelFlags, ReadingFlags
 from fonlinepca.cli.outputs import refuse_overwriting
 from fonlinepca.cli.saved import curve_contents
 from fonlinepca.cli.source import Source, contradiction
-from fonlinepca.curves.clock import Clock
 from fonlinepca.curves.readings import Readings
 from fonlinepca.engines.registry import name_of
 from fonlinepca.ingest.periods import admit_readings
@@ -60,7 +59,7 @@ def run(
         source = source_for(model, files, reading)
         tonight = _tonight(source, model)
         report = learn(model, tonight.new, checked_limits)
-        model.annotate(model.notes | {"reading": source.options} | tonight.notes, tonight.n_empty)
+        model.keep(tonight.notes, tonight.n_empty)
         if model.n_samples_seen_:
             alarm = present(model, tonight.curves, tonight.new, report, out, source.title)
         else:
@@ -106,23 +105,20 @@ def _refuse_other_settings(model: OnlineFPCA, settings: ModelFlags) -> None:
 
 
 def _tonight(source: Source, model: OnlineFPCA) -> Tonight:
+    notes = model.notes | {"reading": source.options}
+    learned = model.learned()
+    latest = None if learned is None else learned.latest
     if isinstance(source.found, Readings) and source.clock is not None:
-        return _from_readings(source, source.found, _state_of(model, source.clock))
+        state = IngestState.of(notes, source.clock).knowing(latest)
+        return _from_readings(source, source.found, state, notes)
     curves = source.curves()
     if are_dated(curves):
-        return _from_rows(curves, RowState.restored(model.notes))
+        return _from_rows(curves, RowState.restored(notes, latest), notes)
     click.echo("These curves have no dates, so a second run on this file would learn them again")
-    return Tonight(curves, new=curves, notes={})
+    return Tonight(curves, new=curves, notes=notes)
 
 
-def _state_of(model: OnlineFPCA, clock: Clock) -> IngestState:
-    """A model saved from Python is taken to know every period up to its latest curve."""
-    fit = _fit_of(model)
-    latest = None if fit is None else fit.label
-    return IngestState.restored(model.notes) or IngestState.after(latest, clock)
-
-
-def _from_readings(source: Source, readings: Readings, state: IngestState) -> Tonight:
+def _from_readings(source: Source, readings: Readings, state: IngestState, notes: Saved) -> Tonight:
     admitted = admit_readings(state, readings)
     remarks = admitted.remarks
     for message in remarks.warnings_of_strays():
@@ -136,14 +132,14 @@ def _from_readings(source: Source, readings: Readings, state: IngestState) -> To
             f"The {state.clock.name} of {remarks.unfinished.first} is unfinished, and waits for "
             f"the rest{more}"
         )
-    return Tonight(admitted.curves, admitted.new, admitted.state.saved(), remarks.n_empty)
+    return Tonight(admitted.curves, admitted.new, admitted.state.saved_in(notes), remarks.n_empty)
 
 
-def _from_rows(curves: xr.DataArray, state: RowState) -> Tonight:
+def _from_rows(curves: xr.DataArray, state: RowState, notes: Saved) -> Tonight:
     observed = np.concatenate([observed_rows(block) for block in blocks(curves, "Checking")])
     admitted = admit_rows(state, curves, observed)
     _tell_counts(admitted.remarks)
-    return Tonight(curves, admitted.new, admitted.state.saved())
+    return Tonight(curves, admitted.new, notes | admitted.state.saved())
 
 
 def _tell_counts(remarks: Remarks) -> None:

@@ -26,6 +26,7 @@ from fonlinepca.ingest.conflicts import (
     is_other_window,
     refuse_other_calendar,
 )
+from fonlinepca.ingest.settings import timing_with_remembered
 from fonlinepca.ingest.steps import Folded, fold_by
 
 CLOCK_OPTIONS = ("period", "step", "origin", "stamps", "kind")
@@ -79,6 +80,9 @@ class Source:
             stamps=given.get("stamps"),
             kind=given.get("kind"),
         )
+        timing, conflict = timing_with_remembered(timing, notes)
+        if conflict is not None:
+            raise contradiction(f"--{conflict.setting}", conflict.given, conflict.kept)
         request = Request(
             paths[0],
             **options,

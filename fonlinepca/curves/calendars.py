@@ -3,6 +3,7 @@
 The calendar is "" for NumPy's, ``ELAPSED`` for durations, or the name of one of cftime's.
 """
 
+import re
 from typing import Any
 
 import numpy as np
@@ -41,6 +42,19 @@ def to_stamps(labels: NDArray[Any]) -> Indices:
     import cftime
 
     return np.asarray(cftime.date2num(labels, _EPOCH, calendar_of(labels)), np.int64)
+
+
+def stamp_of(label: object, calendar: str) -> int | None:
+    """None unless a curve's label is a time. A model keeps cftime's dates as text."""
+    if isinstance(label, np.datetime64 | np.timedelta64):
+        return None if np.isnat(label) else int(to_stamps(np.array([label]))[0])
+    date = re.fullmatch(r"(-?\d+)-(\d\d)-(\d\d) (\d\d):(\d\d):(\d\d)(?:\.(\d{6}))?", str(label))
+    if date is None or calendar in ("", ELAPSED):
+        return None
+    import cftime
+
+    parts = map(int, date.groups("0"))
+    return int(to_stamps(np.array([cftime.datetime(*parts, calendar=calendar)]))[0])
 
 
 def to_labels(stamps: Indices, calendar: str) -> NDArray[Any]:

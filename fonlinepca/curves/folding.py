@@ -1,12 +1,13 @@
 """Cutting a timestamped series into one curve a period."""
 
 import math
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from fonlinepca._types import Indices
+from fonlinepca._types import Indices, Saved
 from fonlinepca.curves.axis import label_text
 from fonlinepca.curves.calendars import to_labels
 from fonlinepca.curves.clock import Clock
@@ -16,6 +17,7 @@ from fonlinepca.curves.types import Duration, Instant, SeriesLike, WindowLike, Z
 
 MAX_CELLS = 250_000_000
 MAX_SPARSE_CELLS = 10_000_000  # the limit where fewer than one cell in a hundred has a reading
+FOLDED = "folded"
 BLOCK = 2**18  # readings placed at a time
 
 
@@ -85,7 +87,23 @@ def fold(
         window=window,
         kind=kind,
     )
-    return folded(readings, clock)
+    return with_clock(folded(readings, clock), clock, tz)
+
+
+def with_clock(curves: xr.DataArray, clock: Clock, tz: Zone | None) -> xr.DataArray:
+    """With a note of how they were folded, so that a model of them can fold more readings alike.
+
+    It is in the grid's encoding, which outlasts selection and arithmetic, and is never compared.
+    """
+    note = {"clock": asdict(clock), "tz": None if tz is None else str(tz)}
+    curves.coords.variables[curves.dims[-1]].encoding[FOLDED] = note
+    return curves
+
+
+def notes_of_fold(curves: object) -> Saved:
+    """For a model that starts with these curves to keep."""
+    coords = curves.coords.variables if isinstance(curves, xr.DataArray | xr.Dataset) else {}
+    return {FOLDED: c.encoding[FOLDED] for c in coords.values() if FOLDED in c.encoding}
 
 
 def ends_intervals(stamps: str) -> bool:

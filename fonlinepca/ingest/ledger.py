@@ -44,11 +44,6 @@ class Ledger:
     hashes: Hashes = field(default_factory=Hashes)
 
     @classmethod
-    def up_to(cls, last: int) -> "Ledger":
-        """Every period of every meter up to this one counts as learned."""
-        return cls({EVERY_METER: np.array([[LONG_AGO, last]])}, first=last, last=last)
-
-    @classmethod
     def restored(cls, saved: Saved) -> "Ledger":
         runs = np.split(saved["runs"], np.cumsum(saved["n_runs"])[:-1])
         return cls(
@@ -91,6 +86,22 @@ class Ledger:
             first=first if self.first is None else min(self.first, first),
             last=last if self.last is None else max(self.last, last),
         )
+
+    def with_all_up_to(self, last: int) -> "Ledger":
+        """Every period after the latest learned, up to this one, counts as learned of all meters."""
+        known = max(
+            (int(runs[-1, 1]) for runs in self.runs.values() if len(runs)), default=LONG_AGO
+        )
+        if last <= known:
+            return self
+        common = _joined(self.runs.get(EVERY_METER, NO_RUNS), np.array([[known + 1, last]]))
+        return replace(self, runs={**self.runs, EVERY_METER: common}).with_span(last, last)
+
+    def with_name(self, meter: str) -> "Ledger":
+        """What was learned of the one series with no name counts for this meter."""
+        runs = {name or meter: own for name, own in self.runs.items()}
+        names = tuple(meter + name for name in self.hashes.names)
+        return replace(self, runs=runs, hashes=replace(self.hashes, names=names))
 
     def for_every_meter(self, meter: str) -> "Ledger":
         """What was learned of this meter counts as learned of them all."""

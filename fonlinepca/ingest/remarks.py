@@ -48,5 +48,5 @@ class Remarks:
         return [
             f"{self.changed.count:,} learned curves came back with other values, or with more "
             f"(first: {self.changed.first}). The model keeps what it learned. To use the new "
-            "values, start a new model file."
+            "values, start a new model."
         ]

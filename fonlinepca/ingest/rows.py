@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fonlinepca._types import Array, Indices, Mask, Saved
-from fonlinepca.curves.calendars import to_stamps
+from fonlinepca._types import Array, Indices, Label, Mask, Saved
+from fonlinepca.curves.calendars import stamp_of, to_stamps
 from fonlinepca.curves.channels import channel_dimension
 from fonlinepca.curves.sampling import DAY
-from fonlinepca.ingest.ledger import Entries, Ledger
+from fonlinepca.ingest.ledger import EVERY_METER, LONG_AGO, Entries, Ledger
 from fonlinepca.ingest.remarks import Found, Remarks
 
+MOST_DAYS = 10**7  # a row's number is a day up to this size, and beyond it a time
 MOST_HASHED = 2**26  # bytes. More curves than this may lie on disk, and are not read for hashing.
 
 
@@ -22,10 +23,16 @@ class RowState:
     keys: tuple[str, ...] = ()  # the coordinates that tell apart rows of one date
 
     @classmethod
-    def restored(cls, notes: Saved) -> "RowState":
-        if "dates" not in notes:
+    def restored(cls, notes: Saved, latest: Label = None) -> "RowState":
+        """A model with no such notes is taken to know every date up to its ``latest`` curve's."""
+        if "dates" in notes:
+            return cls(Ledger.restored(notes["dates"]), tuple(notes["row_keys"]))
+        stamp = stamp_of(latest, "")
+        if stamp is None:
             return cls()
-        return cls(Ledger.restored(notes["dates"]), tuple(notes["row_keys"]))
+        runs = [[LONG_AGO, min(stamp, -MOST_DAYS - 1)], [-MOST_DAYS, stamp // DAY]]
+        runs += [[MOST_DAYS, stamp]] if stamp > MOST_DAYS else []
+        return cls(Ledger({EVERY_METER: np.array(runs)}))
 
     def saved(self) -> Saved:
         return {"dates": self.ledger.saved(), "row_keys": list(self.keys)}

@@ -11,6 +11,8 @@ from fonlinepca.curves.channels import channel_dimension
 from fonlinepca.curves.readings import Readings
 from fonlinepca.ingest.fleets import fleet_of
 
+MOST_WAITING = 10_000_000  # values: a reading counts once for each channel
+
 
 @dataclass(frozen=True, eq=False)
 class Waiting:
@@ -23,6 +25,12 @@ class Waiting:
 
     @classmethod
     def of(cls, readings: Readings) -> "Waiting":
+        if readings.array.size > MOST_WAITING:
+            raise ValueError(
+                f"{readings.array.size:,} values would wait for their periods to finish, and the "
+                f"limit is {MOST_WAITING:,}. Use a shorter period (--period), average the readings "
+                "first, or split the fleet among several models. The model is unchanged."
+            )
         fleet = fleet_of(readings)
         used, codes = np.unique(fleet.codes, return_inverse=True)
         dim = channel_dimension(readings.array)

@@ -3,9 +3,12 @@
 import inspect
 import os
 import threading
-from collections.abc import Sequence
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cache
 from operator import attrgetter
+from types import MappingProxyType
 from typing import Any, ClassVar, Generic, Self
 
 import numpy as np
@@ -17,9 +20,11 @@ from sklearn.utils import Tags
 
 from fonlinepca._guard import guarded
 from fonlinepca._types import Saved
+from fonlinepca.curves.folding import notes_of_fold
 from fonlinepca.curves.types import CurvesLike
 from fonlinepca.engines.borrowed import Borrowed
 from fonlinepca.engines.registry import name_of
+from fonlinepca.ingest.state import waiting_in
 from fonlinepca.model.scaling import plain
 from fonlinepca.model.state import EstimatorState, F, warn_of_news
 from fonlinepca.storage import pickles1, schema
@@ -44,6 +49,7 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
     SAVED_AS: ClassVar[str]  #: :meta private:
     _fit_type: type[F]
     _state: EstimatorState[F] | None = None
+    _early_notes: Mapping[str, object] = MappingProxyType({})  # while there is no state
     _lock: "threading.RLock | None" = None
 
     @guarded
@@ -55,7 +61,7 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
                 raise ValueError(
                     "There is nothing to fit: X holds no observed value. Check the input."
                 )
-            self._adopt(stream, None)
+            self._adopt(stream, None, notes_of_fold(X))
         return self
 
     @guarded
@@ -70,6 +76,7 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
         """A new model of all that the two have seen. Neither is changed.
 
         It is exact for the ``exact`` engine at a fixed alpha. Other engines join their factors.
+        Readings that wait for their periods to finish stay in the two, and a warning says so.
         """
         if type(other) is not type(self):
             raise TypeError(f"Only another {type(self).__name__} can be merged; got {other!r:.80}.")
@@ -94,6 +101,7 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
         joint = clone(self).set_params(**mine.settings)
         stream = self._merged(mine.fit.stream, theirs.fit.stream)
         warn_of_news(stream, mine.fit.stream, theirs.fit.stream, stacklevel=3)
+        _warn_of_waiting(self.notes, other.notes)
         joint._state = EstimatorState(self._fit_type(stream), mine.settings, {})
         return joint
 
@@ -105,12 +113,13 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
         """
         from fonlinepca.storage.netcdf import write  # NetCDF is slow to import
 
+        early = self._early_notes
         state = self._state
         results = {}
         if state is not None:
             self._refuse_new_settings(state)
             results = self._results(state.fit) if state.fit.n_seen else {}
-        write(path, self.SAVED_AS, self._own_contents(state).saved(), results)
+        write(path, self.SAVED_AS, self._own_contents(state, early).saved(), results)
 
     @property
     def n_components_(self) -> int:
@@ -143,7 +152,7 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
         numbers = range(1, self.n_components_ + 1)
         return np.array([f"component{number}" for number in numbers], dtype=object)
 
-    # The next four are for the package's other layers, and are left out of the API reference.
+    # The next five are for the package's other layers, and are left out of the API reference.
 
     def present(self, may_be_empty: bool = False) -> F:
         """The :class:`Fit` as it stands, which later learning leaves as it is.
@@ -159,22 +168,36 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
 
     @property
     def notes(self) -> Saved:
-        """What the command line keeps with this model.
+        """What ``feed`` and the command line keep with this model.
 
         :meta private:
         """
-        return {} if self._state is None else dict(self._state.notes)
+        return dict(self.held_notes())
 
-    def annotate(self, notes: Saved, n_skipped: int = 0) -> None:
+    def held_notes(self) -> Mapping[str, object]:
+        """The same, as the very object that was last kept.
+
+        :meta private:
+        """
+        early = self._early_notes  # first, since a writer sets the state and then drops these
+        state = self._state
+        return early if state is None else state.notes
+
+    def keep(self, notes: Mapping[str, object], n_skipped: int = 0) -> None:
         """Replace the notes, and count ``n_skipped`` more empty curves.
 
         :meta private:
         """
         with self._turn():
-            state = self._started()
-            stream = state.fit.stream.fork()
-            stream.n_skipped += n_skipped
-            self._state = EstimatorState(self._fit_type(stream), state.settings, notes)
+            if (state := self._state) is None:
+                self._early_notes = notes
+                return
+            self._refuse_new_settings(state)
+            if n_skipped:
+                stream = state.fit.stream.fork()
+                stream.n_skipped += n_skipped
+                state = EstimatorState(self._fit_type(stream), state.settings, notes)
+            self._state = replace(state, notes=notes)
 
     @classmethod
     def holding(cls, contents: Contents[Any]) -> Self:
@@ -209,7 +232,8 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
     def __getstate__(self) -> Saved:
         attributes = vars(self).copy()
         attributes.pop("_lock", None)
-        contents = self._contents(attributes.pop("_state", None)).saved()
+        early = attributes.pop("_early_notes", {})
+        contents = self._contents(attributes.pop("_state", None), early).saved()
         return attributes | {"_format_version": schema.FORMAT_VERSION, "_contents": contents}
 
     def __setstate__(self, pickled: Saved) -> None:
@@ -242,15 +266,21 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
         self._refuse_new_settings(self._state)
         return self._state.fit.stream.fork()
 
-    def _adopt(self, stream: Stream[Any], before: EstimatorState[F] | None) -> None:
-        """Warnings go first, so that where they are errors the model stays as it was."""
+    def _adopt(
+        self, stream: Stream[Any], before: EstimatorState[F] | None, notes: Saved | None = None
+    ) -> None:
+        """Warnings go first, so that where they are errors the model stays as it was.
+
+        The ``notes`` are for a stream that begins here.
+        """
         fit = self._fit_type(stream)
         earlier = None if before is None else before.fit.stream
         if _pilot_has_changed(stream, 0 if earlier is None else earlier.n_seen):
             stream.warnings = fit.started.warnings
         warn_of_news(stream, earlier)
         if before is None:
-            self._state = EstimatorState(fit, self.get_params(deep=False), {})
+            self._state = EstimatorState(fit, self.get_params(deep=False), notes or {})
+            vars(self).pop("_early_notes", None)
         else:
             self._state = EstimatorState(
                 fit, before.settings, before.notes, unread=before.unread + 1
@@ -260,19 +290,31 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
         if contents.stream is not None:
             settings = self.get_params(deep=False) | contents.settings
             self._state = EstimatorState(self._fit_type(contents.stream), settings, contents.notes)
+        elif contents.notes:
+            self._early_notes = contents.notes
 
-    def _contents(self, state: EstimatorState[F] | None) -> Contents[Any]:
+    def _become(self, twin: Self) -> None:
+        """Take over what a copy has learned and noted."""
+        if twin._state is None:
+            self._early_notes = twin._early_notes
+        else:
+            self._state = twin._state
+            vars(self).pop("_early_notes", None)
+
+    def _contents(
+        self, state: EstimatorState[F] | None, early: Mapping[str, object]
+    ) -> Contents[Any]:
         settings = self.get_params(deep=False) if state is None else state.settings
         settings = {name: plain(setting) for name, setting in settings.items()}
-        return (
-            Contents(settings)
-            if state is None
-            else Contents(settings, state.fit.stream, state.notes)
-        )
+        if state is None:
+            return Contents(settings, notes=dict(early))
+        return Contents(settings, state.fit.stream, dict(state.notes))
 
-    def _own_contents(self, state: EstimatorState[F] | None) -> Contents[Any]:
+    def _own_contents(
+        self, state: EstimatorState[F] | None, early: Mapping[str, object]
+    ) -> Contents[Any]:
         """The contents, if the class that :func:`~fonlinepca.load` makes can take them all."""
-        contents = self._contents(state)
+        contents = self._contents(state, early)
         base = next(kind for kind in type(self).__mro__[::-1] if "SAVED_AS" in vars(kind))
         if others := contents.settings.keys() - inspect.signature(base).parameters.keys():
             raise ValueError(
@@ -324,6 +366,15 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
 
     def _summary(self, fit: F) -> str:
         raise NotImplementedError
+
+
+def _warn_of_waiting(*notes: Saved) -> None:
+    if count := sum(len(kept.stamps) for kept in map(waiting_in, notes) if kept is not None):
+        warnings.warn(
+            f"{count:,} readings of unfinished periods wait in the two models, and are not in the "
+            "merged one. Feed them to it again.",
+            stacklevel=4,
+        )
 
 
 def _pilot_has_changed(stream: Stream[S], n_before: int) -> bool:

@@ -1,5 +1,7 @@
 """Online functional PCA."""
 
+from collections.abc import Hashable, Sequence
+from copy import copy
 from typing import Any, Self
 
 import numpy as np
@@ -13,11 +15,18 @@ from fonlinepca._types import Saved, Seed
 from fonlinepca.assembly import CURVES
 from fonlinepca.basis.contract import Basis
 from fonlinepca.basis.space import Space
+from fonlinepca.curves.channels import channel_dimension
+from fonlinepca.curves.clock import Timing
 from fonlinepca.curves.curveset import CurveSet
-from fonlinepca.curves.types import CurvesLike
+from fonlinepca.curves.folding import notes_of_fold
+from fonlinepca.curves.types import CurvesLike, Duration, Instant, SeriesLike, WindowLike, Zone
 from fonlinepca.curves.unlabel import unlabel
 from fonlinepca.engines.contract import Engine
 from fonlinepca.engines.registry import name_of
+from fonlinepca.ingest.clocks import Learned
+from fonlinepca.ingest.settings import Columns, Settings
+from fonlinepca.ingest.state import waiting_in
+from fonlinepca.model import feeding
 from fonlinepca.model.estimator import Differences, OnlineEstimator
 from fonlinepca.model.planning import new_stream
 from fonlinepca.model.scaling import Scale
@@ -136,7 +145,7 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
         """Learn one more curve, or many more. If this raises, the model is as it was."""
         with self._turn():
             if (state := self._state) is None:
-                self._adopt(self._learned(X, None), None)
+                self._adopt(self._learned(X, None), None, self.notes | notes_of_fold(X))
                 return self
             self._refuse_new_settings(state)
             curves = self._unlabel(X, state.known.stream.space)
@@ -222,14 +231,67 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
         :meth:`partial_fit`. A curve is checked by the model as it stood at most an eighth of its
         memory earlier, or a quarter within the pilot.
         """
+        return self._watched(X, Limits.checked(level, limits), self.channel)
+
+    @guarded
+    def feed(
+        self,
+        readings: "SeriesLike | xr.Dataset",
+        period: Duration | None = None,
+        level: float = 0.99,
+        *,
+        limits: str = "calibrated",
+        step: Duration | None = None,
+        origin: Instant | None = None,
+        tz: Zone | None = None,
+        stamps: str | None = None,
+        window: WindowLike | None = None,
+        kind: str | None = None,
+        time: Hashable | None = None,
+        curve: Hashable | None = None,
+        value: Hashable | Sequence[Hashable] | None = None,
+    ) -> xr.Dataset:
+        """Take timestamped readings, and check and learn each period once, when it is finished.
+
+        Returns what :meth:`watch` does for the periods that these readings finish, which may be
+        none. A fleet's checks lie along ``row``, with the period and the meter as coordinates.
+        Other readings wait in the model, ten million values at most, and are saved with it. If this
+        raises, the model is as it was.
+
+        Parameters
+        ----------
+        readings
+            One or many, in any order: a Series, a table with a column a meter, a DataArray with a
+            time dimension, or a Dataset with a variable a channel.
+        period, step, origin, tz, stamps, window, kind
+            As for :func:`fold`. The period is a day unless the model has another. They are
+            remembered, so later calls may leave them out, and must not contradict them.
+        level, limits
+            As for :meth:`watch`. They are not remembered.
+        time, curve, value
+            For a table with a row for each reading, its columns of times, of the meters' names and
+            of values. Several values are channels. They are remembered too.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> load = pd.Series(range(60), pd.date_range("2024-05-01", periods=60, freq="h"))
+        >>> model = OnlineFPCA(n_components=2)
+        >>> [model.feed(piece).sizes["day"] for piece in (load[:20], load[10:50], load[50:])]
+        [0, 2, 0]
+        >>> model.n_readings_waiting_
+        12
+        """
+        timing = Timing(period, step, origin, stamps, kind)
+        settings = Settings(timing, Columns(time, curve, value), tz, window)
         checked_limits = Limits.checked(level, limits)
         with self._turn():
-            stream = self._fork()
-            curves = self._unlabel(X, None if stream is None else stream.space).loaded()
-            stream = stream or new_stream(self, curves)
-            report = watch(stream, curves, checked_limits)
-            self._adopt(stream, self._state)
-        return report
+            checks = feeding.feed_quickly(self, readings, settings, checked_limits)
+            if checks is None:
+                twin = copy(self)
+                checks = feeding.feed(twin, readings, settings, checked_limits)
+                self._become(twin)
+        return checks
 
     @guarded
     def bands(self, level: float = 0.95) -> xr.Dataset:
@@ -308,6 +370,14 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
         return self._started().fit.tally(POINTS_REJECTED)
 
     @property
+    def n_readings_waiting_(self) -> int:
+        """Those that :meth:`feed` keeps until their periods are finished."""
+        waiting = waiting_in(self.notes)
+        if waiting is None:
+            self._started()
+        return 0 if waiting is None else len(waiting.stamps)
+
+    @property
     def changes_accepted_(self) -> list[str]:
         """The curves at which ``robust`` took a run of outliers for a lasting change."""
         return [str(change) for change in accepted(self._started().fit.stream)]
@@ -343,6 +413,36 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
         if (names := self._started().fit.stream.space.axis.headers) is None:
             raise AttributeError("The model was fitted without column names.")
         return np.array(names, dtype=object)
+
+    def learned(self) -> Learned | None:
+        """The grid, the channels and the latest label; None until it has had curves.
+
+        :meta private:
+        """
+        if (state := self._state) is None:
+            return None
+        stream = state.fit.stream
+        return Learned(stream.space.axis, stream.space.channels, state.fit.label)
+
+    def check_and_learn(self, curves: xr.DataArray, limits: Limits) -> xr.Dataset:
+        """:meth:`watch`, for curves that may mark their own channels, or be none at all.
+
+        :meta private:
+        """
+        channel = channel_dimension(curves)
+        model = self if len(curves) else OnlineFPCA(n_components=1)
+        return model._watched(curves, limits, None if channel is None else str(channel))
+
+    def _watched(self, X: CurvesLike, limits: Limits, channel: str | None) -> xr.Dataset:
+        with self._turn():
+            stream = self._fork()
+            known = None if stream is None else stream.space.known
+            notes = self.notes | notes_of_fold(X) if stream is None else None
+            curves = unlabel(X, self.dim, channel, known).loaded()
+            stream = stream or new_stream(self, curves)
+            report = watch(stream, curves, limits)
+            self._adopt(stream, self._state, notes)
+        return report
 
     def _learned(self, X: CurvesLike, stream: Stream[Space] | None) -> Stream[Space]:
         curves = self._unlabel(X, None if stream is None else stream.space)

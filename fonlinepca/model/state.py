@@ -1,10 +1,10 @@
 """What a model holds."""
 
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
-from fonlinepca._types import Saved
 from fonlinepca.curves.curveset import CurveSet
 from fonlinepca.results.fit import Fit
 from fonlinepca.stream.backlog import Backlog
@@ -21,7 +21,7 @@ class EstimatorState(Generic[F]):
 
     known: F  # without the backlog
     settings: dict[str, Any]  # as they were when the stream began
-    notes: Saved
+    notes: Mapping[str, object]
     backlog: Backlog | None = None
     unread: int = 0  # calls in a row that have learned, with no reading between
     caught_up: F | None = None
