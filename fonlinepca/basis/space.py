@@ -257,7 +257,7 @@ class Space:
         if curves.positions is None and axis.matches(mine):
             return None
         if mine.headers is not None and np.array_equal(grid_from_text(mine.headers), axis.labels):  # type: ignore[arg-type]
-            return None  # a model of 0.1 numbered such headers
+            return None  # an older model numbered such headers
         if axis.labels.dtype.kind in "fiu" and axis.unit and mine.unit not in ("", axis.unit):
             raise ValueError(
                 f"The curves' grid is in {axis.unit}, but the model's is in {mine.unit}. Convert "
@@ -267,6 +267,13 @@ class Space:
             return mine.locate(curves.positions)
         positions = mine.locate(axis.checked().labels)
         return None if np.array_equal(positions, mine.points) else positions
+
+    def is_reversed(self, axis: Axis | None) -> bool:
+        """Whether an older model numbered falling headers, which are now read as a rising grid."""
+        if self.axis.headers is None or axis is None or axis.headers is not None:
+            return False
+        spelled = grid_from_text(self.axis.headers)
+        return spelled is not None and np.array_equal(spelled[::-1], axis.labels)
 
     def _refuse_other_unit(self, unit: str) -> None:
         if unit.strip() not in ("", self.unit.strip()):

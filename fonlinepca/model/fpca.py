@@ -451,7 +451,10 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
         return stream
 
     def _unlabel(self, X: CurvesLike, space: Space | None) -> CurveSet:
-        return unlabel(X, self.dim, self.channel, None if space is None else space.known)
+        curves = unlabel(X, self.dim, self.channel, None if space is None else space.known)
+        if space is not None and curves.array is not None and space.is_reversed(curves.axis):
+            return unlabel(curves.array[..., ::-1], self.dim, self.channel, space.known)
+        return curves
 
     def _compared(
         self, mine: EstimatorState[CurveFit], theirs: EstimatorState[CurveFit]
