@@ -16,6 +16,7 @@ from importlib.resources import files
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 import fonlinepca as fp
 from fonlinepca.metrics import eigenspace_error
@@ -43,10 +44,13 @@ for robust in (False, True):
 # %%
 # Check each day, then learn it
 # -----------------------------
-# ``watch`` does both. Its limits come from how odd the earlier days were when they were new, so
-# about one ordinary day in a hundred is flagged, though weather is far from Gaussian.
+# ``feed`` takes readings as they arrive, here 500 at a time, and does both when a day is finished.
+# Its limits come from how odd the earlier days were when they were new, so about one ordinary day
+# in a hundred is flagged, though weather is far from Gaussian.
+readings = pd.Series(days.values.ravel(), hours, name="temperature")
 model = fp.OnlineFPCA(3, n_pilot=100, robust=True, forgetting="auto")
-report = model.watch(days, level=0.99)
+checks = [model.feed(readings[at : at + 500], level=0.99) for at in range(0, len(readings), 500)]
+report = xr.concat(checks, "day")
 fp.plot.control_chart(report)
 print(report.to_dataframe().query("flag")[["p_value", "rejected"]].head(8))
 

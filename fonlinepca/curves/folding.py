@@ -103,7 +103,8 @@ def with_clock(curves: xr.DataArray, clock: Clock, tz: Zone | None) -> xr.DataAr
 def notes_of_fold(curves: object) -> Saved:
     """For a model that starts with these curves to keep."""
     coords = curves.coords.variables if isinstance(curves, xr.DataArray | xr.Dataset) else {}
-    return {FOLDED: c.encoding[FOLDED] for c in coords.values() if FOLDED in c.encoding}
+    noted = [c.encoding[FOLDED] for c in coords.values() if FOLDED in c.encoding]
+    return {FOLDED: noted[0]} if noted else {}
 
 
 def ends_intervals(stamps: str) -> bool:

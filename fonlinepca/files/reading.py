@@ -12,7 +12,7 @@ import xarray as xr
 from fonlinepca.curves.channels import channel_dimension
 from fonlinepca.curves.clock import Clock, Timing
 from fonlinepca.curves.cropping import cropped
-from fonlinepca.curves.folding import ends_intervals, folded, within_window
+from fonlinepca.curves.folding import ends_intervals, folded, with_clock, within_window
 from fonlinepca.curves.ragged import positions_name
 from fonlinepca.curves.readings import Readings
 from fonlinepca.curves.types import Duration, Instant, WindowLike, Zone
@@ -135,7 +135,7 @@ def read_curves(
     if isinstance(found, Readings):
         clock = clock_for(found, request, timing)
         look_over_window(found, clock, request)
-        found = folded(found, clock)
+        found = with_clock(folded(found, clock), clock, request.tz)
     return found.assign_attrs(read_as="\n".join(request.notes))
 
 

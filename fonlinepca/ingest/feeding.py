@@ -9,6 +9,7 @@ from fonlinepca._types import Saved
 from fonlinepca.curves.calendars import to_labels
 from fonlinepca.curves.channels import ONE, Channels, channel_dimension
 from fonlinepca.curves.clock import Clock, parse_period
+from fonlinepca.curves.folding import FOLDED
 from fonlinepca.curves.readings import Readings
 from fonlinepca.ingest.clocks import Learned, clock_of_fit, clock_shown, refuse_impossible
 from fonlinepca.ingest.conflicts import Conflict
@@ -56,8 +57,7 @@ def take_in(
     if "clock" in notes:
         clock = Clock(**notes["clock"])
     elif learned is not None:
-        folded = Clock(**notes["folded"]["clock"]) if "folded" in notes else None
-        clock = clock_of_fit(learned, folded, settings, readings.calendar)
+        clock = clock_of_fit(learned, _folded_by(notes), settings, readings.calendar)
     else:
         return _without_clock(found, matched.waiting, settings, notes)
     state = IngestState(clock, matched.ledger, matched.waiting)
@@ -70,7 +70,16 @@ def _admitted(found: Input, state: IngestState, notes: Saved) -> Intake:
         return Intake(_no_curves(state.clock, readings), state.saved_in(notes))
     admitted = admit_readings(state, readings)
     later = admitted.state
-    return Intake(admitted.new, later.saved_in(notes), found, later, admitted.remarks)
+    remarks = admitted.remarks
+    if remarks.strays and _follow_waiting(readings, state):
+        remarks = replace(remarks, strays=())
+    return Intake(admitted.new, later.saved_in(notes), found, later, remarks)
+
+
+def _follow_waiting(readings: Readings, state: IngestState) -> bool:
+    """Whether all are of periods that have readings waiting, as after an outage they soon are."""
+    earlier = np.empty(0, np.int64) if state.waiting is None else state.waiting.stamps
+    return bool(np.isin(state.clock.place(readings.stamps)[0], state.clock.place(earlier)[0]).all())
 
 
 def _without_clock(
@@ -105,7 +114,7 @@ def _of_nothing(
     else:
         timing = {name: given for name, given in asdict(settings.timing).items() if given}
         notes = notes | {"timing": timing}
-        clock = _periods_of(settings, notes.get("calendar", ""))
+        clock = _folded_by(notes) or _periods_of(settings, notes.get("calendar", ""))
     fleet = following.fleet or settings.columns.curve
     meters = {} if fleet is None else {fleet: np.empty(0, str)}
     return Intake(_no_rows(clock, meters, replace(ONE, dim=channel or "")), notes)
@@ -125,8 +134,13 @@ def _read(
     return found, replace(following, zone=zone) if named else following
 
 
+def _folded_by(notes: Saved) -> Clock | None:
+    """The clock of the curves that the model began with, if they told of one."""
+    return Clock(**notes[FOLDED]["clock"]) if FOLDED in notes else None
+
+
 def _with_zone_of_fold(settings: Settings, notes: Saved) -> Settings:
-    tz = notes.get("folded", {}).get("tz")
+    tz = notes.get(FOLDED, {}).get("tz")
     if tz is not None and settings.tz not in (None, tz):
         raise contradiction(Conflict("tz", settings.tz, tz))
     return replace(settings, tz=settings.tz or tz)

@@ -49,7 +49,9 @@ class Form:
         fleet = readings.fleet
         channel = channel_dimension(readings.array)
         tabular = isinstance(fed, pd.Series | pd.DataFrame)
-        if tabular and (fed.index.nlevels > 1 or (found.curve is not None and fleet is None)):
+        if tabular and fed.index.nlevels > 1:
+            return None
+        if found.curve is not None and not (fleet and found.curve in getattr(fed, "columns", ())):
             return None
         if not tabular and (len(fed.sizes) > 2 or {"_FillValue", "missing_value"} & _attrs(fed)):
             return None

@@ -78,12 +78,17 @@ def read_input(fed: Fed, columns: Columns, tz: Zone | None, channel: str | None)
 def _of_array(
     fed: xr.DataArray | xr.Dataset, columns: Columns, tz: Zone | None, channel: str | None
 ) -> Input:
+    if columns.curve in _names(fed) and columns.curve not in (None, *fed.dims):
+        table = (fed if fed.sizes else fed.expand_dims("_row")).to_dataframe()
+        return _of_table(table, columns, tz, channel)
     names = _among(columns.value, _names(fed))
     if isinstance(fed, xr.Dataset):
         names = names or list(fed.data_vars)
         single = columns.value in names and not channel
         fed = fed[columns.value] if single else fed[names]
-    timed = [name for name, c in fed.coords.items() if c.ndim < 2 and _are_times(np.ravel(c.values))]
+    timed = [
+        name for name, c in fed.coords.items() if c.ndim < 2 and _are_times(np.ravel(c.values))
+    ]
     timed = [name for name in timed if name in fed.dims] or timed
     time = next((name for name in (columns.time, "time", *timed) if name in fed.coords), None)
     if time is not None and time not in fed.dims:
@@ -101,7 +106,8 @@ def _of_table(
 ) -> Input:
     if isinstance(fed, pd.Series) and fed.index.nlevels == 1:
         return Input(Readings.of(fed, tz), None, zone=getattr(fed.index, "tz", None))
-    table = _as_table(fed) if fed.index.nlevels > 1 else fed
+    meters_in_index = columns.curve is not None and columns.curve in fed.index.names
+    table = _as_table(fed) if fed.index.nlevels > 1 or meters_in_index else fed
     time = _time_column(table, columns.time)
     table = table if time is None else table.set_index(time)
     zone = getattr(table.index, "tz", None)

@@ -88,7 +88,7 @@ class Ledger:
         )
 
     def with_all_up_to(self, last: int) -> "Ledger":
-        """Every period after the latest learned, up to this one, counts as learned of all meters."""
+        """Each period after the latest learned, up to this one, counts for every meter."""
         known = max(
             (int(runs[-1, 1]) for runs in self.runs.values() if len(runs)), default=LONG_AGO
         )

@@ -53,9 +53,9 @@ class Settings:
         saved = notes.get("reading", {})
         clock = Clock(**notes["clock"]) if "clock" in notes else None
         timing, conflict = timing_with_remembered(self.timing, notes)
-        conflict = conflict or (clock and first_conflict(clock, timing))
-        if "waiting" in notes:
-            conflict = conflict or self._reading_conflict(saved, clock)
+        if clock is not None:
+            conflict = first_conflict(clock, timing)
+        conflict = conflict or self._reading_conflict(saved, clock, begun="waiting" in notes)
         if conflict:
             raise contradiction(conflict)
         columns = {name: saved.get(name) for name in vars(self.columns)}
@@ -69,8 +69,8 @@ class Settings:
     def reading_notes(self) -> Saved:
         return _given({**vars(self.columns), "tz": self.tz, "window": self.window})
 
-    def _reading_conflict(self, saved: Saved, clock: Clock | None) -> Conflict | None:
-        if self.tz is not None and self.tz != saved.get("tz"):
+    def _reading_conflict(self, saved: Saved, clock: Clock | None, begun: bool) -> Conflict | None:
+        if self.tz is not None and self.tz != saved.get("tz", None if begun else self.tz):
             return Conflict("tz", self.tz, saved.get("tz", "none"))
         if self.window is not None:
             earlier = Window.of(saved["window"]) if "window" in saved else None
