@@ -4,6 +4,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from fonlinepca._types import Indices, Label
 from fonlinepca.curves.axis import TIME_UNITS, Axis
@@ -33,7 +34,8 @@ class Learned:
 
 def clock_shown(readings: Readings, settings: Settings) -> Clock | None:
     """None while the readings are too few to be sure of it."""
-    stamps = distinct_stamps(readings.stamps)
+    shared = readings.fleet is not None and len(readings.fleet.labels) > 1
+    stamps = distinct_stamps(pd.unique(readings.stamps) if shared else readings.stamps)
     if len(stamps) >= ENOUGH:
         clock = _clock(stamps, settings, readings.calendar, may_be_outside=True)
     elif settings.timing.step is None and len(stamps) < FEWEST:

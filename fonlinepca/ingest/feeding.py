@@ -61,7 +61,7 @@ def take_in(
     else:
         return _without_clock(found, matched.waiting, settings, notes)
     state = IngestState(clock, matched.ledger, matched.waiting)
-    return _admitted(found, state.knowing(learned and learned.latest), notes)
+    return _admitted(found, state.knowing(None if learned is None else learned.latest), notes)
 
 
 def _admitted(found: Input, state: IngestState, notes: Saved) -> Intake:
@@ -92,16 +92,19 @@ def _without_clock(
     refuse_impossible(settings, fresh.calendar)
     readings = as_fleet(fresh) if waiting is None else waiting.after(as_fleet(fresh))
     clock = clock_shown(readings, settings) if len(fresh.stamps) else None
-    guess = clock and _admitted(found, IngestState(clock, Ledger(), waiting), notes)
-    if guess is not None and len(guess.new):
-        return guess
+    state = None
+    if clock is not None:
+        guess = _admitted(found, IngestState(clock, Ledger(), waiting), notes)
+        if len(guess.new):
+            return guess
+        state = guess.state
     notes = notes | {
         "timing": timing_notes(settings.timing),
         "calendar": fresh.calendar,
         "waiting": Waiting.of(readings).saved(),
     }
     new = _no_curves(_periods_of(settings, fresh.calendar), fresh)
-    return Intake(new, notes, found, guess and guess.state)
+    return Intake(new, notes, found, state)
 
 
 def _of_nothing(
@@ -116,7 +119,7 @@ def _of_nothing(
         notes = notes | {"timing": timing}
         clock = _folded_by(notes) or _periods_of(settings, notes.get("calendar", ""))
     fleet = following.fleet or settings.columns.curve
-    meters = {} if fleet is None else {fleet: np.empty(0, str)}
+    meters = {} if fleet is None else {str(fleet): np.empty(0, str)}
     return Intake(_no_rows(clock, meters, replace(ONE, dim=channel or "")), notes)
 
 

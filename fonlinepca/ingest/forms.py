@@ -91,7 +91,7 @@ class Form:
         lot = Lot(meters, stamps, values)
         if self.wide or (self.by_name and len(set(meters)) > 1):
             given = np.flatnonzero(~np.isnan(values).all(axis=1))
-            lot = Lot([meters[at] for at in given], stamps[given], values[given])
+            lot = Lot([meters[at] for at in given.tolist()], stamps[given], values[given])
         return lot if len(set(lot.keys())) == len(lot.stamps) else None
 
     def _stamps(self, fed: Fed) -> Indices | None:

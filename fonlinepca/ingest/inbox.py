@@ -77,7 +77,7 @@ class OpenPeriods:
                 lot.meters, periods.tolist(), points.tolist(), strict=True
             ):
                 own = self.of_meter.get(str(meter))
-                if own not in self.last_points:
+                if own is None or own not in self.last_points:
                     return False
                 within = period == own and point < self.last_points[own] + self.clock.binned
                 if not within and not (period == own - 1 and point >= self._size):
@@ -95,7 +95,7 @@ class OpenPeriods:
 
 @dataclass(frozen=True, eq=False)
 class Inbox(Mapping[str, object]):
-    """A model's notes. The readings that have arrived since join those that wait when it is read."""
+    """A model's notes. When they are read, the arrivals join the readings that wait."""
 
     notes: Saved
     form: Form
@@ -107,7 +107,7 @@ class Inbox(Mapping[str, object]):
     @classmethod
     def after(cls, intake: Intake, fed: Fed) -> "Inbox | None":
         """None if readings of this form, or at this stage, must all take the full way."""
-        form = intake.found and Form.of(fed, intake.found, intake.notes)
+        form = None if intake.found is None else Form.of(fed, intake.found, intake.notes)
         if intake.found is None or form is None:
             return None
         values = intake.notes["waiting"]["values"]
@@ -117,7 +117,8 @@ class Inbox(Mapping[str, object]):
             room = 0 if "step" in intake.notes["timing"] else FEWEST - 1 - values.shape[-1]
         readings = intake.found.readings
         example = as_fleet(readings.only(np.zeros(len(readings.stamps), bool)))
-        return cls(intake.notes, form, example, intake.state and OpenPeriods.of(intake.state), room)
+        open_periods = None if intake.state is None else OpenPeriods.of(intake.state)
+        return cls(intake.notes, form, example, open_periods, room)
 
     def with_readings(self, fed: Fed) -> "Inbox | None":
         """None if they may do more than wait, or are not of the form that the last ones had."""

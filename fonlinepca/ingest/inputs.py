@@ -49,8 +49,9 @@ def is_empty(fed: Fed) -> bool:
 
 def refuse_absent(fed: Fed, columns: Columns) -> None:
     """Columns that are asked for now must be there. Remembered ones apply where they are."""
-    tabular = isinstance(fed, pd.Series | pd.DataFrame)
-    found = list(_as_table(fed[:0]).columns) if tabular else _names(fed)
+    if columns == Columns():
+        return
+    found = _names(fed) if isinstance(fed, xr.DataArray | xr.Dataset) else [*_as_table(fed[:0])]
     for setting, given in vars(columns).items():
         if given is not None and not _among(given, found):
             raise ValueError(f"{setting}={given!r} is not among {found!r:.200}. Name one of them.")
