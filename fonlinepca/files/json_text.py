@@ -4,25 +4,33 @@ import codecs
 import json
 import re
 from collections.abc import Iterable, Iterator
+from functools import partial
 from itertools import chain, islice
 
 import pandas as pd
+import xarray as xr
 
+from fonlinepca.curves.headers import grid_from_text
+from fonlinepca.curves.readings import Readings
+from fonlinepca.files.layout import key
 from fonlinepca.files.records import (
+    Block,
     Json,
+    NoTable,
     Record,
     main_block,
     records_table,
     spelled,
-    with_short_names,
 )
-from fonlinepca.files.request import Request, setting
-from fonlinepca.files.shapes import names_asked
+from fonlinepca.files.request import Request, listed, setting
+from fonlinepca.files.shapes import names_asked, read_table
+from fonlinepca.files.suspicions import SPECTRAL
 from fonlinepca.files.text import Row, encoding_of
 
 START = 2**15  # bytes from which a kind of text is told
 BETWEEN = re.compile(r"[\s,\x00\x1a\x1e\ufeff]*")  # what may lie between one value and the next
 OPENING = re.compile(r"""\{\s*["'}]|\[\s*[\[\]{]|\[[-+\d\s.,eEnulNa]+\]?\s*$""")
+REMARKS = re.compile(r"\A(?:(?:```|//).*\n\s*)+")  # no part of JSON, but often pasted with it
 ONE_LINE = re.compile(r'\{\s*".*\},?|\[.*,.*\],?')
 
 
@@ -36,7 +44,7 @@ def start_of_text(request: Request) -> str:
 
 def is_json(start: str) -> bool:
     """A line of JSON above a delimited table is only its title."""
-    text = start.strip()
+    text = REMARKS.sub("", start.strip())
     lines = [line.strip() for line in text.splitlines() if line.strip()]
     whole = [bool(ONE_LINE.fullmatch(line)) for line in lines]
     if len(lines) > 2 and sum(whole) > len(lines) / 2:
@@ -45,20 +53,31 @@ def is_json(start: str) -> bool:
     return bool(OPENING.match(text)) and not titled
 
 
-def json_rows(request: Request) -> Iterator[Row]:
-    """Rows are numbered by their lines; in one document, by their places."""
+def read_json(request: Request) -> xr.DataArray | Readings:
+    """As a table. Where ``value`` stands alone, it names the lists that are the curves."""
     request.refuse("delimiter sheet", "JSON")
+    lists = None
+    if isinstance(request.value, str) and not (request.time or request.curve or request.position):
+        lists = request.value
+        request.value = None
+    return read_table(request, partial(_rows, lists=lists))
+
+
+def _rows(request: Request, lists: str | None) -> Iterator[Row]:
+    """Rows are numbered by their lines; in one document, by their places."""
     values = _values(_without_skipped(_text(request), request), request)
     request.skip_rows = None
     first = list(islice(values, 2))
     try:
         if len(first) == 1:
             request.note("JSON")
-            return _of_document(first[0][1], request)
+            return _of_document(first[0][1], request, lists)
         request.note("JSON lines")
         if first and isinstance(first[0][1], dict):
-            return _of_records(_only_records(chain(first, values), request), request)
-        return _of_lists(chain(first, values), request)
+            return _of_records(_only_records(chain(first, values), request), request, lists)
+        return _of_lists(chain(first, values), request, lists)
+    except NoTable as error:
+        raise request.error(f"this JSON is no table: {error}. Mend it.") from error
     except RecursionError as error:
         raise request.error("the JSON is nested too deeply. Give a list of records.") from error
 
@@ -72,25 +91,63 @@ def table_rows(table: pd.DataFrame) -> Iterator[Row]:
         yield from zip(chunk.index.tolist(), chunk.to_numpy().tolist(), strict=True)
 
 
-def _of_document(document: Json, request: Request) -> Iterator[Row]:
-    try:
-        block = main_block(document, names_asked(request), request)
-    except ValueError as error:
-        raise request.error(f"this JSON is no table: {error}. Mend it.") from error
+def _of_document(document: Json, request: Request, lists: str | None) -> Iterator[Row]:
+    block = main_block(document, [lists] if lists else names_asked(request), request)
+    if lists and f".{key(block.place)}".endswith(f".{key(lists)}"):
+        lists = None
+    if block.of_lists:
+        _warn_of_lists(block, request)
     if block.records:
-        return _of_records(enumerate(block.records, 1), request)
+        return _of_records(enumerate(block.records, 1), request, lists)
     if isinstance(document, list) and any(isinstance(item, dict) for item in document):
-        return _of_records(_only_records(enumerate(document, 1), request), request)
-    return _of_lists(enumerate(block.rows, 1), request)
+        return _of_records(_only_records(enumerate(document, 1), request), request, lists)
+    return _of_lists(enumerate(block.rows, 1), request, lists)
 
 
-def _of_records(records: Iterable[tuple[int, Record]], request: Request) -> Iterator[Row]:
+def _warn_of_lists(block: Block, request: Request) -> None:
+    first, *others = block.records[0]
+    settled = names_asked(request) or request.columns or request.transpose is not None
+    if not (settled or SPECTRAL.fullmatch(key(first))) and grid_from_text(others) is None:
+        request.warn(
+            f"each of the lists {listed([first, *others], 4)} is read as a column. If each is a "
+            f"curve, set {setting('transpose')}. If not, set --no-transpose."
+        )
+
+
+def _of_records(
+    records: Iterable[tuple[int, Record]], request: Request, lists: str | None
+) -> Iterator[Row]:
     request.refuse("header", "JSON with named fields")
     request.header = True
-    return table_rows(with_short_names(records_table(records), names_asked(request)))
+    asked = names_asked(request)
+    table = records_table(records, asked)
+    if lists or not (asked or request.columns):
+        table = _with_one_list(table, request, lists)
+    return table_rows(table)
 
 
-def _of_lists(values: Iterable[tuple[int, Json]], request: Request) -> Iterator[Row]:
+def _with_one_list(table: pd.DataFrame, request: Request, chosen: str | None) -> pd.DataFrame:
+    """Of the lists in each record one is its curve. Side by side, several would pass for one."""
+    found = [name.removesuffix(".1") for name in table if re.fullmatch(r".*[^\d.]\d*\.1", name)]
+    found = [name for name in found if f"{name}.2" in table and name not in table]
+    kept = [name for name in found if chosen is None or key(name) == key(chosen)]
+    if chosen is None and len(kept) < 2:
+        return table
+    if len(kept) != 1:
+        remedy = f"Set {setting('value')} to one of {listed(found)}, or set" if found else "Set"
+        cause = f"there is no list {chosen!r}" if chosen else "each record has several lists"
+        raise request.error(f"{cause}. {remedy} {setting('time')} or {setting('position')} too.")
+    others = [name for name in found if name not in kept]
+    if others:
+        request.note(f"lists passed over: {listed(others)}")
+    return table[[name for name in table if name.rpartition(".")[0] not in others]]
+
+
+def _of_lists(
+    values: Iterable[tuple[int, Json]], request: Request, lists: str | None
+) -> Iterator[Row]:
+    if lists:
+        raise request.error(f"there is no list {lists!r}. Check {setting('value')}.")
     for line, value in values:
         if not isinstance(value, list):
             raise request.error("this is no list, as the rows before it are. Remove it.", line)

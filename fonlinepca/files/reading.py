@@ -22,7 +22,7 @@ from fonlinepca.files.arrays import read_dataset, read_npy
 from fonlinepca.files.codes import search_window_for_codes
 from fonlinepca.files.containers import Paths, is_npz, paths_of, unpacked
 from fonlinepca.files.foreign import refuse_foreign
-from fonlinepca.files.json_text import is_json, json_rows, start_of_text
+from fonlinepca.files.json_text import is_json, read_json, start_of_text
 from fonlinepca.files.named_arrays import is_matlab, read_matlab, read_npz
 from fonlinepca.files.request import Codes, Columns, Lines, Names, Request, setting
 from fonlinepca.files.shapes import read_table
@@ -237,7 +237,7 @@ def _read_one(request: Request) -> xr.DataArray | Readings:
     text = start_of_text(request)
     refuse_foreign(request, text)
     if is_json(text):
-        return read_table(request, json_rows)
+        return read_json(request)
     request.refuse("sheet", "a text file")
     return read_table(request, text_rows)
 

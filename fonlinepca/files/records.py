@@ -1,8 +1,8 @@
 """Parsed JSON as a table of text cells, like that of a CSV file."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence, Set
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import TypeAlias, TypeGuard
 
@@ -15,33 +15,44 @@ from fonlinepca.files.request import Request, listed
 Json: TypeAlias = "dict[str, Json] | Sequence[Json] | str | float | None"
 Record: TypeAlias = dict[str, Json]
 
+NESTED = (dict, list)
 CHUNK = 2**15  # records
 STAMP = re.compile(r"\d{4}-\d\d-\d\d.*|\d{9,}")
 
 
-def records_table(records: Iterable[tuple[int, Record]]) -> pd.DataFrame:
+class NoTable(ValueError):
+    """The JSON is whole, but its parts do not fit together."""
+
+
+def records_table(records: Iterable[tuple[int, Record]], asked: Sequence[str] = ()) -> pd.DataFrame:
     """One row a record, indexed by the line given with it, and one column a field.
 
     Nested fields are named like ``power.mean``. A record that holds a list of records gives a row
-    for each, with its own fields beside theirs. Null and absent fields are empty cells.
+    for each, with its own fields beside theirs. So does a list of numbers that is ``asked`` for;
+    any other gives columns ``y.1``, ``y.2``, ... Null and absent fields are empty cells.
 
     >>> records_table([(1, {"id": 7, "power": {"mean": 2.5}}), (2, {"id": 8})]).to_dict("list")
     {'id': ['7', '8'], 'power.mean': ['2.5', '']}
     """
-    rows = ((line, row) for line, record in records for row in _flattened(record))
+    wanted = set(map(key, asked))
+    rows = ((line, row) for line, record in records for row in _flattened(record, wanted))
     chunks = []
     while chunk := list(islice(rows, CHUNK)):
         chunks.append(pd.DataFrame([row for _, row in chunk], [line for line, _ in chunk]))
-    return pd.concat(chunks).fillna("") if chunks else pd.DataFrame()
+    return _with_short_names(pd.concat(chunks).fillna(""), asked) if chunks else pd.DataFrame()
 
 
-def with_short_names(table: pd.DataFrame, asked: Iterable[str]) -> pd.DataFrame:
+def _with_short_names(table: pd.DataFrame, asked: Sequence[str]) -> pd.DataFrame:
     """A nested field may be asked for by the end of its name, if no other has that."""
     for name in asked:
-        ending = [column for column in table if f".{key(column)}".endswith(f".{key(name)}")]
+        ending = [column for column in table if _ends_in(column, name)]
         if len(ending) == 1 and key(ending[0]) != key(name):
             table = table.rename(columns={ending[0]: name})
     return table
+
+
+def _ends_in(path: str, name: str) -> bool:
+    return f".{key(path)}".endswith(f".{key(name)}")
 
 
 def spelled(cell: Json) -> str:
@@ -53,22 +64,35 @@ def spelled(cell: Json) -> str:
     return "" if cell is None else str(cell)
 
 
-def _flattened(record: Record, prefix: str = "") -> list[dict[str, str]]:
+def _flattened(record: Record, wanted: Set[str], prefix: str = "") -> list[dict[str, str]]:
     own: dict[str, str] = {}
     inner: list[dict[str, str]] = []
+    vectors: dict[str, list[Json]] = {}
     for name, field in record.items():
-        if not isinstance(field, dict | list):
+        if not isinstance(field, NESTED):
             own[prefix + name] = spelled(field)
-        elif _is_records(field):
-            inner += [row for item in field for row in _flattened(item, f"{prefix}{name}.")]
+        elif _is_vector(field) and wanted & {key(name), key(prefix + name)}:
+            vectors[name] = field
         else:
-            parts = field if isinstance(field, dict) else _numbered(field)
-            rows = _flattened(parts, f"{prefix}{name}.")
+            rows = [
+                r for part in _parts(field) for r in _flattened(part, wanted, f"{prefix}{name}.")
+            ]
             if len(rows) == 1:
                 own |= rows[0]
             else:
                 inner += rows
-    return [own | row for row in inner] or [own]
+    if vectors:
+        inner += [_flattened(row, wanted, prefix)[0] for row in _of_columns(vectors, wanted)]
+    return [own | row for row in inner] if inner else [own]
+
+
+def _parts(field: Record | list[Json]) -> Sequence[Record]:
+    """The records that a nested field holds. The items of a list are named by their places."""
+    if isinstance(field, dict):
+        return [field]
+    if _is_records(field):
+        return field
+    return [_numbered(row) for row in field] if _is_rows(field) else [_numbered(field)]
 
 
 def _numbered(items: Iterable[Json]) -> Record:
@@ -82,11 +106,12 @@ class Block:
     place: str
     records: Sequence[Record] = ()
     rows: Sequence[Sequence[Json]] = ()
+    of_lists: bool = False  # whether each field was a list, which may be a column or a curve
 
     def names(self) -> set[str]:
-        """The fields of the first record, in full and by their last part."""
-        full = [key(name) for record in self.records[:1] for name in _flattened(record)[0]]
-        return {*full, *(name.rpartition(".")[2] for name in full)}
+        """The fields of the first record, in full and by their parts."""
+        full = [key(name) for record in self.records[:1] for name in _flattened(record, set())[0]]
+        return {*full, *(part for name in full for part in name.split("."))}
 
 
 def main_block(document: Json, asked: Sequence[str], request: Request) -> Block:
@@ -100,6 +125,8 @@ def main_block(document: Json, asked: Sequence[str], request: Request) -> Block:
         return Block("", [document])
     if not blocks:
         return Block("", rows=[document] if isinstance(document, list) else [])
+    named = [block for block in blocks if any(_ends_in(block.place, name) for name in asked)]
+    blocks = named or blocks
     best = max(blocks, key=lambda b: (len(wanted & b.names()), len(b.records or b.rows)))
     alike = [block for block in blocks if block.names() == best.names()]
     if best.rows:
@@ -108,7 +135,10 @@ def main_block(document: Json, asked: Sequence[str], request: Request) -> Block:
     if best.place:
         request.note(f"only what is under {listed(places)} is read")
     if len(alike) == 1:
-        return best
+        fields = document.items() if isinstance(document, dict) else ()
+        absent = wanted - best.names()
+        outer = {name: f for name, f in fields if key(name) in absent and not _is_nested(f)}
+        return replace(best, records=[outer | record for record in best.records]) if outer else best
     if best.rows:
         return Block("", rows=[[*row, block.place] for block in alike for row in block.rows])
     name = "key" if "key" not in best.names() else "outer key"
@@ -125,7 +155,7 @@ def _blocks(node: Json, place: str, wanted: set[str]) -> Iterator[Block]:
         yield Block(place, rows=node)
     elif isinstance(node, dict) and node:
         if records := _oriented(node, wanted):
-            yield Block(place, records)
+            yield Block(place, records, of_lists=all(_is_vector(node.get(n)) for n in records[0]))
             return
         for name, child in node.items():
             if name != "schema":  # that of pandas lists the columns as records
@@ -138,7 +168,7 @@ def _oriented(node: Record, wanted: set[str]) -> list[Record]:
     rows = node.get("data", node.get("values"))
     if _is_vector(names) and _is_rows(rows):
         if len(set(names)) < len(names) or any(len(row) != len(names) for row in rows):
-            raise ValueError("each row must have one cell for each column, named once")
+            raise NoTable("each row must have one cell for each column, named once")
         records = [dict(zip(map(str, names), row, strict=True)) for row in rows]
         index = node.get("index")
         return _indexed(index, records) if _is_vector(index) else records
@@ -159,7 +189,7 @@ def _of_columns(vectors: dict[str, list[Json]], wanted: set[str]) -> list[Record
     if len({len(vector) for vector in vectors.values()}) > 1:
         vectors = {name: vector for name, vector in vectors.items() if key(name) in wanted}
     if len({len(vector) for vector in vectors.values()}) > 1:
-        raise ValueError(f"the lists {listed(vectors)} differ in length")
+        raise NoTable(f"the lists {listed(vectors)} differ in length")
     return [dict(zip(vectors, row, strict=True)) for row in zip(*vectors.values(), strict=True)]
 
 
@@ -180,7 +210,7 @@ def _rows_are_outside(outer: list[str], inner: list[str], wanted: set[str]) -> b
 def _indexed(index: Sequence[Json], records: list[Record]) -> list[Record]:
     """With the index as a first field, unless it only counts the rows."""
     if len(index) != len(records):
-        raise ValueError("the index and the data differ in length")
+        raise NoTable("the index and the data differ in length")
     if _counts(index):
         return records
     return [{"index": label} | record for label, record in zip(index, records, strict=True)]
@@ -207,4 +237,4 @@ def _is_flat(node: Json) -> TypeGuard[Record]:
 
 
 def _is_nested(node: Json) -> bool:
-    return isinstance(node, dict | list)
+    return isinstance(node, NESTED)

@@ -98,6 +98,25 @@ def test_a_list_in_each_record_is_its_curve(read):
     assert list(curves["id"]) == ["s0", "s1", "s2"]
 
 
+def test_value_chooses_among_lists(read):
+    records = [{"id": f"s{n}", "x": list(range(24)), "y": list(day)} for n, day in enumerate(DAYS)]
+    with pytest.raises(ValueError, match="several lists.*'x', 'y'"):
+        read(records)
+    assert_array_equal(read(records, value="y"), DAYS)
+    assert_array_equal(read(records, curve="id", position="x", value="y"), DAYS)
+    assert_array_equal(read({"a": (2 * DAYS).tolist(), "b": DAYS.tolist()}, value="b"), DAYS)
+    for document in (records, DAYS.tolist(), RECORDS):
+        with pytest.raises(ValueError, match="no list 'z'"):
+            read(document, value="z")
+
+
+def test_named_lists_may_be_curves(read):
+    named = dict(zip("abc", DAYS.tolist(), strict=True))
+    with pytest.warns(UserWarning, match="--transpose"):
+        read(named)
+    assert_array_equal(read(named, transpose=True), DAYS)
+
+
 def test_null_and_absent_fields_are_gaps(read):
     records = [{"t": RECORDS[0]["t"]}, RECORDS[1] | {"v": None}, RECORDS[2] | {"v": -1}]
     days = read(records + RECORDS[3:], "t", "v", na_values=-1)
@@ -107,6 +126,11 @@ def test_null_and_absent_fields_are_gaps(read):
 def test_meters_keep_their_names(read):
     nested = [{"meter": name, "readings": RECORDS} for name in ("007", "008")]
     assert list(read(nested, "t", "v", curve="meter")["meter"]) == ["007", "008"]
+    assert list(read(nested[0], "t", "v", curve="meter")["meter"]) == ["007"]
+    by_lists = read([{"m": name} | COLUMNS for name in "ab"], "t", "v", curve="m")
+    by_pairs = read([{"m": name, "values": PAIRS} for name in "ab"], "1", "2", curve="m")
+    assert_array_equal(by_lists.sel(m="b"), DAYS)
+    assert_array_equal(by_pairs.sel(m="b"), DAYS)
     assert list(read({"a": RECORDS, "b": RECORDS}, "t", "v", curve="key")["key"]) == ["a", "b"]
     with pytest.warns(UserWarning, match="'key' tells them apart"):
         read({"a": RECORDS, "b": RECORDS}, "t", "v")
@@ -128,9 +152,10 @@ def test_the_point_of_a_number_never_sets_off_thousands(read):
         (json.dumps(COLUMNS | {"v": [1, 2]}), "differ in length"),
         (json.dumps([{"when": 1, "v": 2}] * 3), "no column 't'.*'when', 'v'"),
         ("[]", "empty"),
+        (f"// remark\n{json.dumps(RECORDS)}", "line 1: this is not whole JSON"),
         ("[" * 10**5, "cannot be read as JSON"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_refusals(read, text, message):
     with pytest.raises(ValueError, match=message):
