@@ -145,7 +145,7 @@ def main_block(document: Json, asked: Sequence[str], request: Request) -> Block:
     return Block("", [{name: block.place} | record for block in alike for record in block.records])
 
 
-def _blocks(node: Json, place: str, wanted: set[str]) -> Iterator[Block]:
+def _blocks(node: Json, place: str, wanted: Set[str]) -> Iterator[Block]:
     if _is_records(node):
         inner = list(_blocks(node[0], place, wanted)) if len(node) == 1 else []
         whole = Block(place, node)
@@ -162,7 +162,7 @@ def _blocks(node: Json, place: str, wanted: set[str]) -> Iterator[Block]:
                 yield from _blocks(child, f"{place}.{name}".lstrip("."), wanted)
 
 
-def _oriented(node: Record, wanted: set[str]) -> list[Record]:
+def _oriented(node: Record, wanted: Set[str]) -> list[Record]:
     """The records of an object that holds a table by its columns or its index, as pandas' do."""
     names = node.get("columns")
     rows = node.get("data", node.get("values"))
@@ -185,7 +185,7 @@ def _oriented(node: Record, wanted: set[str]) -> list[Record]:
     return []
 
 
-def _of_columns(vectors: dict[str, list[Json]], wanted: set[str]) -> list[Record]:
+def _of_columns(vectors: dict[str, list[Json]], wanted: Set[str]) -> list[Record]:
     if len({len(vector) for vector in vectors.values()}) > 1:
         vectors = {name: vector for name, vector in vectors.items() if key(name) in wanted}
     if len({len(vector) for vector in vectors.values()}) > 1:
@@ -193,7 +193,7 @@ def _of_columns(vectors: dict[str, list[Json]], wanted: set[str]) -> list[Record
     return [dict(zip(vectors, row, strict=True)) for row in zip(*vectors.values(), strict=True)]
 
 
-def _rows_are_outside(outer: list[str], inner: list[str], wanted: set[str]) -> bool:
+def _rows_are_outside(outer: list[str], inner: list[str], wanted: Set[str]) -> bool:
     """Whether an object of objects is ``{row: {column: cell}}``. Pandas' default is the reverse."""
 
     def likeness_to_columns(names: list[str]) -> tuple[bool, ...]:
