@@ -35,6 +35,7 @@ class Readings:
     calendar: str = ""
     fleet: Fleet | None = None
     periods_first: bool = False  # whether the periods come before the other dimensions
+    second_pass: Mask | None = None  # which are in an hour that the clock repeats, if that is known
 
     @classmethod
     def of(cls, series: SeriesLike, tz: Zone | None = None) -> "Readings":
@@ -85,15 +86,26 @@ class Readings:
         array = xr.concat(
             [part.array for part in parts], TIME, join="outer", coords="minimal", compat="override"
         )
+        passes = [part.second_pass for part in parts if part.second_pass is not None]
         return replace(
-            first, array=array, stamps=np.concatenate([p.stamps for p in parts]), fleet=fleet
+            first,
+            array=array,
+            stamps=np.concatenate([part.stamps for part in parts]),
+            fleet=fleet,
+            second_pass=np.concatenate(passes) if len(passes) == len(parts) else None,
         )
 
     def only(self, which: Mask) -> "Readings":
         if which.all():
             return self
         fleet = self.fleet and replace(self.fleet, codes=self.fleet.codes[which])
-        return replace(self, array=self.array[..., which], stamps=self.stamps[which], fleet=fleet)
+        return replace(
+            self,
+            array=self.array[..., which],
+            stamps=self.stamps[which],
+            fleet=fleet,
+            second_pass=None if self.second_pass is None else self.second_pass[which],
+        )
 
 
 def in_zone(times: Labels | pd.Index, tz: Zone) -> NDArray[Any]:
@@ -107,6 +119,12 @@ def in_zone(times: Labels | pd.Index, tz: Zone) -> NDArray[Any]:
         raise ValueError(
             f"There is no time zone {tz!r}. Give one such as 'Europe/Paris'."
         ) from error
+
+
+def in_second_pass(times: pd.DatetimeIndex) -> Mask:
+    """Which zone-aware times the wall clock has shown already, an hour earlier."""
+    earlier = times - np.timedelta64(1, "h")
+    return np.asarray(earlier.tz_localize(None) == times.tz_localize(None))
 
 
 def _from_pandas(table: pd.Series | pd.DataFrame) -> xr.DataArray:

@@ -36,15 +36,14 @@ def clock_shown(readings: Readings, settings: Settings) -> Clock | None:
     """None while the readings are too few to be sure of it."""
     shared = readings.fleet is not None and len(readings.fleet.labels) > 1
     stamps = distinct_stamps(pd.unique(readings.stamps) if shared else readings.stamps)
-    if len(stamps) >= ENOUGH:
-        clock = _clock(stamps, settings, readings.calendar, may_be_outside=True)
-    elif settings.timing.step is None and len(stamps) < FEWEST:
+    if settings.timing.step is None and len(stamps) < FEWEST:
         return None
-    else:
-        try:
-            clock = _clock(stamps, settings, readings.calendar)
-        except ValueError:  # more readings may yet mend it
-            return None
+    try:
+        clock = _clock(stamps, settings, readings.calendar)
+    except ValueError:
+        if len(stamps) >= ENOUGH or (len(stamps) >= FEWEST and not np.diff(stamps, 2).any()):
+            raise
+        return None  # more readings may yet mend it
     return clock if clock is None or _is_sure(clock, stamps, settings) else None
 
 
@@ -82,10 +81,8 @@ def clock_of_fit(
     return clock
 
 
-def _clock(
-    stamps: Indices, settings: Settings, calendar: str, may_be_outside: bool = False
-) -> Clock | None:
-    """None if the stamps ``may_be_outside`` the window, and all are."""
+def _clock(stamps: Indices, settings: Settings, calendar: str) -> Clock | None:
+    """None if all the stamps lie outside the window."""
     timing = settings.timing
     try:
         return Clock.of(
@@ -99,7 +96,7 @@ def _clock(
             kind=timing.kind,
         )
     except ValueError:
-        if may_be_outside and settings.window is not None:
+        if settings.window is not None:
             whole = _clock(stamps, replace(settings, window=None), calendar)
             if whole and not whole.with_window(Window.of(settings.window)).covers(stamps).any():
                 return None

@@ -3,6 +3,7 @@
 from dataclasses import asdict, dataclass, replace
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from fonlinepca._types import Saved
@@ -15,7 +16,6 @@ from fonlinepca.ingest.clocks import Learned, clock_of_fit, clock_shown, refuse_
 from fonlinepca.ingest.conflicts import Conflict
 from fonlinepca.ingest.fleets import ROW, as_fleet
 from fonlinepca.ingest.inputs import Fed, Input, is_empty, read_input, refuse_absent
-from fonlinepca.ingest.ledger import Ledger
 from fonlinepca.ingest.meters import Following, Matched
 from fonlinepca.ingest.periods import admit_readings
 from fonlinepca.ingest.remarks import Remarks
@@ -44,7 +44,7 @@ def take_in(
         return _of_nothing(settings, notes, following, channel)
     refuse_absent(fed, given.columns)
     found, following = _read(fed, settings, following, channel)
-    as_column = fed.ndim == 2 and len(found.values) == 1 if hasattr(fed, "columns") else False
+    as_column = isinstance(fed, pd.DataFrame) and len(found.values) == 1
     earlier = (following, ledger_in(notes), waiting_in(notes))
     matched = Matched.of(found.readings, as_column, earlier)
     readings = _without_scalars(matched.readings)
@@ -94,9 +94,10 @@ def _without_clock(
     clock = clock_shown(readings, settings) if len(fresh.stamps) else None
     state = None
     if clock is not None:
-        guess = _admitted(found, IngestState(clock, Ledger(), waiting), notes)
+        so_far = replace(readings, fleet=None) if fresh.fleet is None else readings
+        guess = _admitted(replace(found, readings=so_far), IngestState(clock), notes)
         if len(guess.new):
-            return guess
+            return replace(guess, found=found)
         state = guess.state
     notes = notes | {
         "timing": timing_notes(settings.timing),
@@ -128,8 +129,8 @@ def _read(
 ) -> tuple[Input, Following]:
     """Times that come in another zone than the first did are put on that one's wall clock."""
     found = read_input(fed, settings.columns, settings.tz, channel)
-    zone = None if found.zone is None else str(found.zone)
-    if settings.tz is not None or zone is None:
+    zone = str(getattr(found.index, "tz", None) or "")
+    if settings.tz is not None or not zone:
         return found, following
     if following.zone not in (None, zone):
         return read_input(fed, settings.columns, following.zone, channel), following

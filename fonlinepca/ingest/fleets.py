@@ -29,6 +29,7 @@ def as_fleet(readings: Readings) -> Readings:
         return replace(readings, fleet=fleet_of(readings), periods_first=True)
     names = np.array(_meter_names(readings))
     array = readings.array
+    passes = readings.second_pass
     channels = array.isel(dict.fromkeys([*dims, TIME], 0), drop=True)
     values = array.transpose(*channels.dims, ...).values.reshape(*channels.shape, -1)
     flat = xr.DataArray(
@@ -40,6 +41,7 @@ def as_fleet(readings: Readings) -> Readings:
         calendar=readings.calendar,
         fleet=Fleet(", ".join(dims), names, np.arange(len(names)).repeat(len(readings.stamps))),
         periods_first=True,
+        second_pass=None if passes is None else np.tile(passes, len(names)),
     )
 
 

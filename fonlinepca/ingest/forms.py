@@ -15,6 +15,7 @@ import xarray as xr
 from fonlinepca._types import Array, Indices, Saved
 from fonlinepca.curves.channels import channel_dimension
 from fonlinepca.curves.numbers import LARGEST
+from fonlinepca.curves.readings import in_second_pass
 from fonlinepca.curves.types import Zone
 from fonlinepca.ingest.inputs import Fed, Input
 
@@ -104,7 +105,10 @@ class Form:
                 return None
             times = pd.array(np.atleast_1d(times)).tz_localize("UTC")
         if getattr(times.dtype, "tz", None) is not None:
-            times = (times.tz_convert(self.tz) if self.tz else times).tz_localize(None)
+            zoned = pd.DatetimeIndex(times.tz_convert(self.tz) if self.tz else times)
+            if in_second_pass(zoned).any():
+                return None
+            times = zoned.tz_localize(None)
         times = np.atleast_1d(times)
         if times.dtype.kind not in "mM" or np.isnat(times).any():
             return None

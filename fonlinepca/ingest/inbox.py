@@ -157,6 +157,7 @@ class Inbox(Mapping[str, object]):
             array=xr.DataArray(values, array.coords, array.dims),
             stamps=np.array(stamps),
             fleet=Fleet(self.example.fleet.name, labels, codes),
+            second_pass=None if self.example.second_pass is None else np.zeros(len(stamps), bool),
         )
         return Waiting.of(waiting.after(arrived)).saved()
 

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fonlinepca._types import Mask
 from fonlinepca.curves.axis import label_text, plain_labels
 from fonlinepca.curves.calendars import calendar_of, to_labels
 from fonlinepca.curves.channels import CHANNEL, Channels, channel_dimension, stacked
 from fonlinepca.curves.numbers import LARGEST, as_numbers
-from fonlinepca.curves.readings import TIME, Fleet, Readings
+from fonlinepca.curves.readings import TIME, Fleet, Readings, in_second_pass
 from fonlinepca.curves.tables import as_pandas
 from fonlinepca.curves.types import SeriesLike, Zone
 from fonlinepca.ingest.channels import with_channels
@@ -30,7 +31,7 @@ class Input:
     time: Hashable | None  # a column or a coordinate; None for the index
     curve: Hashable | None = None  # the column that names the meters
     values: tuple[Hashable, ...] = ()  # the columns of a table, unless it has one for each meter
-    zone: Zone | None = None  # that the times came in
+    index: pd.Index | None = None  # the times, as they came
 
 
 def as_fed(given: "SeriesLike | xr.Dataset") -> Fed:
@@ -44,7 +45,9 @@ def as_fed(given: "SeriesLike | xr.Dataset") -> Fed:
 
 
 def is_empty(fed: Fed) -> bool:
-    return 0 in (fed.sizes.values() if isinstance(fed, xr.Dataset) else fed.shape)
+    if isinstance(fed, xr.Dataset):
+        return not fed.variables or 0 in fed.sizes.values()
+    return 0 in fed.shape
 
 
 def refuse_absent(fed: Fed, columns: Columns) -> None:
@@ -63,7 +66,7 @@ def read_input(fed: Fed, columns: Columns, tz: Zone | None, channel: str | None)
         found = _of_array(fed, columns, tz, channel)
     else:
         found = _of_table(fed, columns, tz, channel)
-    readings = found.readings
+    readings = replace(found.readings, second_pass=_second_pass(found.index, tz))
     _refuse_infinite(readings)
     dims = {*readings.array.dims, readings.fleet and readings.fleet.name}
     if channel and channel not in dims and not channel_dimension(readings.array):
@@ -74,6 +77,14 @@ def read_input(fed: Fed, columns: Columns, tz: Zone | None, channel: str | None)
     with_own = with_channels(readings, channel or None)
     assert isinstance(with_own, Readings)
     return replace(found, readings=_flattened(with_own))
+
+
+def _second_pass(index: pd.Index | None, tz: Zone | None) -> Mask | None:
+    """Both passes of a repeated hour count, so the second must not replace the first."""
+    if not isinstance(index, pd.DatetimeIndex) or not (index.tz or tz):
+        return None
+    zoned = index if index.tz else index.tz_localize("UTC")
+    return in_second_pass(zoned.tz_convert(tz) if tz else zoned)
 
 
 def _of_array(
@@ -96,22 +107,21 @@ def _of_array(
         along = fed[time].dims
         fed = fed.swap_dims({along[0]: time}) if along else fed.expand_dims(time)
     array = stacked(fed.data_vars, channel or CHANNEL) if isinstance(fed, xr.Dataset) else fed
-    zone = getattr(array.indexes.get(time), "tz", None)
+    index = array.indexes.get(time)
     if time is not None and "time" not in array.dims:
         array = array.drop_vars("time", errors="ignore").rename({time: "time"})
-    return Input(Readings.of(array, tz), time, values=tuple(names), zone=zone)
+    return Input(Readings.of(array, tz), time, values=tuple(names), index=index)
 
 
 def _of_table(
     fed: pd.Series | pd.DataFrame, columns: Columns, tz: Zone | None, channel: str | None
 ) -> Input:
     if isinstance(fed, pd.Series) and fed.index.nlevels == 1:
-        return Input(Readings.of(fed, tz), None, zone=getattr(fed.index, "tz", None))
+        return Input(Readings.of(fed, tz), None, index=fed.index)
     meters_in_index = columns.curve is not None and columns.curve in fed.index.names
     table = _as_table(fed) if fed.index.nlevels > 1 or meters_in_index else fed
     time = _time_column(table, columns.time)
     table = table if time is None else table.set_index(time)
-    zone = getattr(table.index, "tz", None)
     curve = columns.curve if columns.curve in table.columns else None
     others = [name for name in table if name != curve]
     values = _among(columns.value, others)
@@ -121,7 +131,7 @@ def _of_table(
         values = others
     if not values:
         _refuse_names(table)
-        return Input(Readings.of(table, tz), time, zone=zone)
+        return Input(Readings.of(table, tz), time, index=table.index)
     if len(values) == 1 and channel in (None, "", curve):
         readings = Readings.of(table[values[0]], tz)
     else:
@@ -129,7 +139,7 @@ def _of_table(
         labels = Channels(CHANNEL, np.array(values, str), ("",) * len(values))
         readings = Readings.of(array.assign_coords(labels.coords()), tz)
     fleet = None if curve is None else _fleet(table[curve])
-    return Input(replace(readings, fleet=fleet), time, curve, tuple(values), zone)
+    return Input(replace(readings, fleet=fleet), time, curve, tuple(values), table.index)
 
 
 def _as_table(fed: pd.Series | pd.DataFrame) -> pd.DataFrame:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fonlinepca._types import Array, Indices, Labels, Saved
+from fonlinepca._types import Array, Indices, Labels, Mask, Saved
 from fonlinepca.curves.channels import channel_dimension
 from fonlinepca.curves.readings import Readings
 from fonlinepca.ingest.fleets import fleet_of
@@ -22,6 +22,7 @@ class Waiting:
     values: Array  # (readings,), or (channels, readings)
     channels: Labels | None = None
     named: bool = True  # False where the meters are only numbered, and go by their order
+    second_pass: Mask | None = None
 
     @classmethod
     def of(cls, readings: Readings) -> "Waiting":
@@ -37,9 +38,10 @@ class Waiting:
         return cls(
             meters=fleet.labels[used],
             codes=codes,
-            stamps=readings.stamps,
-            values=np.asarray(readings.array.values, dtype=float),
+            stamps=readings.stamps.copy(),  # the caller may reuse its arrays
+            values=np.array(readings.array.values, dtype=float),
             channels=readings.array[dim].values if dim else None,
+            second_pass=readings.second_pass,
         )
 
     @classmethod
@@ -51,6 +53,7 @@ class Waiting:
             values=saved["values"],
             channels=saved["channels"],
             named=saved.get("named", True),
+            second_pass=saved.get("second_pass"),
         )
 
     def saved(self) -> Saved:
@@ -60,6 +63,7 @@ class Waiting:
             "stamps": self.stamps,
             "values": self.values,
             "channels": self.channels,
+            "second_pass": self.second_pass,
         }
         return saved if self.named else saved | {"named": False}
 
@@ -69,11 +73,13 @@ class Waiting:
         if not len(self.stamps):
             return fresh
         dims = fresh.array.dims
+        passes = self.second_pass
         kept = replace(
             fresh,
             array=xr.DataArray(self.values, dict.fromkeys(dims[:-1], self.channels), dims),
             stamps=self.stamps,
             fleet=replace(fleet_of(fresh), labels=meters, codes=self.codes),
+            second_pass=np.zeros(len(self.stamps), bool) if passes is None else passes,
         )
         return _without_superseded(Readings.joined([fresh, kept]), len(fresh.stamps))
 
@@ -91,7 +97,8 @@ class Waiting:
 
 def _without_superseded(readings: Readings, n_fresh: int) -> Readings:
     """The first ``n_fresh`` readings replace the others of their meter and time, where observed."""
-    keys = pd.MultiIndex.from_arrays([fleet_of(readings).codes, readings.stamps])
+    passes = [] if readings.second_pass is None else [readings.second_pass]
+    keys = pd.MultiIndex.from_arrays([fleet_of(readings).codes, readings.stamps, *passes])
     fresh_keys = keys[:n_fresh]
     old_keys = keys[n_fresh:]
     values = readings.array.values.astype(float).reshape(-1, len(keys))

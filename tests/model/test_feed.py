@@ -18,6 +18,8 @@ from fonlinepca.cli import main
 from fonlinepca.ingest import waiting
 from fonlinepca.model import feeding
 
+pytestmark = pytest.mark.filterwarnings("ignore:The 6 basis functions")
+
 
 def new_model(**settings):
     return fp.OnlineFPCA(2, basis=6, alpha=1e-3, **settings)
@@ -86,7 +88,7 @@ def test_the_taxi_series_in_pieces_gives_the_model_of_one_fold(tmp_path):
         {"stamps": "end"},
         {"window": (dt.time(22), dt.time(6))},
         {"tz": "Asia/Tokyo"},
-        {"step": "2h"},
+        pytest.param({"step": "2h"}, marks=pytest.mark.filterwarnings("ignore:1 learned curves")),
     ],
     ids=str,
 )
@@ -185,6 +187,40 @@ def test_a_first_reading_waits_and_is_saved(tmp_path):
     checks = model.feed(LOAD[1:])
     assert list(none.variables) == list(checks.variables)
     assert_same_model(model, new_model().fit(fp.fold(LOAD)))
+
+
+@pytest.mark.parametrize("stamps", ["start", "end"])
+@pytest.mark.parametrize("start", ["2024-03-29", "2024-10-25"])
+def test_single_readings_fold_alike_when_clocks_change(start, stamps):
+    load = hourly(5, start=start, tz="Europe/Paris")
+    model = new_model()
+    model.feed(load[:46], stamps=stamps)
+    for at in [*range(46, 54), 50, 51]:
+        model.feed(load[at : at + 1].tz_convert("UTC"))
+    model.feed(load[54:])
+    days = fp.fold(load, stamps=stamps)
+    assert_same_model(model, new_model().fit(days[: model.n_samples_seen_]))
+
+
+def test_the_caller_may_reuse_its_buffer():
+    model = new_model()
+    model.feed(buffer := LOAD[:10].copy())
+    buffer[:] = 0
+    model.feed(LOAD[10:])
+    assert_same_model(model, new_model().fit(fp.fold(LOAD)))
+
+
+def test_a_period_too_short_for_the_step_is_refused_without_waiting():
+    with pytest.raises(ValueError, match="holds only one reading"):
+        new_model().feed(LOAD[::24])
+
+
+def test_an_outage_gets_one_warning():
+    model = new_model()
+    model.feed(LOAD[:48])
+    with pytest.warns(UserWarning, match="far from all others") as caught:
+        count = sum(model.feed(LOAD[at : at + 1]).sizes["day"] for at in range(210, 216))
+    assert (count, len(caught)) == (1, 1)
 
 
 def test_channels_come_as_a_dataset_or_as_columns():
