@@ -11,7 +11,7 @@ from fonlinepca.basis.bspline import BSplineBasis
 from fonlinepca.basis.contract import MAX_BASIS, Basis
 from fonlinepca.basis.knots import bases_on, even_bases
 from fonlinepca.basis.residuals import N_DIRECTIONS, cross_fitted, repeating
-from fonlinepca.basis.smoother import DependentBasis, trapezoid_weights
+from fonlinepca.basis.smoother import DependentBasis, Smoother, trapezoid_weights
 from fonlinepca.basis.uneven import is_even, smoother_for, straight_lines
 
 Points = tuple[Array, Array]
@@ -51,12 +51,15 @@ def choose_basis(
     bases = [basis for basis in every if basis.n_basis >= n_components] or every[-1:]
     if bases[0].n_basis < n_components:
         return BSplineBasis(domain, n_components)
+    n_lines = max(min(most, MAX_BASIS), n_components)
+    if is_sparse(count, None if grid is None else len(grid)):  # they cannot show what a basis loses
+        chosen = _for_sparse(curves, bases)
+        if grid is None or is_even(grid) or _smoother_if_any(chosen, grid) is not None:
+            return chosen
+        return straight_lines(grid, domain, n_lines)
     points = np.linspace(*domain, max(2 * bases[-1].n_basis, int(count))) if grid is None else grid
     scaled = completed(curves[:MOST_CURVES], points) * np.sqrt(trapezoid_weights(points))
-    if is_sparse(count, None if grid is None else len(grid)):
-        chosen = _for_sparse(curves, bases)
-        tolerance = float(np.sum(scaled**2))  # they cannot show what a basis loses
-    elif len(curves) < N_FOLDS:  # too few to judge by
+    if len(curves) < N_FOLDS:  # too few to judge by
         chosen = min(bases, key=lambda basis: abs(basis.n_basis - 35))
         tolerance = 0.0
     else:
@@ -66,12 +69,19 @@ def choose_basis(
     for basis in bases[bases.index(chosen) :]:
         if _lost_with_swings(scaled, grid, basis) <= tolerance:
             return basis
-    return straight_lines(grid, domain, max(min(most, MAX_BASIS), n_components))
+    return straight_lines(grid, domain, n_lines)
 
 
 def fineness(basis: Basis) -> tuple[bool, int]:
     """Straight lines are chosen only where no cubic splines will do, so they count as finest."""
     return basis._roughness() == 1, basis.n_basis
+
+
+def _smoother_if_any(basis: BSplineBasis, grid: Array) -> Smoother | None:
+    try:
+        return smoother_for(basis, grid)
+    except DependentBasis:
+        return None
 
 
 def _lost_with_swings(scaled: Array, grid: Array, basis: BSplineBasis) -> float:
@@ -80,9 +90,7 @@ def _lost_with_swings(scaled: Array, grid: Array, basis: BSplineBasis) -> float:
     Curves that do not vary cannot show that those are dispensable. Nor could a later check of the
     basis tell their loss from noise, if only a few of the grid's dimensions are left over.
     """
-    try:
-        smoother = smoother_for(basis, grid)
-    except DependentBasis:
+    if (smoother := _smoother_if_any(basis, grid)) is None:
         return np.inf
     if not smoother.by_trapezoids:
         return 0.0
