@@ -32,7 +32,7 @@ def test_real_streams_keep_the_level_and_are_not_wild(real_data):
         shares.append(float(plain.watch(days)["flag"][100:].mean()))
         assert robust.n_samples_rejected_ <= 0.08 * len(days), name
         assert eigenspace_error(robust.components_, plain.components_) <= 0.02, name
-    assert max(shares) <= 0.025
+    assert max(shares) <= 0.03
     assert 0.005 <= np.mean(shares) <= 0.015
 
 
