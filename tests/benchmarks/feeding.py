@@ -12,7 +12,7 @@ from tests.benchmarks.report import one_row_incremental_pca, seconds, table
 N_BULK = 3_000_000
 N_LIVE = 200
 N_METERS = 1000
-ROUNDS = 3
+ROUNDS = 2
 DAY = 1440
 PEER_ROWS = fp.simulate.brownian(300, 1000, 0.1).values
 VALUES = fp.simulate.brownian(N_BULK // DAY + 1, DAY, 0.1).values.ravel()[:N_BULK]
@@ -48,6 +48,7 @@ def bulk(readings, **settings):
 def rows():
     few = SERIES[: 31 * DAY]
     wide = pd.DataFrame(VALUES.reshape(100, -1).T, SERIES.index[: N_BULK // 100])
+    quarters = SERIES.set_axis(pd.date_range("1950", periods=N_BULK, freq="15min"))
     live = {
         "one reading, as a Series": one_reading(few, 30 * DAY),
         "the same, as a DataArray": one_reading(xr.DataArray(few.rename_axis("time")), 30 * DAY),
@@ -58,12 +59,13 @@ def rows():
     at_once = {
         "three million readings, defaults": bulk(SERIES),
         "the same, fixed": bulk(SERIES, basis=28, alpha=1e-7),
+        "the same, a quarter of an hour apart": bulk(quarters, basis=28, alpha=1e-7),
         "the same, from 100 meters": bulk(wide, basis=28, alpha=1e-7),
     }
     for unit, work in [("rows", live), ("of `fold` then `watch`", at_once)]:
         for name, times in work.items():
             ours, theirs = np.min([times() for _ in range(ROUNDS)], axis=0)
-            yield name, f"{ours * 1e3:,.3g}", f"{ours / theirs:.2f} {unit}"
+            yield name, f"{ours * 1e3:,.2f}", f"{ours / theirs:.2f} {unit}"
 
 
 if __name__ == "__main__":
