@@ -49,7 +49,7 @@ SHORT_CUTS = {
     "gathering kernel": (twins_only("_gather_shared"), "learning, fixed, one point"),
     "conditioning kernel": (twins_only("_condition"), "learning, fixed, one point"),
     "regression kernel": (twins_only("_regress"), "bulk `monitor`"),
-    "ranks kernel": (twins_only("ranks"), "bulk `watch`"),
+    "ranks kernel": (twins_only("ranks"), "rank"),
     "backlog's kernel": (twins_only("weighted_distance"), "one complete curve, fixed"),
     "two small kernels for gaps": (twins_only("_touched", "_in_basis"), "learning, fixed, one p"),
     "two small kernels for checks": (twins_only("distances", "spikes"), "robust"),

@@ -39,12 +39,12 @@ def live(step, curves, **settings):
     return run, "rows", lambda: N_LIVE * one_row_incremental_pca(BULK)
 
 
-def bulk(method, values, **settings):
+def bulk(method, values, arguments=None, **settings):
     start, ones = fp.OnlineFPCA(**settings).fit(PAST), np.ones(1000)
 
     def run():
         model = copy(start)
-        return getattr(model, method)(values), model.components_
+        return getattr(model, method)(values, **(arguments or {})), model.components_
 
     return run, "reads", lambda: seconds(lambda: BULK @ ones, 10) * len(values) / N_BULK
 
@@ -89,6 +89,7 @@ def work():
         "bulk `score`, fixed": lambda: bulk("score", BULK, **FIXED),
         "bulk `monitor`, fixed": lambda: bulk("monitor", BULK, **FIXED),
         "bulk `watch`, fixed": lambda: bulk("watch", BULK, **FIXED),
+        'the same, `limits="rank"`': lambda: bulk("watch", BULK, {"limits": "rank"}, **FIXED),
         "`impute`, fixed, one point missing from each curve": lambda: bulk("impute", one, **FIXED),
         "a default `fit` of 2,000 curves": lambda: whole_fit(
             "SVDs", lambda: np.linalg.svd(PAST, full_matrices=False)
