@@ -72,6 +72,7 @@ class ReadingFlags(TypedDict, total=False):
     header: bool
     transpose: bool
     skip_rows: str
+    where: dict[str, list[str]] | None
     tz: str
     stamps: str
     kind: str
@@ -195,6 +196,12 @@ reading = _all_of(
         help="Code for a missing value; may be repeated.",
     ),
     click.option("--curve", metavar="COL", help="Column that names the meter, or the curve."),
+    click.option(
+        "--where",
+        metavar="COL=VALUE",
+        multiple=True,
+        help="Keep the rows that have this value; may be repeated.",
+    ),
     click.option("--position", metavar="COL", help="Column of positions, in a long table."),
     click.option("--dim", metavar="NAME", help="Grid dimension in NetCDF or Zarr [the last]."),
     click.option("--dayfirst/--monthfirst", default=None, help="Whether 03/04 is April or March."),
@@ -232,7 +239,20 @@ def reading_flags(flags: Mapping[str, object]) -> ReadingFlags:
     given = cast(ReadingFlags, {name: flag for name, flag in own.items() if flag not in (None, ())})
     if "na_values" in given:
         given["na_values"] = tuple(code for text in given["na_values"] for code in _codes(text))
+    if "where" in given:
+        given["where"] = _conditions(cast(tuple[str, ...], flags["where"]))
     return given
+
+
+def _conditions(texts: tuple[str, ...]) -> dict[str, list[str]] | None:
+    """A column that is named again may have either value. An empty text sets no condition."""
+    where: dict[str, list[str]] = {}
+    for text in filter(None, texts):
+        column, equals, value = text.partition("=")
+        if not (equals and column.strip()):
+            raise click.UsageError(f'--where takes "Column=Value"; got {text!r}.')
+        where.setdefault(column.strip(), []).append(value.strip())
+    return where or None
 
 
 def _codes(text: str) -> list[str]:

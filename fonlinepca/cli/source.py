@@ -42,6 +42,7 @@ REMEMBERED = (
     "sheet",
     "transpose",
     "skip_rows",
+    "where",
     "window",
 )
 

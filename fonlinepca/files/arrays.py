@@ -17,7 +17,9 @@ from fonlinepca.files.dates import elapsed
 from fonlinepca.files.request import Request, as_list, listed, setting
 
 LARGE = 2**28  # bytes
-TABLE_SETTINGS = "columns curve position dayfirst decimal delimiter encoding header sheet skip_rows"
+TABLE_SETTINGS = (
+    "columns curve position dayfirst decimal delimiter encoding header sheet skip_rows where"
+)
 
 
 def read_npy(request: Request) -> xr.DataArray:

@@ -23,7 +23,7 @@ from fonlinepca.files.records import (
     spelled,
 )
 from fonlinepca.files.request import Request, listed, setting
-from fonlinepca.files.shapes import names_asked, read_table
+from fonlinepca.files.shapes import names_asked, names_read, read_table
 from fonlinepca.files.suspicions import SPECTRAL
 from fonlinepca.files.text import Row, encoding_of
 
@@ -106,7 +106,7 @@ def _of_document(document: Json, request: Request, lists: str | None) -> Iterato
 
 def _warn_of_lists(block: Block, request: Request) -> None:
     first, *others = block.records[0]
-    settled = names_asked(request) or request.columns or request.transpose is not None
+    settled = names_read(request) or request.columns or request.transpose is not None
     if not (settled or SPECTRAL.fullmatch(key(first))) and grid_from_text(others) is None:
         request.warn(
             f"each of the lists {listed([first, *others], 4)} is read as a column. If each is a "
@@ -119,9 +119,8 @@ def _of_records(
 ) -> Iterator[Row]:
     request.refuse("header", "JSON with named fields")
     request.header = True
-    asked = names_asked(request)
-    table = records_table(records, asked)
-    if lists or not (asked or request.columns):
+    table = records_table(records, names_asked(request))
+    if lists or not (names_read(request) or request.columns):
         table = _with_one_list(table, request, lists)
     return table_rows(table)
 

@@ -7,12 +7,15 @@ from statistics import mode
 import numpy as np
 
 from fonlinepca._types import Array
-from fonlinepca.files.cells import NumberReader, is_number, tidy
+from fonlinepca.files.cells import is_number, is_quantity, tidy
 from fonlinepca.files.dates import TIME_LIKE
+from fonlinepca.files.numbers import NumberReader
 from fonlinepca.files.request import Request, setting
 from fonlinepca.files.text import Row
 
 PLAIN_NUMBER = re.compile(r"[+-]?\d*[.,]?\d+([eE][+-]?\d+)?")
+RULE = re.compile(r"\s*[-=_*#~]{4,}\s*")
+STAMP = re.compile(r"\d+[-/.]\w+[-/.]\d+([ T].*)?")
 LABEL_WORDS = re.compile(
     r"(|unnamed: \d+|#|no|nr|num|number|id|idx|index|row|obs|label|name|curve|sample|subject|"
     r"station|sensor|site|date|day|month|year|week|time|timestamp|.*[ _.](id|no))\.?"
@@ -74,8 +77,26 @@ def _text_above_data(table: list[list[str]], numbers: NumberReader) -> int | Non
     """The full row of text with most distinct cells: rows of groups or units repeat themselves."""
     full = _full_rows(table)
     data = next((at for at in full if _holds_data(table[at], numbers)), len(table))
-    above = [at for at in full if at < data and not _holds_numbers(table[at])]
+    reading = _first_reading(table)
+    above = [at for at in full if at < min(data, reading) and not _holds_numbers(table[at])]
+    if not above and data < reading < len(table):  # the number was in a banner
+        worded = all(_is_word(cell, numbers) for cell in table[reading - 1])
+        return reading - 1 if worded and reading - 1 in full else None
+    rules = [at for at in range(max(above, default=0)) if RULE.fullmatch(table[at][0])]
+    above = [at for at in above if at > max(rules, default=-1)]  # the others are in a banner
     return max(above, key=lambda at: len(set(table[at]) - {""}), default=None)
+
+
+def _first_reading(table: list[list[str]]) -> int:
+    """The first row with a date and a quantity where the middle row has them, whatever else."""
+    usual = table[len(table) // 2]
+    dates = [at for at, cell in enumerate(usual[:10]) if STAMP.fullmatch(cell)]
+    values = [at for at, cell in enumerate(usual) if is_quantity(cell)] if dates else []
+    for at, cells in enumerate(table if values else []):
+        dated = len(cells) == len(usual) and STAMP.fullmatch(cells[dates[0]])
+        if dated and any(is_quantity(cells[column]) for column in values):
+            return at
+    return len(table)
 
 
 def _full_rows(table: list[list[str]]) -> list[int]:
@@ -140,6 +161,10 @@ def _holds_numbers(cells: list[str]) -> bool:
     return sum(map(is_number, cells)) > _filled(cells) / 2
 
 
+def _holds_quantities(cells: list[str]) -> bool:
+    return sum(map(is_quantity, cells)) > max(_filled(cells) / 2, 1)
+
+
 def _holds_data(cells: list[str], numbers: NumberReader) -> bool:
     """Whether it has a number, and less than half of the rest after a label is text."""
     text = sum(not is_number(cell) and not numbers.is_missing(cell) for cell in cells[1:])
@@ -152,7 +177,7 @@ def _after_units(table: list[list[str]], header: int, numbers: NumberReader) -> 
     start = header + 1
     for cells in table[start : min(start + 2, len(table) - 1)]:
         dated = any(is_number(cell) or TIME_LIKE.search(cell) for cell in cells)
-        if dated or all(map(numbers.is_missing, cells[1:])):
+        if dated or _holds_quantities(cells) or all(map(numbers.is_missing, cells[1:])):
             break
         start += 1
     return start

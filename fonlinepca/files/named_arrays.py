@@ -110,7 +110,7 @@ def _is_numeric(array: NDArray[Any]) -> bool:
 def _read(arrays: Arrays, request: Request, kind: str) -> xr.DataArray | Readings:
     if request.time is not None or request.curve is not None:
         return _of_vectors(arrays, request, kind)
-    request.refuse("dayfirst", "an array of curves")
+    request.refuse("dayfirst where", "an array of curves")
     numeric = [name for name, array in arrays.items() if _is_numeric(array)]
     others = [name for name in numeric if name != request.position]
     if request.value is None and len(others) != 1:

@@ -28,6 +28,7 @@ from fonlinepca.files.request import Codes, Columns, Lines, Names, Request, sett
 from fonlinepca.files.shapes import read_table
 from fonlinepca.files.text import text_rows
 from fonlinepca.files.typed import excel_rows, parquet_rows
+from fonlinepca.files.where import NoRowsError, Where, conditions, refuse_unmatched
 
 
 def read_curves(
@@ -57,6 +58,7 @@ def read_curves(
     time_unit: str | None = None,
     window: WindowLike | None = None,
     kind: str | None = None,
+    where: Where | None = None,
 ) -> xr.DataArray:
     """Read curves from CSV, TSV, JSON, Excel, Parquet, NetCDF, Zarr, MATLAB, ``.npy`` or ``.npz``.
 
@@ -89,6 +91,9 @@ def read_curves(
     curve, position
         With ``value``, the columns of a table in which each curve has its own positions. With
         ``time``, ``curve`` names the meter of each reading, for (day, meter, hour).
+    where
+        The rows of a table to keep: for each column, the value that a row must have there, or a
+        list of them, as in ``{"Event Type": "EGV"}``.
     transpose
         Whether the table has one curve a column.
     skip_rows
@@ -124,6 +129,7 @@ def read_curves(
         progress=progress,
         transpose=transpose,
         skip_rows=skip_rows,
+        where=conditions(where),
         tz=tz,
         time_unit=time_unit,
         window=window,
@@ -173,7 +179,11 @@ def read(request: Request, paths: list[Path]) -> xr.DataArray | Readings:
     window = None if request.window is None else Window.of(request.window)
     parts: list[Any] = []
     for own in _each_file(request, paths):
-        part = _read_one(own)
+        try:
+            part = _read_one(own)
+        except NoRowsError:
+            request.note(f"no row of {own.name or own.path.name} is kept")
+            continue
         if window is not None and isinstance(part, xr.DataArray):
             part = cropped(part, window)
             request.note(f"only the window {window.text} of the grid is kept")
@@ -182,6 +192,7 @@ def read(request: Request, paths: list[Path]) -> xr.DataArray | Readings:
         request.dayfirst = own.dayfirst
         request.search_put_off |= own.search_put_off
         request.stamps_shown = own.stamps_shown or request.stamps_shown
+    refuse_unmatched(request, any_kept=bool(parts))
     if len(parts) == 1:
         return parts[0]
     request.note(f"{len(parts):,} files joined")

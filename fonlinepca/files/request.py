@@ -42,6 +42,7 @@ class Request:
     progress: bool = False
     transpose: bool | None = None
     skip_rows: Lines | None = None
+    where: dict[str, list[str]] | None = None  # as `where.conditions` gives it
     tz: Zone | None = None
     time_unit: str | None = None
     window: WindowLike | None = None
@@ -52,6 +53,8 @@ class Request:
     search_put_off: bool = False  # for missing-value codes, until the window is applied
     inherited: frozenset[str] = frozenset()  # settings kept from earlier files, which may not apply
     notes: list[str] = field(default_factory=list)
+    # For each column of `where`, its distinct cells in all files, and whether each is wanted.
+    cells_seen: dict[str, dict[str, bool]] = field(default_factory=dict)
 
     def values(self, names: Container[str]) -> list[Hashable]:
         """Those that ``value`` names. Commas join several, unless one of ``names`` has them."""

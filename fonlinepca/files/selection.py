@@ -7,18 +7,19 @@ from fnmatch import fnmatchcase
 
 import numpy as np
 
-from fonlinepca.files.cells import is_number, tidy
+from fonlinepca.files.cells import is_number, is_quantity, tidy
 from fonlinepca.files.dates import parts_named
 from fonlinepca.files.layout import LABEL_WORDS, key
 from fonlinepca.files.request import Columns, listed, setting
 from fonlinepca.files.table import Table
+from fonlinepca.files.units import split_unit
 
 TIME_POINT = re.compile(r"\d\d?:\d\d[\d: APMapm-]*|\d{4}-\d\d-\d\d[\d:T Z+-]*")
 
 
 def split_columns(table: Table) -> tuple[list[int], list[int]]:
     """The columns of the curve, and those of labels."""
-    samples = [table.first_cells(at) for at in range(len(table.names))]
+    samples = _without_units([table.first_cells(at) for at in range(len(table.names))])
     used = [
         at for at, cells in enumerate(samples) if cells or (table.has_header and table.names[at])
     ]
@@ -27,7 +28,8 @@ def split_columns(table: Table) -> tuple[list[int], list[int]]:
     numbered = (
         table.has_header and sum(_is_grid_point(table.names[at]) for at in used) > len(used) / 2
     )
-    labels = [at for at in used if _is_label(table, at, samples[at], numbered)]
+    tested = table.tested
+    labels = [at for at in used if at in tested or _is_label(table, at, samples[at], numbered)]
     for at in used:
         if at not in labels and not _counts_rows(table, at, samples[at], numbered):
             break
@@ -41,7 +43,7 @@ def split_columns(table: Table) -> tuple[list[int], list[int]]:
     parts = parts_named(table.names)
     spelled = data and not is_number(tidy(table.names[data[0]]))
     suspects = [at for at in labels[1:] if not parts[at] and not (spelled and at < data[0])]
-    for at in suspects if numbered else ():
+    for at in sorted({*suspects} - {*tested}) if numbered else ():
         name = table.names[at]
         cells = samples[at]
         if cells and all(map(is_number, cells)) and not (name and LABEL_WORDS.fullmatch(key(name))):
@@ -51,6 +53,14 @@ def split_columns(table: Table) -> tuple[list[int], list[int]]:
                 stacklevel=2,
             )
     return data, labels
+
+
+def _without_units(samples: list[list[str]]) -> list[list[str]]:
+    """Only if most columns have them: elsewhere, 10mg is a label."""
+    firsts = [cells[0] for cells in samples if cells]
+    if sum(not is_number(cell) and is_quantity(cell) for cell in firsts) <= max(len(firsts) / 2, 2):
+        return samples
+    return [[split_unit(cell)[0] for cell in cells] for cells in samples]
 
 
 def chosen(table: Table, columns: Columns) -> list[int]:

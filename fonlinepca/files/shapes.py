@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from fonlinepca.curves.convert import LONG_COLUMNS, as_curves
+from fonlinepca.curves.ragged import positions_name
 from fonlinepca.curves.readings import Readings
 from fonlinepca.files.codes import without_codes
 from fonlinepca.files.labels import labels_of
@@ -24,7 +25,7 @@ def read_table(
     """Curves; or, if ``time`` was asked for, the readings that are yet to be folded."""
     request.refuse("dim", "a table")
     settings = replace(request, notes=[])
-    asked = names_asked(request)
+    asked = names_read(request)
     table = Table.of(request, rows(request), asked, padded)
     if request.time is not None:
         request.refuse("columns position transpose", f"a series read by {setting('time')}")
@@ -46,7 +47,12 @@ def read_table(
 
 
 def names_asked(request: Request) -> list[str]:
-    """The columns that the settings name. Those joined by commas count both apart and as one."""
+    """The columns that the settings name."""
+    return [*names_read(request), *(request.where or ())]
+
+
+def names_read(request: Request) -> list[str]:
+    """The columns that hold data. Those joined by commas count both apart and as one."""
     given = (request.time, request.value, request.curve, request.position)
     asked = [str(name) for names in given for name in _names(names)]
     return asked + [names for names in given if isinstance(names, str) and "," in names]
@@ -69,8 +75,11 @@ def _points(table: Table) -> xr.DataArray:
     request.note(f"{len(values):,} points, by {listed(names)}")
     places = {names[0]: pd.Series(labels_of(column)).replace("", None), names[1]: values[:, 0]}
     arrays = []
-    for name, own in zip(names[2:], values.T[1:], strict=True):
+    for at, own in zip(numeric[1:], values.T[1:], strict=True):
+        name = table.names[at]
         channel = name if len(numeric) > 2 else ""
         frame = pd.DataFrame(places | {name: without_codes(own, request, channel)})
-        arrays.append(as_curves(frame, curve=names[0], position=names[1], value=name))
+        curves = as_curves(frame, curve=names[0], position=names[1], value=name)
+        curves[positions_name(curves) or curves.dims[-1]].attrs |= table.attrs(position)
+        arrays.append(curves.assign_attrs(table.attrs(at)))
     return request.channels(arrays)

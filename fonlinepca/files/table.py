@@ -2,28 +2,27 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import chain, islice
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from itertools import islice
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
-from fonlinepca._types import Array
-from fonlinepca.files.cells import NumberReader, is_number, tidy
+from fonlinepca._types import Array, Indices
+from fonlinepca.files.body import Body, is_prose, is_total
+from fonlinepca.files.cells import is_number, tidy
 from fonlinepca.files.dates import Column
 from fonlinepca.files.layout import find_layout, key
+from fonlinepca.files.numbers import NumberReader, Numbers
 from fonlinepca.files.request import Request, listed, setting
 from fonlinepca.files.text import Row
+from fonlinepca.files.where import Condition, NoRowsError, condition, described
 
 LOOK_AT = 200  # rows from which the layout is found
 CHUNK_CELLS = 2**18
 CHUNK_ROWS = 2000  # more would outlive the young generations of the garbage collector
-MOST_FOOTER = 100  # rows
-FOOTER = re.compile(r"(grand |sub)?totals?\b.*|sum|mean|average|avg|min|max|median", re.I)
-WORDS = re.compile(r"[^\W\d_]")
-WORDED_DATE = re.compile(
-    r"([A-Za-z]+,? )?[A-Za-z]{3,9}\.?,? +\d\d?\b[^a-z]*([a-z]{1,3}\b[^a-z]*)*$"
-)
 NOT_A_ROW = re.compile(r"```\w*|sep=.?", re.I)
 
 
@@ -39,6 +38,7 @@ class Table:
     rest: Iterator[Row]
     padded: bool  # whether short rows are normal, as in a spreadsheet
     stamps: int | None = None  # a column that every row of data has a time in
+    units: dict[int, str] = field(default_factory=dict)  # of the columns read, from their cells
 
     @classmethod
     def of(cls, request: Request, rows: Iterator[Row], asked: list[str], padded: bool) -> "Table":
@@ -49,7 +49,8 @@ class Table:
         first = list(islice(rows, LOOK_AT))
         if not first:
             raise request.error("the file is empty. Give one with at least one row of numbers.")
-        layout = find_layout(first, asked, numbers)
+        named = [name for name in request.where or () if not name.isdecimal()]
+        layout = find_layout(first, asked + named, numbers)
         sample = first[layout.start :]
         if not sample:
             raise request.error("there is a header but no rows of data under it.")
@@ -68,6 +69,19 @@ class Table:
             rest=rows,
             padded=padded,
         )
+
+    @cached_property
+    def conditions(self) -> list[Condition]:
+        return [condition(self.request, name, self.find(name)) for name in self.request.where or ()]
+
+    @property
+    def tested(self) -> list[int]:
+        """The columns that ``where`` names, which hold no data."""
+        return [own.column for own in self.conditions]
+
+    def attrs(self, column: int) -> dict[str, str]:
+        """Those of the values that were read from a column."""
+        return {"units": unit} if (unit := self.units.get(column)) else {}
 
     def value_columns(self, usual: str) -> list[int]:
         """Those that ``value`` names, or else the usual one."""
@@ -100,101 +114,58 @@ class Table:
         rows = (
             c
             for _, c in self.sample
-            if len(c) > column and not (_is_footer(c) or self._is_prose(c))
+            if len(c) > column and not (is_total(self, c) or is_prose(self, c))
         )
         tidied = (tidy(cells[column]) for cells in rows)
         return [cell for cell in tidied if not self.numbers.is_missing(cell)]
 
-    def read(self, numeric: list[int], textual: list[int]) -> tuple[Array, list[Column]]:
+    def read(
+        self, numeric: list[int], textual: list[int], one_unit: bool = False
+    ) -> tuple[Array, list[Column]]:
         """The ``numeric`` columns as a matrix, and the ``textual`` ones."""
-        blocks = []
+        numbers = Numbers(self.numbers, [self.names[at] for at in numeric])
         lines = []
         texts: list[list[pd.Series]] = [[] for _ in textual]
-        rows = self.body(max(numeric + textual) + 1)
+        body = Body(self, numeric, max(numeric + textual) + 1)
+        rows = iter(body)
         size = max(1, min(CHUNK_CELLS // len(self.names), CHUNK_ROWS))
         while chunk := list(islice(rows, size)):
-            blocks.append(self.values(chunk, numeric))
             lines.append(np.array([line for line, _ in chunk]))
+            text = pa.array([cells[at] for _, cells in chunk for at in numeric], pa.string())
+            numbers.add(text, partial(_locate, lines[-1], numbers.names))
             for parts, at in zip(texts, textual, strict=True):
                 parts.append(pd.Series([cells[at] for _, cells in chunk], dtype="str"))
-        if not blocks:
-            raise self.request.error("there are no whole rows of data.")
+        body.report()
+        values = self.finish(numbers, numeric, (body.n_kept, body.n_left_out), one_unit)
         columns = [
             Column.of(self.names[at], pd.concat(parts), np.concatenate(lines), self.request)
             for parts, at in zip(texts, textual, strict=True)
         ]
-        return np.concatenate(blocks), columns
+        return values, columns
 
-    def values(self, chunk: list[Row], columns: list[int]) -> Array:
-        def where(at: int) -> tuple[int, str]:
-            return chunk[at // len(columns)][0], self.names[columns[at % len(columns)]]
-
+    def finish(
+        self, numbers: Numbers, numeric: list[int], counts: tuple[int, int], one_unit: bool = False
+    ) -> Array:
+        """The matrix, once a tokeniser is through. ``counts`` are of rows kept and left out."""
+        request = self.request
+        n_kept, n_left_out = counts
+        if not n_kept and n_left_out:
+            raise NoRowsError
+        if not n_kept:
+            hint = "" if self.stamps is None else f" with a time. Check {setting('time')}"
+            raise request.error(f"there are no whole rows of data{hint}.")
         context = (cell for _, cells in self.sample for cell in cells)
-        values = self.numbers.read(
-            [cells[at] for _, cells in chunk for at in columns], where, context
-        )
-        return values.reshape(len(chunk), len(columns))
-
-    def body(self, needed: int) -> Iterator[Row]:
-        """Rows of data. Totals, notes and short rows wait: only at the end are they a footer."""
-        width = len(self.names)
-        waiting = []
-        for line, cells in chain(self.sample, self.rest):
-            long = len(cells) > width and bool("".join(cells[width:]).strip())
-            if long and not self._is_prose(cells):
-                raise self._ragged(line, cells)
-            if self.has_header and cells == self.names and not is_number(cells[-1]):
-                self.request.note(f"line {line} passed over: it repeats the header")
-                continue
-            if self.padded:
-                cells = cells + [""] * (width - len(cells))
-            if long or len(cells) < needed or _is_footer(cells) or self._is_prose(cells):
-                waiting.append((line, cells))
-                continue
-            for row in waiting:
-                if len(row[1]) < needed or "".join(row[1][width:]).strip():
-                    raise self._ragged(*row)
-                yield row
-            waiting.clear()
-            yield line, cells
-        short = [
-            (line, cells)
-            for line, cells in waiting
-            if len(cells) < needed and not self._is_prose(cells)
-        ]
-        if len(short) > 3:
-            raise self._ragged(*short[0])
-        if len(waiting) > MOST_FOOTER:
-            raise self.request.error(
-                f"from here on, {len(waiting):,} rows are not like the data above. Remove them, or "
-                f"check {setting('time')}.",
-                waiting[0][0],
+        values, units = numbers.finish(context, one_unit)
+        self.units = dict(zip(numeric, units, strict=True))
+        if request.where:
+            request.note(
+                f"{n_kept:,} rows kept where {described(request.where)}; {n_left_out:,} left out"
             )
-        for line, cells in waiting:
-            text = " ".join(cells).strip()[:40]
-            self.request.note(f"line {line} passed over as a footer or a cut-off row: {text!r}")
-
-    def _is_prose(self, cells: list[str]) -> bool:
-        """Whether it has words in place of a time; or, without times, is ragged and all words."""
-        if self.stamps is None:
-            return (
-                len(cells) != len(self.names)
-                and not any(is_number(tidy(c)) for c in cells[1:])
-                and not is_number(tidy(cells[0]))
-            )
-        cell = (cells[self.stamps] if len(cells) > self.stamps else cells[0]).strip()
-        return not cell[:1].isdigit() and bool(WORDS.search(cell)) and not WORDED_DATE.match(cell)
-
-    def _ragged(self, line: int, cells: list[str]) -> ValueError:
-        return self.request.error(
-            f"this row has {len(cells)} cells where the table has {len(self.names)}. Mend it, or "
-            f"set {setting('delimiter')}.",
-            line,
-        )
+        return values
 
 
-def _is_footer(cells: list[str]) -> bool:
-    return FOOTER.fullmatch(cells[0].strip(" :")) is not None
+def _locate(lines: Indices, names: list[str], at: int) -> tuple[int, str]:
+    return int(lines[at // len(names)]), names[at % len(names)]
 
 
 def _not_blank(rows: Iterator[Row], request: Request) -> Iterator[Row]:

@@ -14,7 +14,7 @@ from fonlinepca.curves.axis import HEADERS
 from fonlinepca.curves.convert import as_curves
 from fonlinepca.curves.headers import CLOCK, grid_from_text, unit_in_text
 from fonlinepca.files import suspicions
-from fonlinepca.files.cells import is_number, tidy
+from fonlinepca.files.cells import is_number, is_quantity, tidy
 from fonlinepca.files.codes import without_codes
 from fonlinepca.files.dates import TIME_LIKE, Column, parts_named, timestamps
 from fonlinepca.files.labels import labels_of
@@ -36,7 +36,7 @@ def read_wide(table: Table) -> xr.DataArray:
             f"among {listed(table.names)}. For a timestamped series, set {setting('time')} and "
             f"{setting('value')}."
         )
-    values, columns = table.read(data, labels)
+    values, columns = table.read(data, labels, one_unit=True)
     names = [table.names[at] for at in data]
     values = without_codes(values, request)
     request.note(f"one curve a row, in {len(data):,} columns from {names[0]!r} to {names[-1]!r}")
@@ -54,6 +54,7 @@ def read_wide(table: Table) -> xr.DataArray:
             table, data, values, dim if order and coords[dim].dtype.kind == "M" else None
         )
     array = xr.DataArray(values, {name: (dim, coords[name]) for name in order}, (dim, "t"))
+    array.attrs = table.attrs(data[0])
     if not table.has_header:
         return as_curves(array)
     return _on_grid(table, array, _grid(table, names, "the headers"), unit_in_text(names))
@@ -64,14 +65,15 @@ def _by_columns(table: Table) -> xr.DataArray:
     grid = suspicions.grid_column(table)
     first = 0 if grid is None else grid + 1
     data = [at for at in range(first, len(table.names)) if table.first_cells(at)]
+    data = [at for at in data if at not in table.tested]
     if request.columns is not None:
         data = chosen(table, request.columns)
-    elif worded := [at for at in data if not any(map(is_number, table.first_cells(at)))]:
+    elif worded := [at for at in data if not any(map(is_quantity, table.first_cells(at)))]:
         request.note(f"columns of text passed over: {listed(table.names[at] for at in worded)}")
         data = [at for at in data if at not in worded]
     if not data:
         raise request.error(f"no column of numbers follows the grid. Check {setting('transpose')}.")
-    values, columns = table.read(data, [] if grid is None else [grid])
+    values, columns = table.read(data, [] if grid is None else [grid], one_unit=True)
     request.note(
         f"one curve a column, in {len(data):,} columns; set --no-transpose if that is wrong"
     )
@@ -81,6 +83,7 @@ def _by_columns(table: Table) -> xr.DataArray:
     array = xr.DataArray(
         without_codes(np.ascontiguousarray(values.T), request), coords, ("curve", "t")
     )
+    array.attrs = table.attrs(data[0])
     if not columns:
         return as_curves(array)
     cells = columns[0].written[columns[0].codes].tolist()

@@ -327,7 +327,7 @@ CLEAN = LONG.to_csv(index=False)
         (CLEAN.replace(":00,", ":00Z,"), True),
         (CLEAN.replace(",", ";").replace(".", ","), True),
         (CLEAN.replace("18.48", "NA").replace("20.06", ""), True),
-        (CLEAN.replace("18.48", '"1 018.48"'), False),
+        (CLEAN.replace("18.48", '"1 018.48"'), True),
         (CLEAN.replace(":00,", ":00Z,").replace("20 23:00:00Z", "20 23:00:00+02:00"), False),
         (CLEAN + "Total,,99\n", False),
     ],
