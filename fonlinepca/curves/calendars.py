@@ -22,6 +22,10 @@ MONTHS = {
     "360_day": [30] * 12,
     "julian": _COMMON * 2 + _LEAP + _COMMON,
 }
+# The standard calendar is the Julian until October 1582.
+REFORM = int(np.datetime64("1582-10-15", "us").astype(np.int64))
+REFORM_MONTH = int(np.datetime64("1582-10", "M").astype(np.int64))
+JULIAN_EPOCH = 13 * DAY  # 1 January 1970 of that calendar, in the standard one
 _EPOCH = "microseconds since 1970-01-01"
 
 
@@ -67,6 +71,9 @@ def to_labels(stamps: Indices, calendar: str) -> NDArray[Any]:
 
 def month_of(stamps: Indices, calendar: str) -> Indices:
     """Counted from January 1970."""
+    if calendar == "standard":
+        julian = month_of(stamps - JULIAN_EPOCH, "julian")
+        return np.where(stamps < REFORM, julian, month_of(stamps, ""))
     if calendar not in MONTHS:
         return stamps.astype("M8[us]").astype("M8[M]").astype(np.int64)
     ends = np.cumsum(MONTHS[calendar]) * DAY
@@ -75,6 +82,9 @@ def month_of(stamps: Indices, calendar: str) -> Indices:
 
 
 def first_of(months: Indices, calendar: str) -> Indices:
+    if calendar == "standard":
+        julian = first_of(months, "julian") + JULIAN_EPOCH
+        return np.where(months <= REFORM_MONTH, julian, first_of(months, ""))
     if calendar not in MONTHS:
         return np.asarray(months).astype("M8[M]").astype("M8[us]").astype(np.int64)
     starts = np.cumsum([0, *MONTHS[calendar]]) * DAY
