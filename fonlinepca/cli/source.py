@@ -30,6 +30,11 @@ from fonlinepca.ingest.settings import timing_with_remembered
 from fonlinepca.ingest.steps import Folded, fold_by
 
 CLOCK_OPTIONS = ("period", "step", "origin", "stamps", "kind")
+MEANINGS = {
+    "counter": "a counter: each point is its rise within the step",
+    "state": "a state: each point is its mean over the step's time",
+    "amount": "amounts: each point is their sum within the step",
+}
 # With the clock, these say what a model's curves are.
 DEFINING = ("value", "columns", "dim", "tz", "time_unit")
 REMEMBERED = (
@@ -89,6 +94,7 @@ class Source:
             **options,
             progress=True,
             step=clock.spacing if clock else timing.step,
+            ending=clock.ending if clock else timing.stamps == "end",
             inherited=frozenset(saved.keys() - given),
         )
         refuse_idle_clock(request, timing)
@@ -139,7 +145,8 @@ class Source:
             if folded.finer_step is None:
                 note(f"the step has changed {change}; the points between are gaps")
             else:
-                note(f"the step has changed {change}; those within a step are averaged")
+                fate = "summed" if clock.kind == "amount" else "averaged"
+                note(f"the step has changed {change}; those within a step are {fate}")
         if self.request.stamps_shown == "end" and not clock.ending:
             note("its hours run to 24, but stamps are taken as the model has them, not as ends")
         for start in curves[clock.name].values[:1]:
@@ -147,7 +154,10 @@ class Source:
         if count := curves.attrs["n_moved"]:
             note(f"{count:,} readings were off the grid, and went to a point of it")
         if count := curves.attrs["n_repeated"]:
-            note(f"{count:,} repeated readings averaged")
+            fate = "counted once" if clock.kind == "amount" else "averaged"
+            note(f"{count:,} repeated readings {fate}")
+        if clock.kind is not None:
+            note(MEANINGS[clock.kind])
         self._announce(curves, err)
 
     def _announce(self, curves: xr.DataArray, err: bool) -> None:

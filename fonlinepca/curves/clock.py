@@ -13,8 +13,15 @@ from numpy.typing import NDArray
 
 from fonlinepca._types import Array, Indices, Mask
 from fonlinepca.curves.axis import TIME_UNITS, Axis, time_unit
-from fonlinepca.curves.calendars import ELAPSED, first_of, month_of, to_labels
-from fonlinepca.curves.sampling import DAY, HOUR, MINUTE, infer_step, lattice, spelled
+from fonlinepca.curves.calendars import (
+    ELAPSED,
+    calendar_of,
+    first_of,
+    month_of,
+    to_labels,
+    to_stamps,
+)
+from fonlinepca.curves.sampling import DAY, HOUR, MINUTE, has_pace, infer_step, lattice, spelled
 from fonlinepca.curves.types import Duration, Instant, WindowLike
 from fonlinepca.curves.window import Window
 
@@ -73,10 +80,7 @@ class Clock:
         window: WindowLike | None = None,
         kind: str | None = None,
     ) -> "Clock":
-        if kind is not None and kind not in KINDS:
-            raise ValueError(
-                f"kind (--kind) must be 'counter', 'state' or 'amount', or left out; got {kind!r}."
-            )
+        refuse_unknown_kind(kind)
         length, months = parse_period(period)
         if months and calendar == ELAPSED:
             raise ValueError(f"Elapsed time has no months; got {period!r}. Give a period in days.")
@@ -94,7 +98,7 @@ class Clock:
         asked = Window.of(window)
         clock = periods._with_grid(periods._showing_grid(distinct, asked), step)
         clock = clock.with_window(asked)
-        if not clock.covers(distinct).any():
+        if not clock.holds and not clock.covers(distinct).any():
             raise asked.error("holds none of the readings. Move it, or check tz (--tz).")
         return clock
 
@@ -114,7 +118,7 @@ class Clock:
                 f"The sampling step, {spelled(size)}, does not divide {spelled(length or DAY)}. "
                 "Give a step (--step) or a period (--period) that fits."
             )
-        phase, shift = lattice(distinct - self.origin, size) if size else (0, 0)
+        phase, shift = self._lattice(distinct, size, given=step is not None)
         clock = replace(self, step=size, phase=phase, shift=shift)
         if clock.size < 2:
             raise ValueError(
@@ -122,6 +126,15 @@ class Clock:
                 "a longer period (--period)."
             )
         return clock
+
+    def _lattice(self, distinct: Indices, step: int, given: bool) -> tuple[int, int]:
+        """The phase and the shift. Only readings that come once a step can move a kind's steps."""
+        if not step or self.kind == "state" or (self.kind == "counter" and given):
+            return 0, 0
+        if self.kind == "amount" and given and not has_pace(distinct, step):
+            return 0, 0
+        phase, shift = lattice(distinct - self.origin, step)
+        return phase, phase if self.holds else shift
 
     def _showing_grid(self, distinct: Indices, window: Window) -> Indices:
         """The stamps within the window, as a logger may keep another pace outside it.
@@ -231,9 +244,25 @@ class Clock:
         return bool(self.step) and self.shift == self.phase
 
     @property
+    def holds(self) -> bool:
+        """Whether a step's value depends on the readings before and after it."""
+        return self.kind in ("counter", "state")
+
+    @property
     def lag(self) -> int:
-        """What takes a stamp that ends an interval back into it."""
-        return 0 if not self.ending else 1 if self.binned else self.step
+        """What takes a stamp that ends an interval back into it. A total is of an instant."""
+        if not self.ending or self.kind == "counter":
+            return 0
+        return 1 if self.binned or not self.step else self.step
+
+    def edges(self, first: int, last: int) -> Indices:
+        """The starts of the steps from one stamp's to the other's, and the end of the last."""
+        ends = np.array([first, last]) - self.lag
+        if not self.step:
+            low, high = self._month(ends)
+            return first_of(np.arange(low, high + 2), self.calendar)
+        low, high = (ends - self.origin - self.phase) // self.step
+        return self.origin + self.phase + self.step * np.arange(low, high + 2)
 
     def labels(self, periods: Indices) -> NDArray[Any]:
         return to_labels(self.starts(periods), self.calendar)
@@ -267,9 +296,7 @@ class Clock:
 
     def _place_in_period(self, stamps: Indices) -> tuple[Indices, Indices]:
         if not self.step:
-            return np.divmod(
-                self._month(stamps - self.ending) - self._month(self.origin), self.months
-            )
+            return np.divmod(self._month(stamps - self.lag) - self._month(self.origin), self.months)
         cells = (stamps - (self.origin + self.shift + self.lag)) // self.step
         if not self.months:
             periods = cells // self.period_size  # np.divmod takes several times as long
@@ -290,6 +317,13 @@ class Clock:
 
     def _month(self, stamps: Indices | int) -> Indices:
         return month_of(np.asarray(stamps), self.calendar)
+
+
+def refuse_unknown_kind(kind: str | None) -> None:
+    if kind is not None and kind not in KINDS:
+        raise ValueError(
+            f"kind (--kind) must be 'counter', 'state' or 'amount', or left out; got {kind!r}."
+        )
 
 
 def _from_origin(ends: Array, origin: int, cycle: int) -> Array:
@@ -326,6 +360,14 @@ def parse_period(period: Duration, name: str = "period") -> Period:
 
 
 def parse_origin(origin: Instant, calendar: str = "") -> int:
+    own = calendar_of(np.array([origin], object))
+    if own and own == calendar:
+        return int(to_stamps(np.array([origin]))[0])
+    if own:
+        raise ValueError(
+            f"origin is in the calendar {own!r}, and the readings are not. Give it in theirs, or "
+            "as text such as '2024-01-01 06:00'."
+        )
     parse = pd.Timedelta if calendar == ELAPSED else pd.Timestamp
     try:
         start = pd.NaT if isinstance(origin, int | float) else parse(origin)

@@ -1,24 +1,25 @@
 """Cutting a timestamped series into one curve a period."""
 
-import math
-from dataclasses import asdict
+import warnings
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from fonlinepca._types import Indices, Saved
+from fonlinepca._types import Array, Indices, Saved
 from fonlinepca.curves.axis import label_text
 from fonlinepca.curves.calendars import to_labels
 from fonlinepca.curves.clock import Clock
-from fonlinepca.curves.numbers import as_numbers
+from fonlinepca.curves.filling import BLOCK, fill_by_count, fill_by_time
+from fonlinepca.curves.hints import hint_at_kind
 from fonlinepca.curves.readings import Readings
+from fonlinepca.curves.stretches import Placed
 from fonlinepca.curves.types import Duration, Instant, SeriesLike, WindowLike, Zone
 
 MAX_CELLS = 250_000_000
 MAX_SPARSE_CELLS = 10_000_000  # the limit where fewer than one cell in a hundred has a reading
 FOLDED = "folded"
-BLOCK = 2**18  # readings placed at a time
 
 
 def fold(
@@ -59,6 +60,10 @@ def fold(
         ``("08:00", "18:00")``, times of the week such as ``("Mon 08:00", "Fri 18:00")``, lengths
         of time since the period's start, or numbers on the grid. It may run into the next period:
         ``("22:00", "06:00")`` gives the hours 22 to 30 of the day on which each night starts.
+    kind
+        What a reading means, if it is not a sample. A ``"counter"`` is a running total, and gives
+        the use within each step; a reset, a rollover or a gap gives NaN. A ``"state"`` holds until
+        the next reading, and gives the mean over time. An ``"amount"`` is summed.
 
     Returns
     -------
@@ -76,7 +81,9 @@ def fold(
     2024-05-01   NaN   NaN   1.0   2.0
     2024-05-02   3.0   4.0   5.0   6.0
     """
-    readings = Readings.of(series, tz)
+    readings = Readings.of(series, tz, ends_intervals(stamps), passes=kind == "state")
+    if kind is None and (hint := hint_at_kind(readings)):
+        warnings.warn(hint, stacklevel=2)
     clock = Clock.of(
         readings.stamps,
         period,
@@ -126,56 +133,81 @@ def periods_spanned(stamps: Indices, clock: Clock) -> range:
 
 def folded(readings: Readings, clock: Clock) -> xr.DataArray:
     """There is no period if no reading lies in the clock's window."""
-    readings = within_window(readings, clock)
-    array = readings.array
+    if clock.holds:
+        span = periods_spanned(readings.stamps, clock)
+        return _without_idle_ends(folded_over(span, readings, clock), clock)
+    return folded_and_placed(readings, clock)[0]
+
+
+def folded_and_placed(readings: Readings, clock: Clock) -> tuple[xr.DataArray, Placed]:
+    """The curves of samples or amounts, and where each reading went."""
+    n_moved = _count_moved(readings, clock)
+    placed = Placed.of(readings, clock) if n_moved else Placed(readings.stamps, readings.stamps)
+    inside = within_window(replace(readings, stamps=placed.stamps), clock)
+    curves = folded_over(periods_spanned(inside.stamps, clock), inside, clock)
+    return curves.assign_attrs(n_moved=n_moved), placed
+
+
+def folded_over(
+    span: range, readings: Readings, clock: Clock, may_be_sparse: bool = False
+) -> xr.DataArray:
+    """These periods. Only readings of a counter or a state may lie outside them or the window."""
+    meters = [] if readings.fleet is None else [len(readings.fleet.labels)]
+    shape = (*readings.array.shape[:-1], len(span), *meters, clock.size)
+    _refuse_too_many(readings, int(np.prod(shape, dtype=object)), may_be_sparse)
+    rows = readings.rows()
+    cells = np.zeros((len(rows), len(span), *(meters or [1]), clock.size))
+    fill = fill_by_time if clock.holds else fill_by_count
+    n_repeated = fill(cells, readings, clock, span.start)
+    curves = _labelled(cells.reshape(shape), readings, clock, span)
+    return curves.assign_attrs(step=clock.spacing, n_repeated=n_repeated, n_moved=0)
+
+
+def _count_moved(readings: Readings, clock: Clock) -> int:
+    """The readings in the window that lie off the grid."""
+    if not clock.step:
+        return 0
     stamps = readings.stamps
+    blocks = (stamps[at : at + BLOCK] for at in range(0, len(stamps), BLOCK))
+    inside = (block if clock.window is None else block[clock.covers(block)] for block in blocks)
+    first_point = clock.origin + clock.phase
+    return sum(int(np.count_nonzero((own - first_point) % clock.step)) for own in inside)
+
+
+def _without_idle_ends(curves: xr.DataArray, clock: Clock) -> xr.DataArray:
+    """Without the periods at either end whose readings only open or close another's steps."""
+    others = [dim for dim in curves.dims if dim != clock.name]
+    observed = np.flatnonzero(curves.notnull().any(others))
+    if not len(observed):
+        return curves
+    return curves.isel({clock.name: slice(observed[0], observed[-1] + 1)})
+
+
+def _labelled(cells: Array, readings: Readings, clock: Clock, span: range) -> xr.DataArray:
+    array = readings.array
     fleet = readings.fleet
     axis = clock.axis
-    span = periods_spanned(stamps, clock)
-    first = span.start
-    inner = [] if fleet is None else [len(fleet.labels)]
-    shape = (*array.shape[:-1], len(span), *inner, clock.size)
-    _refuse_too_many(readings, int(np.prod(shape, dtype=object)))
-    values = as_numbers(array.values).reshape(math.prod(array.shape[:-1]), len(stamps))
-    sums = np.zeros(shape).reshape(len(values), -1)
-    counts = np.zeros(sums.shape, np.int32)
-    n_moved = 0
-    for part in (slice(at, at + BLOCK) for at in range(0, len(stamps), BLOCK)):
-        periods, points = clock.place(stamps[part])
-        rows = (
-            periods - first if fleet is None else (periods - first) * inner[0] + fleet.codes[part]
-        )
-        cells = rows * clock.size + points
-        for total, count, row in zip(sums, counts, values[:, part], strict=True):
-            present = ~np.isnan(row)
-            np.add.at(total, cells[present], row[present].astype(float, copy=False))
-            np.add.at(count, cells[present], np.int32(1))
-        if clock.step:
-            n_moved += int(
-                np.count_nonzero((stamps[part] - clock.origin - clock.phase) % clock.step)
-            )
-    n_repeated = int(counts.sum() - np.count_nonzero(counts))
-    with np.errstate(invalid="ignore"):
-        sums /= counts
-
     others = {} if fleet is None else {fleet.name: fleet.labels}
     if clash := {clock.name, axis.name} & {*array.dims, *others}:
         raise ValueError(f"The series has a dimension {clash.pop()!r} already. Rename it.")
-    coords: dict[Any, Any] = {**array.coords, clock.name: clock.labels(np.arange(first, span.stop))}
+    coords: dict[Any, Any] = {
+        **array.coords,
+        clock.name: clock.labels(np.arange(span.start, span.stop)),
+    }
     curves = xr.DataArray(
-        sums.reshape(shape),
+        cells,
         coords | others | axis.coords(),
         (*array.dims[:-1], clock.name, *others, axis.name),
         name=array.name,
-        attrs=array.attrs | {"step": clock.spacing, "n_repeated": n_repeated, "n_moved": n_moved},
+        attrs=array.attrs,
     )
     return curves.transpose(clock.name, *others, ...) if readings.periods_first else curves
 
 
-def _refuse_too_many(readings: Readings, cells: int) -> None:
+def _refuse_too_many(readings: Readings, cells: int, may_be_sparse: bool) -> None:
     count = readings.array.size
     stamps = readings.stamps
-    limit = min(MAX_CELLS, max(MAX_SPARSE_CELLS, 100 * count))
+    limit = MAX_CELLS if may_be_sparse else min(MAX_CELLS, max(MAX_SPARSE_CELLS, 100 * count))
     if cells > limit:
         low, high = map(
             label_text, to_labels(np.array([stamps.min(), stamps.max()]), readings.calendar)

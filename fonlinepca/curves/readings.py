@@ -1,5 +1,6 @@
 """Timestamped readings, of one series or of a fleet, before they are folded."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,7 +10,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from fonlinepca._types import Indices, Labels, Mask
+from fonlinepca._types import Array, Indices, Labels, Mask
 from fonlinepca.curves.axis import plain_labels
 from fonlinepca.curves.calendars import calendar_of, to_stamps
 from fonlinepca.curves.numbers import as_numbers, without_fill_values
@@ -17,6 +18,7 @@ from fonlinepca.curves.tables import as_pandas
 from fonlinepca.curves.types import SeriesLike, Zone
 
 TIME = "_reading"  # the dimension along which readings lie
+INSTANT = np.timedelta64(1, "us")
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,10 @@ class Readings:
     second_pass: Mask | None = None  # which are in an hour that the clock repeats, if that is known
 
     @classmethod
-    def of(cls, series: SeriesLike, tz: Zone | None = None) -> "Readings":
+    def of(
+        cls, series: SeriesLike, tz: Zone | None = None, ending: bool = False, passes: bool = False
+    ) -> "Readings":
+        """``ending``: whether stamps end their intervals. ``passes``: to find ``second_pass``."""
         series = as_pandas(series)
         table = isinstance(series, pd.DataFrame)
         if isinstance(series, pd.DataFrame | pd.Series):
@@ -62,10 +67,19 @@ class Readings:
         dim = "time" if "time" in timed else timed[0]
         if absent := pd.isna(labels[dim]).sum():
             raise ValueError(f"{absent:,} readings have no timestamp (NaT). Date or drop them.")
-        times = labels[dim] if tz is None else in_zone(series.indexes[dim], tz)
+        if tz is None and ending:
+            tz = getattr(series.indexes[dim], "tz", None)
+        times = labels[dim] if tz is None else in_zone(series.indexes[dim], tz, ending)
         along = [name for name, coordinate in series.coords.items() if dim in coordinate.dims]
         array = without_fill_values(series).transpose(..., dim).drop_vars(along).rename({dim: TIME})
-        return cls(array, to_stamps(times), calendar_of(times) or "", periods_first=table)
+        second_pass = second_pass_of(series.indexes[dim], tz, ending) if passes else None
+        return cls(
+            array,
+            to_stamps(times),
+            calendar_of(times) or "",
+            periods_first=table,
+            second_pass=second_pass,
+        )
 
     @classmethod
     def joined(cls, parts: Sequence["Readings"]) -> "Readings":
@@ -107,18 +121,56 @@ class Readings:
             second_pass=None if self.second_pass is None else self.second_pass[which],
         )
 
+    def order(self) -> Indices | slice:
+        """What sorts the readings by meter, and then by time. Equal stamps keep their order."""
+        if self.fleet is None:
+            in_order = (self.stamps[1:] >= self.stamps[:-1]).all()
+            return slice(None) if in_order else np.argsort(self.stamps, kind="stable")
+        codes = self.fleet.codes.astype(np.min_scalar_type(len(self.fleet.labels)))
+        order = np.argsort(codes, kind="stable")
+        back = np.diff(self.stamps[order]) < 0
+        return (
+            np.lexsort((self.stamps, codes)) if (np.diff(codes[order])[back] == 0).any() else order
+        )
 
-def in_zone(times: Labels | pd.Index, tz: Zone) -> NDArray[Any]:
-    """The wall clock in the zone ``tz``, of times that are in UTC unless they have a zone."""
+    def by_meter(self) -> list[Indices]:
+        """The places of each meter's readings, in order of time."""
+        places = np.arange(len(self.stamps))[self.order()]
+        if self.fleet is None:
+            return [places]
+        counts = np.bincount(self.fleet.codes, minlength=len(self.fleet.labels))
+        return np.split(places, np.cumsum(counts)[:-1])
+
+    def rows(self) -> Array:
+        """The values, with a row for each channel, or for each column of a table."""
+        n_rows = math.prod(self.array.shape[:-1])
+        return as_numbers(self.array.values).reshape(n_rows, len(self.stamps))
+
+
+def in_zone(times: Labels | pd.Index, tz: Zone, ending: bool = False) -> NDArray[Any]:
+    """The wall clock in the zone ``tz``, of times that are in UTC unless they have a zone.
+
+    An interval that ends just as the clocks change ends by the old time.
+    """
     if calendar_of(plain_labels(times)) != "":
         raise ValueError("tz (--tz) needs ordinary dates, not elapsed time or another calendar.")
     index = times if isinstance(times, pd.DatetimeIndex) else pd.DatetimeIndex(plain_labels(times))
     try:
-        return plain_labels((index if index.tz else index.tz_localize("UTC")).tz_convert(tz))
-    except (KeyError, ValueError, TypeError) as error:
+        index = (index if index.tz else index.tz_localize("UTC")).tz_convert(tz)
+    except (KeyError, ValueError, TypeError, OSError) as error:
         raise ValueError(
             f"There is no time zone {tz!r}. Give one such as 'Europe/Paris'."
         ) from error
+    return plain_labels(index - INSTANT) + INSTANT if ending else plain_labels(index)
+
+
+def second_pass_of(index: pd.Index, tz: Zone | None, ending: bool) -> Mask | None:
+    """Which times lie in the second pass of a repeated hour. None if they have no zone."""
+    if not isinstance(index, pd.DatetimeIndex) or not (index.tz or tz):
+        return None
+    zoned = index if index.tz else index.tz_localize("UTC")
+    zoned = zoned - INSTANT if ending else zoned
+    return in_second_pass(zoned.tz_convert(tz) if tz else zoned)
 
 
 def in_second_pass(times: pd.DatetimeIndex) -> Mask:

@@ -54,7 +54,7 @@ def read_dataset(request: Request, engine: str) -> xr.DataArray | Readings:
         if array[time].dtype.kind not in "fiu":
             raise request.error(f"{time!r} holds times already. Leave {setting('time_unit')} out.")
         array = array.assign_coords({time: elapsed(array[time].to_series(), request).to_numpy()})
-    return Readings.of(array.rename({time: "time"}), request.tz)
+    return Readings.of(array.rename({time: "time"}), request.tz, request.ending)
 
 
 def _opened(request: Request, engine: str, kind: str) -> xr.DataArray:

@@ -90,7 +90,7 @@ def timestamps(columns: list[Column]) -> NDArray[Any]:
         plain.append(replace(column, cells=cells))
         offsets = offsets if own is None else offsets + own[column.codes]
     stamps = _combined(plain)
-    return stamps if request.tz is None else in_zone(stamps - offsets, request.tz)
+    return stamps if request.tz is None else in_zone(stamps - offsets, request.tz, request.ending)
 
 
 def elapsed(numbers: pd.Series, request: Request) -> pd.Series:

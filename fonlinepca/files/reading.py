@@ -13,6 +13,7 @@ from fonlinepca.curves.channels import channel_dimension
 from fonlinepca.curves.clock import Clock, Timing
 from fonlinepca.curves.cropping import cropped
 from fonlinepca.curves.folding import ends_intervals, folded, with_clock, within_window
+from fonlinepca.curves.hints import hint_at_ending, hint_at_kind
 from fonlinepca.curves.ragged import positions_name
 from fonlinepca.curves.readings import Readings
 from fonlinepca.curves.types import Duration, Instant, WindowLike, Zone
@@ -134,6 +135,7 @@ def read_curves(
         time_unit=time_unit,
         window=window,
         step=step,
+        ending=stamps == "end",
     )
     timing = Timing(period=period, step=step, origin=origin, stamps=stamps, kind=kind)
     refuse_idle_clock(request, timing)
@@ -152,7 +154,9 @@ def clock_for(readings: Readings, request: Request, timing: Timing) -> Clock:
     if ending:
         shown = "" if timing.stamps else ", as hours that run to 24 show"
         request.note(f"each stamp ends its interval{shown}")
-    return Clock.of(
+    if timing.kind is None and (hint := hint_at_kind(readings)):
+        request.warn(hint)
+    clock = Clock.of(
         readings.stamps,
         "1D" if timing.period is None else timing.period,
         step=timing.step,
@@ -162,6 +166,10 @@ def clock_for(readings: Readings, request: Request, timing: Timing) -> Clock:
         window=request.window,
         kind=timing.kind,
     )
+    open_to_doubt = not (timing.stamps or request.stamps_shown)
+    if open_to_doubt and (hint := hint_at_ending(readings.stamps, clock)):
+        request.warn(hint)
+    return clock
 
 
 def look_over_window(readings: Readings, clock: Clock, request: Request) -> None:

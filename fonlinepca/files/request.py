@@ -47,6 +47,7 @@ class Request:
     time_unit: str | None = None
     window: WindowLike | None = None
     step: Duration | None = None  # if it is known, for rows that are numbered within their day
+    ending: bool = False  # whether stamps are known to end their intervals
     name: str = ""  # of the file in messages, where `path` is only its unpacked copy
     warned: bool = False
     stamps_shown: str | None = None  # "start" or "end" of their intervals, if the file shows it

@@ -33,7 +33,7 @@ def read_series(
     clean = read_clean(table, stamps[0], numeric, meters) if quick else None
     if clean is not None:
         times, values, columns = clean
-        times = times if request.tz is None else in_zone(times, request.tz)
+        times = times if request.tz is None else in_zone(times, request.tz, request.ending)
     else:
         values, columns = table.read(numeric, stamps + meters)
         times = timestamps(columns[: len(stamps)])

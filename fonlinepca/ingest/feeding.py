@@ -11,6 +11,7 @@ from fonlinepca.curves.calendars import to_labels
 from fonlinepca.curves.channels import ONE, Channels, channel_dimension
 from fonlinepca.curves.clock import Clock, parse_period
 from fonlinepca.curves.folding import FOLDED
+from fonlinepca.curves.hints import hint_at_kind
 from fonlinepca.curves.readings import Readings
 from fonlinepca.ingest.clocks import Learned, clock_of_fit, clock_shown, refuse_impossible
 from fonlinepca.ingest.conflicts import Conflict
@@ -23,6 +24,9 @@ from fonlinepca.ingest.settings import Settings, contradiction, timing_notes
 from fonlinepca.ingest.state import IngestState, ledger_in, waiting_in
 from fonlinepca.ingest.waiting import Waiting
 
+HINTED = "hinted"  # in the notes, once the model has warned of a kind
+HINT_PERIODS = 7
+
 
 @dataclass(frozen=True)
 class Intake:
@@ -31,6 +35,7 @@ class Intake:
     found: Input | None = None  # None if nothing was fed
     state: IngestState | None = None  # with a clock that is a guess, unless the notes have it
     remarks: Remarks | None = None  # None until the notes have the clock
+    hint: str | None = None  # that the readings look like a counter or a state
 
 
 def take_in(
@@ -43,7 +48,7 @@ def take_in(
     if is_empty(fed):
         return _of_nothing(settings, notes, following, channel)
     refuse_absent(fed, given.columns)
-    found, following = _read(fed, settings, following, channel)
+    found, following = _read(fed, settings, following, _ending(settings, notes), channel)
     as_column = isinstance(fed, pd.DataFrame) and len(found.values) == 1
     earlier = (following, ledger_in(notes), waiting_in(notes))
     matched = Matched.of(found.readings, as_column, earlier)
@@ -73,7 +78,20 @@ def _admitted(found: Input, state: IngestState, notes: Saved) -> Intake:
     remarks = admitted.remarks
     if remarks.strays and _follow_waiting(readings, state):
         remarks = replace(remarks, strays=())
-    return Intake(admitted.new, later.saved_in(notes), found, later, remarks)
+    hint = _hint(readings, state) if remarks.n_new and HINTED not in notes else None
+    notes = later.saved_in(notes) | ({HINTED: True} if hint else {})
+    return Intake(admitted.new, notes, found, later, remarks, hint)
+
+
+def _hint(readings: Readings, state: IngestState) -> str | None:
+    """Only the first periods are searched, since sooner or later some day only rises."""
+    ledger = state.ledger
+    if state.clock.kind or (ledger.last or 0) - (ledger.first or 0) > HINT_PERIODS:
+        return None
+    if state.waiting is not None:
+        readings = state.waiting.after(as_fleet(readings))
+    hint = hint_at_kind(readings)
+    return hint and f"{hint} That takes a new model."
 
 
 def _follow_waiting(readings: Readings, state: IngestState) -> bool:
@@ -125,17 +143,22 @@ def _of_nothing(
 
 
 def _read(
-    fed: Fed, settings: Settings, following: Following, channel: str | None
+    fed: Fed, settings: Settings, following: Following, ending: bool, channel: str | None
 ) -> tuple[Input, Following]:
     """Times that come in another zone than the first did are put on that one's wall clock."""
-    found = read_input(fed, settings.columns, settings.tz, channel)
+    found = read_input(fed, settings.columns, settings.tz, ending, channel)
     zone = str(getattr(found.index, "tz", None) or "")
     if settings.tz is not None or not zone:
         return found, following
     if following.zone not in (None, zone):
-        return read_input(fed, settings.columns, following.zone, channel), following
+        return read_input(fed, settings.columns, following.zone, ending, channel), following
     named = zone.replace("/", "").replace("_", "").replace("-", "").isalpha()  # and no offset
     return found, replace(following, zone=zone) if named else following
+
+
+def _ending(settings: Settings, notes: Saved) -> bool:
+    clock = Clock(**notes["clock"]) if "clock" in notes else _folded_by(notes)
+    return settings.timing.stamps == "end" if clock is None else clock.ending
 
 
 def _folded_by(notes: Saved) -> Clock | None:

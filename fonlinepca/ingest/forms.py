@@ -15,7 +15,7 @@ import xarray as xr
 from fonlinepca._types import Array, Indices, Saved
 from fonlinepca.curves.channels import channel_dimension
 from fonlinepca.curves.numbers import LARGEST
-from fonlinepca.curves.readings import in_second_pass
+from fonlinepca.curves.readings import INSTANT, in_second_pass
 from fonlinepca.curves.types import Zone
 from fonlinepca.ingest.inputs import Fed, Input
 
@@ -43,6 +43,7 @@ class Form:
     wide: bool  # whether NaN is a meter that is yet to report
     tz: Zone | None
     naive_is_utc: bool
+    ending: bool  # whether stamps end their intervals
 
     @classmethod
     def of(cls, fed: Fed, found: Input, notes: Saved) -> "Form | None":
@@ -72,6 +73,7 @@ class Form:
             wide=not tabular and fleet is not None and fleet.name in fed.dims,
             tz=tz or notes["following"]["zone"],
             naive_is_utc=tz is not None,
+            ending=found.ending,
         )
 
     def lot(self, fed: Fed) -> Lot | None:
@@ -106,9 +108,10 @@ class Form:
             times = pd.array(np.atleast_1d(times)).tz_localize("UTC")
         if getattr(times.dtype, "tz", None) is not None:
             zoned = pd.DatetimeIndex(times.tz_convert(self.tz) if self.tz else times)
-            if in_second_pass(zoned).any():
+            within = zoned - INSTANT if self.ending else zoned
+            if in_second_pass(within).any():
                 return None
-            times = zoned.tz_localize(None)
+            times = within.tz_localize(None) + INSTANT if self.ending else zoned.tz_localize(None)
         times = np.atleast_1d(times)
         if times.dtype.kind not in "mM" or np.isnat(times).any():
             return None

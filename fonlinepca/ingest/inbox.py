@@ -19,6 +19,7 @@ from fonlinepca.ingest.clocks import FEWEST
 from fonlinepca.ingest.feeding import Intake
 from fonlinepca.ingest.fleets import as_fleet
 from fonlinepca.ingest.forms import Form, Lot
+from fonlinepca.ingest.holding import first_open, periods_open_at
 from fonlinepca.ingest.inputs import Fed
 from fonlinepca.ingest.ledger import EVERY_METER, NO_RUNS, Entries
 from fonlinepca.ingest.periods import PATIENCE
@@ -49,6 +50,8 @@ class OpenPeriods:
         ledger = state.ledger
         if ledger.first is None or ledger.last is None:
             return cls(state.clock, {}, {})
+        if state.clock.holds:
+            return cls(state.clock, _open_of_held(state, ledger.last), {})
         common = ledger.runs.get(EVERY_METER, NO_RUNS)[-1:, 1].tolist()
         periods = {
             meter: max(runs[-1:, 1].tolist() + common, default=ledger.last - 1) + 1
@@ -70,6 +73,9 @@ class OpenPeriods:
 
     def hold(self, lot: Lot) -> bool:
         """Whether no reading can finish a period, on this clock or on one that averages."""
+        if self.clock.holds:
+            open_now = periods_open_at(lot.stamps, self.clock).tolist()
+            return open_now == [self.of_meter.get(str(meter)) for meter in lot.meters]
         clocks = [self.clock] if self.clock.binned else [self.clock, self._averaging]
         for clock in clocks:
             periods, points = clock.place(lot.stamps)
@@ -171,6 +177,17 @@ def _latest_values(arrivals: Arrivals | None) -> dict[tuple[object, int], Array]
             later = latest.get(key)
             latest[key] = values if later is None else np.where(np.isnan(later), values, later)
     return latest
+
+
+def _open_of_held(state: IngestState, last: int) -> dict[str, int]:
+    """Each meter's open period, for a counter or a state. Readings after ``last`` are strays."""
+    waiting = state.waiting
+    assert waiting is not None
+    near = state.clock.place(waiting.stamps)[0] <= last
+    rows = np.atleast_2d(waiting.values)[:, near]
+    meters = waiting.meters.astype(str).tolist()
+    periods = first_open(waiting.codes[near], len(meters), waiting.stamps[near], rows, state.clock)
+    return dict(zip(meters, periods.tolist(), strict=True))
 
 
 def _unfinished(state: IngestState) -> Entries:

@@ -8,12 +8,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fonlinepca._types import Mask
 from fonlinepca.curves.axis import label_text, plain_labels
 from fonlinepca.curves.calendars import calendar_of, to_labels
 from fonlinepca.curves.channels import CHANNEL, Channels, channel_dimension, stacked
 from fonlinepca.curves.numbers import LARGEST, as_numbers
-from fonlinepca.curves.readings import TIME, Fleet, Readings, in_second_pass
+from fonlinepca.curves.readings import TIME, Fleet, Readings
 from fonlinepca.curves.tables import as_pandas
 from fonlinepca.curves.types import SeriesLike, Zone
 from fonlinepca.ingest.channels import with_channels
@@ -32,6 +31,7 @@ class Input:
     curve: Hashable | None = None  # the column that names the meters
     values: tuple[Hashable, ...] = ()  # the columns of a table, unless it has one for each meter
     index: pd.Index | None = None  # the times, as they came
+    ending: bool = False  # whether they were taken to end their intervals
 
 
 def as_fed(given: "SeriesLike | xr.Dataset") -> Fed:
@@ -60,13 +60,15 @@ def refuse_absent(fed: Fed, columns: Columns) -> None:
             raise ValueError(f"{setting}={given!r} is not among {found!r:.200}. Name one of them.")
 
 
-def read_input(fed: Fed, columns: Columns, tz: Zone | None, channel: str | None) -> Input:
+def read_input(
+    fed: Fed, columns: Columns, tz: Zone | None, ending: bool, channel: str | None
+) -> Input:
     """``channel`` is the model's dimension for them, if it has one."""
     if isinstance(fed, xr.DataArray | xr.Dataset):
-        found = _of_array(fed, columns, tz, channel)
+        found = _of_array(fed, columns, tz, ending, channel)
     else:
-        found = _of_table(fed, columns, tz, channel)
-    readings = replace(found.readings, second_pass=_second_pass(found.index, tz))
+        found = _of_table(fed, columns, tz, ending, channel)
+    readings = found.readings
     _refuse_infinite(readings)
     dims = {*readings.array.dims, readings.fleet and readings.fleet.name}
     if channel and channel not in dims and not channel_dimension(readings.array):
@@ -76,23 +78,19 @@ def read_input(fed: Fed, columns: Columns, tz: Zone | None, channel: str | None)
         )
     with_own = with_channels(readings, channel or None)
     assert isinstance(with_own, Readings)
-    return replace(found, readings=_flattened(with_own))
-
-
-def _second_pass(index: pd.Index | None, tz: Zone | None) -> Mask | None:
-    """Both passes of a repeated hour count, so the second must not replace the first."""
-    if not isinstance(index, pd.DatetimeIndex) or not (index.tz or tz):
-        return None
-    zoned = index if index.tz else index.tz_localize("UTC")
-    return in_second_pass(zoned.tz_convert(tz) if tz else zoned)
+    return replace(found, readings=_flattened(with_own), ending=ending)
 
 
 def _of_array(
-    fed: xr.DataArray | xr.Dataset, columns: Columns, tz: Zone | None, channel: str | None
+    fed: xr.DataArray | xr.Dataset,
+    columns: Columns,
+    tz: Zone | None,
+    ending: bool,
+    channel: str | None,
 ) -> Input:
     if columns.curve in _names(fed) and columns.curve not in (None, *fed.dims):
         table = (fed if fed.sizes else fed.expand_dims("_row")).to_dataframe()
-        return _of_table(table, columns, tz, channel)
+        return _of_table(table, columns, tz, ending, channel)
     names = _among(columns.value, _names(fed))
     if isinstance(fed, xr.Dataset):
         names = names or list(fed.data_vars)
@@ -110,14 +108,20 @@ def _of_array(
     index = array.indexes.get(time)
     if time is not None and "time" not in array.dims:
         array = array.drop_vars("time", errors="ignore").rename({time: "time"})
-    return Input(Readings.of(array, tz), time, values=tuple(names), index=index)
+    return Input(
+        Readings.of(array, tz, ending, passes=True), time, values=tuple(names), index=index
+    )
 
 
 def _of_table(
-    fed: pd.Series | pd.DataFrame, columns: Columns, tz: Zone | None, channel: str | None
+    fed: pd.Series | pd.DataFrame,
+    columns: Columns,
+    tz: Zone | None,
+    ending: bool,
+    channel: str | None,
 ) -> Input:
     if isinstance(fed, pd.Series) and fed.index.nlevels == 1:
-        return Input(Readings.of(fed, tz), None, index=fed.index)
+        return Input(Readings.of(fed, tz, ending, passes=True), None, index=fed.index)
     meters_in_index = columns.curve is not None and columns.curve in fed.index.names
     table = _as_table(fed) if fed.index.nlevels > 1 or meters_in_index else fed
     time = _time_column(table, columns.time)
@@ -131,13 +135,13 @@ def _of_table(
         values = others
     if not values:
         _refuse_names(table)
-        return Input(Readings.of(table, tz), time, index=table.index)
+        return Input(Readings.of(table, tz, ending, passes=True), time, index=table.index)
     if len(values) == 1 and channel in (None, "", curve):
-        readings = Readings.of(table[values[0]], tz)
+        readings = Readings.of(table[values[0]], tz, ending, passes=True)
     else:
         array = xr.DataArray(as_numbers(table[values]), {"time": table.index}, ["time", CHANNEL])
         labels = Channels(CHANNEL, np.array(values, str), ("",) * len(values))
-        readings = Readings.of(array.assign_coords(labels.coords()), tz)
+        readings = Readings.of(array.assign_coords(labels.coords()), tz, ending, passes=True)
     fleet = None if curve is None else _fleet(table[curve])
     return Input(replace(readings, fleet=fleet), time, curve, tuple(values), table.index)
 

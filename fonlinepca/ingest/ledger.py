@@ -71,6 +71,12 @@ class Ledger:
             held[places] |= _within(self.runs.get(meter, NO_RUNS), entries.numbers[places])
         return held
 
+    def first_unlearned(self, meter: str, number: int) -> int:
+        """Of this meter's periods, from this one on."""
+        runs = _joined(self.runs.get(EVERY_METER, NO_RUNS), self.runs.get(meter, NO_RUNS))
+        around = runs[(runs[:, 0] <= number) & (number <= runs[:, 1])]
+        return int(around[0, 1]) + 1 if len(around) else number
+
     def with_learned(self, entries: Entries, learned: Mask) -> "Ledger":
         """With those entries that are now ``learned``. The meters of the others count as met."""
         runs = dict(self.runs)

@@ -1,5 +1,6 @@
 """Timestamped readings: which periods are finished and new, and which readings must wait."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,8 +8,10 @@ import xarray as xr
 
 from fonlinepca._types import Indices, Mask
 from fonlinepca.curves.clock import Clock
-from fonlinepca.curves.folding import periods_spanned
+from fonlinepca.curves.folding import folded_over, periods_spanned
 from fonlinepca.curves.readings import Readings
+from fonlinepca.curves.stretches import Placed
+from fonlinepca.ingest import holding
 from fonlinepca.ingest.conflicts import refuse_other_calendar
 from fonlinepca.ingest.fleets import as_fleet, as_given, as_rows, fleet_of
 from fonlinepca.ingest.ledger import Entries
@@ -38,11 +41,18 @@ def admit_readings(state: IngestState, given: Readings) -> Admitted:
     it has ended. Neither argument is changed.
     """
     refuse_other_calendar(state.clock, given)
+    clock = state.clock
     readings = as_fleet(given)
+    n_fresh = len(readings.stamps)
     if state.waiting is not None:
         readings = state.waiting.after(readings)
-    stray = find_strays(readings, state.clock, state.ledger)
-    periods = _periods_without(stray, readings, state.clock)
+    stray = find_strays(readings, clock, state.ledger)
+    if stray.all():
+        periods = _no_periods(readings, clock)
+    elif clock.holds:
+        periods = _held_periods(readings, stray, n_fresh, state)
+    else:
+        periods = _counted_periods(readings.only(~stray), clock)
     rows = as_rows(periods.folded.curves, given)
 
     entries = periods.entries
@@ -50,26 +60,30 @@ def admit_readings(state: IngestState, given: Readings) -> Admitted:
     known = state.ledger.holds(entries)
     new = ~known & periods.finished & observed
     unfinished = ~known & ~periods.finished & periods.begun
-    inside = periods.folded.clock.covers(readings.stamps)
-    waits = stray & inside
-    waits[~stray & inside] = unfinished[periods.row_of_reading]
+    set_aside = stray if clock.holds else stray & periods.folded.clock.covers(readings.stamps)
+    waits = set_aside.copy()
+    waits[~stray] = periods.waiting(unfinished)
 
     ledger = with_hashes(state.ledger.with_learned(entries, new), entries, rows, new)
-    if (~stray & inside).any():
+    if periods.begun.any():
         ledger = ledger.with_span(int(entries.numbers[0]), int(entries.numbers[-1]))
-    ledger = replace(ledger, n_empty=ledger.n_unlearned() - int(unfinished.sum()))
+    n_unfinished = int(unfinished.sum()) + periods.n_resting
+    ledger = replace(ledger, n_empty=max(ledger.n_unlearned() - n_unfinished, 0))
+    repeated = rows
+    if periods.fresh_steps is not None:
+        repeated = as_rows(periods.folded.curves.where(periods.fresh_steps), given)
     remarks = Remarks(
-        unit=_unit(readings, state.clock),
+        unit=_unit(readings, clock),
         n_new=int(new.sum()),
         n_known=int(known.sum()),
-        changed=changed_rows(state.ledger, entries, rows, known & observed),
+        changed=changed_rows(state.ledger, entries, repeated, known & observed),
         unfinished=Found.among(rows, unfinished),
-        strays=dates_of_new(readings.stamps[stray & inside], given),
+        strays=dates_of_new(readings.stamps[set_aside], given),
         n_empty=ledger.n_empty - state.ledger.n_empty,
     )
     return Admitted(
         new=rows[new],
-        state=IngestState(state.clock, ledger, Waiting.of(readings.only(waits))),
+        state=IngestState(clock, ledger, Waiting.of(readings.only(waits))),
         remarks=remarks,
         folded=periods.folded,
         curves=as_given(periods.folded.curves, given),
@@ -83,40 +97,82 @@ class _Periods:
     folded: Folded
     entries: Entries
     finished: Mask
-    row_of_reading: Indices  # of those within the window
-
-    @property
-    def begun(self) -> Mask:
-        """Which rows have a reading, if only of NaN."""
-        return np.bincount(self.row_of_reading, minlength=len(self.finished)) > 0
+    begun: Mask  # which rows have a reading, if only of NaN
+    waiting: Callable[[Mask], Mask]  # from the rows that are unfinished, the readings to keep
+    fresh_steps: xr.DataArray | None = None  # those that can be compared with what was learned
+    n_resting: int = 0  # meters with an unfinished period that is not among the rows
 
 
-def _periods_without(stray: Mask, readings: Readings, clock: Clock) -> _Periods:
-    if not stray.all():
-        return _periods(readings.only(~stray), clock)
-    # The first stray lends the results their shape. It begins and finishes nothing.
-    lent = _periods(readings.only(np.arange(len(stray)) == 0), clock)
-    return replace(lent, finished=np.zeros_like(lent.finished), row_of_reading=np.empty(0, int))
+def _no_periods(strays: Readings, clock: Clock) -> _Periods:
+    """The first stray lends the results their shape. It begins and finishes nothing."""
+    first = strays.only(np.arange(len(strays.stamps)) == 0)
+    folded = fold_by(clock, first)
+    start = periods_spanned(first.stamps, clock).start
+    entries = _entries(start + np.arange(len(folded.curves)), strays)
+    none = np.zeros(len(entries.numbers), bool)
+    return _Periods(folded, entries, none, none, lambda _: np.zeros(0, bool))
 
 
-def _periods(readings: Readings, clock: Clock) -> _Periods:
+def _counted_periods(readings: Readings, clock: Clock) -> _Periods:
+    """Of samples or amounts, each of which counts for one point."""
     folded = fold_by(clock, readings)
     fleet = fleet_of(readings)
-    inside = folded.clock.covers(readings.stamps)
-    stamps = readings.stamps[inside]
-    period_of_reading, _ = folded.clock.place(stamps)
+    inside = folded.clock.covers(folded.placed.stamps)
+    stamps = folded.placed.stamps[inside]
     span = periods_spanned(stamps, folded.clock)
     numbers = np.arange(span.start, span.stop)
     first_open = np.maximum(_first_unfinished(readings, clock, folded), span.stop - 1 - PATIENCE)
+    finished = (numbers[:, None] < first_open).ravel()
+    rows = (folded.clock.place(stamps)[0] - span.start) * len(fleet.labels) + fleet.codes[inside]
+
+    def waiting(unfinished: Mask) -> Mask:
+        waits = inside.copy()
+        waits[inside] = unfinished[rows]
+        return waits
+
+    begun = np.bincount(rows, minlength=len(finished)) > 0
+    return _Periods(folded, _entries(numbers, readings), finished, begun, waiting)
+
+
+def _held_periods(found: Readings, stray: Mask, n_fresh: int, state: IngestState) -> _Periods:
+    """Of a counter or a state. Meters that have no fresh reading rest as they are."""
+    clock = state.clock
+    fleet = fleet_of(found)
+    n_meters = len(fleet.labels)
+    is_fresh = np.arange(len(stray)) < n_fresh
+    reporting = np.bincount(fleet.codes[is_fresh & ~stray], minlength=n_meters) > 0
+    if not reporting.any():
+        reporting[:] = True
+    active = reporting[fleet.codes] & ~stray
+    readings = found.only(active)
+    fresh = found.only(is_fresh & ~stray)
+    codes = fleet.codes[active]
+
+    stop = periods_spanned(readings.stamps, clock).stop
+    start = holding.first_to_fold(readings, clock, state.ledger)
+    if len(fresh.stamps):
+        start = min(start, int(holding.periods_open_at(fresh.stamps.min(keepdims=True), clock)[0]))
+    span = range(min(start, stop), stop)
+    numbers = np.arange(span.start, span.stop)
+    curves = folded_over(span, readings, clock, may_be_sparse=state.ledger.last is not None)
+    first_open = holding.first_open(codes, n_meters, readings.stamps, readings.rows(), clock)
+    waits = ~active
+    waits[active] = holding.still_needed(readings, clock, first_open)
+    steps = holding.steps_among(fresh, clock, numbers)
     return _Periods(
-        folded=folded,
-        entries=Entries(
-            meters=np.tile(fleet.labels.astype(str), len(numbers)),
-            numbers=numbers.repeat(len(fleet.labels)),
-        ),
+        folded=Folded(curves, clock, Placed(readings.stamps, readings.stamps)),
+        entries=_entries(numbers, readings),
         finished=(numbers[:, None] < first_open).ravel(),
-        row_of_reading=(period_of_reading - span.start) * len(fleet.labels) + fleet.codes[inside],
+        begun=((numbers[:, None] <= first_open) & reporting).ravel(),
+        waiting=lambda _: waits[~stray],
+        fresh_steps=xr.DataArray(steps, dims=(*curves.dims[:2], curves.dims[-1])),
+        n_resting=len(np.unique(fleet.codes[~active & ~stray])),
     )
+
+
+def _entries(numbers: Indices, readings: Readings) -> Entries:
+    meters = fleet_of(readings).labels.astype(str)
+    return Entries(np.tile(meters, len(numbers)), numbers.repeat(len(meters)))
 
 
 def _first_unfinished(readings: Readings, clock: Clock, folded: Folded) -> Indices:
@@ -125,8 +181,8 @@ def _first_unfinished(readings: Readings, clock: Clock, folded: Folded) -> Indic
     A meter's period is finished once that meter has a reading at its last point, or a later one.
     """
     fleet = fleet_of(readings)
-    latest = np.full(len(fleet.labels), readings.stamps.min())
-    np.maximum.at(latest, fleet.codes, readings.stamps)
+    latest = np.full(len(fleet.labels), folded.placed.complete.min())
+    np.maximum.at(latest, fleet.codes, folded.placed.complete)
     if not clock.binned and folded.finer_step is not None:
         latest += folded.finer_step  # when its next reading is due
     periods, points = folded.clock.place(latest)

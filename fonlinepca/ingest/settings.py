@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from fonlinepca._types import Saved
-from fonlinepca.curves.clock import Clock, Timing, parse_period
-from fonlinepca.curves.folding import ends_intervals
+from fonlinepca.curves.clock import Clock, Timing, parse_period, refuse_unknown_kind
+from fonlinepca.curves.folding import FOLDED, ends_intervals
 from fonlinepca.curves.readings import in_zone
 from fonlinepca.curves.sampling import spelled
 from fonlinepca.curves.types import Duration, WindowLike, Zone
@@ -85,6 +85,8 @@ class Settings:
 def timing_with_remembered(given: Timing, notes: Saved) -> tuple[Timing, Conflict | None]:
     """With the settings of readings that wait for their clock, and the first that differs."""
     kept = notes.get("timing", {})
+    if kind := notes.get(FOLDED, {}).get("clock", {}).get("kind"):
+        kept = kept | {"kind": kind}
     plain = asdict(_plain_timing(given)) if kept else {}
     differing = (
         Conflict(name, getattr(given, name), setting)
@@ -117,6 +119,7 @@ def _given(settings: Saved) -> Saved:
 
 
 def _plain_timing(timing: Timing) -> Timing:
+    refuse_unknown_kind(timing.kind)
     if timing.stamps is not None:
         ends_intervals(timing.stamps)
     origin = timing.origin

@@ -7,11 +7,11 @@ import xarray as xr
 
 from fonlinepca._types import Indices
 from fonlinepca.curves.clock import Clock, distinct_stamps
-from fonlinepca.curves.folding import folded, within_window
+from fonlinepca.curves.folding import folded, folded_and_placed, within_window
 from fonlinepca.curves.readings import Readings
+from fonlinepca.curves.stretches import FINER, Placed
 
-FINER = 0.6  # of the clock's step: readings that lie closer have a finer step
-COARSER = 1.5  # and those that lie further apart, regularly, a coarser one
+COARSER = 1.5  # of the clock's step: readings that lie further apart, regularly, have a coarser one
 REGULAR = 0.8  # the share of readings that must then be one step apart
 
 
@@ -19,11 +19,14 @@ REGULAR = 0.8  # the share of readings that must then be one step apart
 class Folded:
     curves: xr.DataArray
     clock: Clock  # that made them. Finer readings are averaged from each grid point to the next.
-    finer_step: int | None  # the readings' own, if it is finer than the clock's
-    changed_step: int | None  # the same if it is finer or coarser, unless the clock always averages
+    placed: Placed
+    finer_step: int | None = None  # the readings' own, if it is finer than the clock's
+    changed_step: int | None = None  # if it is finer or coarser, unless the clock always averages
 
 
 def fold_by(clock: Clock, readings: Readings) -> Folded:
+    if clock.holds:
+        return Folded(folded(readings, clock), clock, Placed(readings.stamps, readings.stamps))
     gaps = _gaps_between(within_window(readings, clock))
     own = _lower_quartile(gaps) if len(gaps) > 2 else 0
     finer = 0 < own < FINER * clock.step
@@ -31,9 +34,11 @@ def fold_by(clock: Clock, readings: Readings) -> Folded:
     changed = (finer or coarser) and not clock.binned
     if finer:
         clock = replace(clock, shift=clock.phase)
+    curves, placed = folded_and_placed(readings, clock)
     return Folded(
-        curves=folded(readings, clock),
+        curves=curves,
         clock=clock,
+        placed=placed,
         finer_step=own if finer else None,
         changed_step=own if changed else None,
     )

@@ -28,15 +28,16 @@ def find_strays(readings: Readings, clock: Clock, ledger: Ledger) -> Mask:
         return np.zeros(len(periods), bool)
     low = min(trusted)
     high = max(trusted)
+    ahead = BEHIND if clock.kind == "state" else AHEAD  # a state may rest for weeks
     for period in met[met > high]:
-        if period - high <= AHEAD:
+        if period - high <= ahead:
             high = period
     for period in met[met < low][::-1]:
         if low - period <= BEHIND:
             low = period
     if low <= periods.min() and periods.max() <= high:
         return np.zeros(len(periods), bool)
-    stray = (periods < low) | (periods > np.where(inside, high, high + AHEAD))
+    stray = (periods < low) | (periods > np.where(inside, high, high + ahead))
     if len(np.unique(periods[stray & inside])) > MOST_PERIODS:
         return np.zeros(len(periods), bool)
     return stray

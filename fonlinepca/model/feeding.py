@@ -86,6 +86,8 @@ def feed(
     if remarks is not None:
         for message in remarks.warnings_of_strays() + remarks.warnings_of_changes():
             warnings.warn(message, stacklevel=4)
+    if intake.hint is not None:
+        warnings.warn(intake.hint, stacklevel=4)
     inbox = Inbox.after(intake, fed)
     ready = (
         None if inbox is None else _Ready(inbox, _spelled(settings), limits, _none(checks, limits))
