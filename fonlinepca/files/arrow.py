@@ -62,7 +62,7 @@ def _columns(
     for batch in _batches(table, zoned, numeric + textual):
         n_rows += len(batch)
         batch = _wanted(table, batch)
-        stamps += batch[str(table.stamps)].to_numpy().tobytes()
+        stamps += batch[str(table.stamps)].to_numpy().view(np.int64).data
         numbers.add(_row_by_row([batch[str(at)] for at in numeric]), lambda _: (0, ""))
         for parts, at in zip(texts, textual, strict=True):
             parts.append(_names(batch[str(at)]))

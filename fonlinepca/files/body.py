@@ -208,6 +208,9 @@ class Body:
     def _is_header(self, cells: list[str]) -> bool:
         if not self.table.has_header or is_number(cells[-1]):
             return False
+        used = [] if self.table.stamps is None else [self.table.stamps, *self.numeric]
+        if used and all(at < len(cells) and cells[at] == self.table.names[at] for at in used):
+            return True
         own = [key(cell.lstrip("\ufeff").strip('"')) for cell in cells if cell.strip()]
         return own == [key(name) for name in self.table.names if name]
 

@@ -45,6 +45,10 @@ def search_window_for_codes(array: xr.DataArray, request: Request) -> None:
 def warn_of_codes(values: NDArray[Any]) -> None:
     """A suspect lies well beyond all the other values."""
     codes = np.array(SUSPECTS, dtype=values.dtype if values.dtype.kind == "f" else float)
+    if values.size:  # only these can be among them
+        least = np.fmin.reduce(values, axis=None)
+        greatest = np.fmax.reduce(values, axis=None)
+        codes = codes[(least <= codes) & (codes <= greatest)]
     suspect = np.zeros(values.shape, bool)
     for code in codes:
         suspect |= values == code

@@ -88,7 +88,7 @@ class Numbers:
             values, unusual = self._plain(text)
             if unusual.size:
                 self._fill_in(values, text, unusual, locate)
-            self.values += values.tobytes()
+            self.values += values.data
         self.waiting.clear()
 
     def _plain(self, text: pa.Array) -> tuple[Array, NDArray[np.intp]]:

@@ -29,7 +29,13 @@ from fonlinepca.files.request import Codes, Columns, Lines, Names, Request, sett
 from fonlinepca.files.shapes import read_table
 from fonlinepca.files.text import text_rows
 from fonlinepca.files.typed import excel_rows, parquet_rows
-from fonlinepca.files.where import NoRowsError, Where, conditions, refuse_unmatched
+from fonlinepca.files.where import (
+    NoRowsError,
+    Where,
+    conditions,
+    refuse_unmatched,
+    warn_of_near_misses,
+)
 
 
 def read_curves(
@@ -201,6 +207,7 @@ def read(request: Request, paths: list[Path]) -> xr.DataArray | Readings:
         request.search_put_off |= own.search_put_off
         request.stamps_shown = own.stamps_shown or request.stamps_shown
     refuse_unmatched(request, any_kept=bool(parts))
+    warn_of_near_misses(request)
     if len(parts) == 1:
         return parts[0]
     request.note(f"{len(parts):,} files joined")

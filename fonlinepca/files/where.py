@@ -77,6 +77,22 @@ def described(where: Mapping[str, list[str]]) -> str:
     )
 
 
+def warn_of_near_misses(request: Request) -> None:
+    """Of cells left out that are a wanted word but for letter case or a last full stop."""
+    for name, values in (request.where or {}).items():
+        wanted = set(map(_loosely, values)) - {""}
+        seen = request.cells_seen.get(name, {})
+        if near := [cell for cell, kept in seen.items() if not kept and _loosely(cell) in wanted]:
+            request.warn(
+                f"rows with {listed(near, 4)} in column {name!r} are left out, though that is "
+                f"nearly {listed(values, 4)}. To keep them, add it to {setting('where')}."
+            )
+
+
+def _loosely(cell: str) -> str:
+    return tidy(cell).casefold().rstrip(".")
+
+
 def refuse_unmatched(request: Request, any_kept: bool) -> None:
     """Refuse a value that no row has. One that a model remembers need not be in every file."""
     if request.where is None or (any_kept and "where" in request.inherited):

@@ -128,6 +128,12 @@ def test_pages_of_a_report(read, names):
     assert_array_equal(read(rows, *names), DAYS)
 
 
+def test_a_repeated_header_may_differ_in_columns_that_are_not_read(read):
+    rows = ["t,v,page 1", *lines("{t},{v},")]
+    rows.insert(25, "t,v,page 2")
+    assert_array_equal(read(rows, "t", "v"), DAYS)
+
+
 def test_blocks_of_the_same_times_are_warned_of(read):
     rows = ["Meter A", "t,v", *lines("{t},{v}"), "Meter B", "t,v", *lines("{t},1{v}")]
     with pytest.warns(UserWarning, match="blocks at lines 3 and 77"):

@@ -57,6 +57,12 @@ def test_other_rows_may_hold_text(tmp_path):
     assert_allclose(fp.read_curves(path, "t", "v", where={"flow": "in"}), DAYS)
 
 
+def test_rows_that_miss_by_letter_case_are_warned_of(tmp_path):
+    path = written(tmp_path, TABLE.replace({"flow": {"out": "IN"}}))
+    with pytest.warns(UserWarning, match="rows with 'IN' in column 'flow' are left out"):
+        assert_allclose(fp.read_curves(path, "t", "v", where={"flow": "in"}), DAYS)
+
+
 def test_a_file_among_several_may_have_no_such_row(tmp_path):
     paths = [written(tmp_path, own, f"{flow}.csv") for flow, own in TABLE.groupby("flow")]
     curves = fp.read_curves(paths, "t", "v", where={"flow": "in"})
