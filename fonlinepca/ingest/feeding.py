@@ -11,11 +11,11 @@ from fonlinepca.curves.calendars import to_labels
 from fonlinepca.curves.channels import ONE, Channels, channel_dimension
 from fonlinepca.curves.clock import Clock, parse_period
 from fonlinepca.curves.folding import FOLDED
-from fonlinepca.curves.hints import hint_at_kind
 from fonlinepca.curves.readings import Readings
 from fonlinepca.ingest.clocks import Learned, clock_of_fit, clock_shown, refuse_impossible
 from fonlinepca.ingest.conflicts import Conflict
 from fonlinepca.ingest.fleets import ROW, as_fleet
+from fonlinepca.ingest.hinting import hint_and_notes
 from fonlinepca.ingest.inputs import Fed, Input, is_empty, read_input, refuse_absent
 from fonlinepca.ingest.meters import Following, Matched
 from fonlinepca.ingest.periods import admit_readings
@@ -23,9 +23,6 @@ from fonlinepca.ingest.remarks import Remarks
 from fonlinepca.ingest.settings import Settings, contradiction, timing_notes
 from fonlinepca.ingest.state import IngestState, ledger_in, waiting_in
 from fonlinepca.ingest.waiting import Waiting
-
-HINTED = "hinted"  # in the notes, once the model has warned of a kind
-HINT_PERIODS = 7
 
 
 @dataclass(frozen=True)
@@ -78,20 +75,8 @@ def _admitted(found: Input, state: IngestState, notes: Saved) -> Intake:
     remarks = admitted.remarks
     if remarks.strays and _follow_waiting(readings, state):
         remarks = replace(remarks, strays=())
-    hint = _hint(readings, state) if remarks.n_new and HINTED not in notes else None
-    notes = later.saved_in(notes) | ({HINTED: True} if hint else {})
-    return Intake(admitted.new, notes, found, later, remarks, hint)
-
-
-def _hint(readings: Readings, state: IngestState) -> str | None:
-    """Only the first periods are searched, since sooner or later some day only rises."""
-    ledger = state.ledger
-    if state.clock.kind or (ledger.last or 0) - (ledger.first or 0) > HINT_PERIODS:
-        return None
-    if state.waiting is not None:
-        readings = state.waiting.after(as_fleet(readings))
-    hint = hint_at_kind(readings)
-    return hint and f"{hint} That takes a new model."
+    hint, notes = hint_and_notes(readings, state, notes) if remarks.n_new else (None, notes)
+    return Intake(admitted.new, later.saved_in(notes), found, later, remarks, hint)
 
 
 def _follow_waiting(readings: Readings, state: IngestState) -> bool:

@@ -167,3 +167,16 @@ def test_a_counter_is_warned_of_once():
         for start in range(0, 96, 6):
             model.feed(total[start : start + 6])
     assert ["kind='counter'" in str(warning.message) for warning in caught] == [True]
+
+
+def test_a_log_with_few_changes_a_day_is_warned_of_once(tmp_path):
+    minutes = np.random.default_rng(0).integers(10, 300, 90).cumsum()
+    door = pd.Series(np.arange(90.0) % 2, pd.Timestamp("2024") + pd.to_timedelta(minutes, "min"))
+    new_model().save(path := tmp_path / "model.nc")
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        for start in range(0, 90, 5):
+            model = fp.load(path)
+            model.feed(door[start : start + 5], step="1h")
+            model.save(path)
+    assert sum("kind='state'" in str(warning.message) for warning in caught) == 1
