@@ -16,7 +16,14 @@ from fonlinepca.ingest.clocks import Learned, clock_of_fit, clock_shown, refuse_
 from fonlinepca.ingest.conflicts import Conflict
 from fonlinepca.ingest.fleets import ROW, as_fleet
 from fonlinepca.ingest.hinting import hint_and_notes
-from fonlinepca.ingest.inputs import Fed, Input, is_empty, read_input, refuse_absent
+from fonlinepca.ingest.inputs import (
+    Fed,
+    Input,
+    is_empty,
+    read_input,
+    refuse_absent,
+    refuse_unwanted,
+)
 from fonlinepca.ingest.meters import Following, Matched
 from fonlinepca.ingest.periods import admit_readings
 from fonlinepca.ingest.remarks import Remarks
@@ -45,6 +52,7 @@ def take_in(
     if is_empty(fed):
         return _of_nothing(settings, notes, following, channel)
     refuse_absent(fed, given.columns)
+    refuse_unwanted(fed, notes)
     found, following = _read(fed, settings, following, _ending(settings, notes), channel)
     as_column = isinstance(fed, pd.DataFrame) and len(found.values) == 1
     earlier = (following, ledger_in(notes), waiting_in(notes))

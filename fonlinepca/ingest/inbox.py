@@ -20,7 +20,7 @@ from fonlinepca.ingest.feeding import Intake
 from fonlinepca.ingest.fleets import as_fleet
 from fonlinepca.ingest.forms import Form, Lot
 from fonlinepca.ingest.holding import first_open, periods_open_at
-from fonlinepca.ingest.inputs import Fed
+from fonlinepca.ingest.inputs import Fed, refuse_unwanted
 from fonlinepca.ingest.ledger import EVERY_METER, NO_RUNS, Entries
 from fonlinepca.ingest.periods import PATIENCE
 from fonlinepca.ingest.state import IngestState, waiting_in
@@ -128,6 +128,7 @@ class Inbox(Mapping[str, object]):
 
     def with_readings(self, fed: Fed) -> "Inbox | None":
         """None if they may do more than wait, or are not of the form that the last ones had."""
+        refuse_unwanted(fed, self.notes)
         lot = self.form.lot(fed)
         if lot is None or len(lot.stamps) > self.room:
             return None

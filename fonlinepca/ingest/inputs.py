@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fonlinepca._types import Saved
 from fonlinepca.curves.axis import label_text, plain_labels
 from fonlinepca.curves.calendars import calendar_of, to_labels
 from fonlinepca.curves.channels import CHANNEL, Channels, channel_dimension, stacked
@@ -58,6 +59,20 @@ def refuse_absent(fed: Fed, columns: Columns) -> None:
     for setting, given in vars(columns).items():
         if given is not None and not _among(given, found):
             raise ValueError(f"{setting}={given!r} is not among {found!r:.200}. Name one of them.")
+
+
+def refuse_unwanted(fed: Fed, notes: Saved) -> None:
+    """Rows that the nightly job's ``--where`` would leave out must not be averaged in."""
+    for name, wanted in (notes.get("reading", {}).get("where") or {}).items():
+        if isinstance(fed, pd.DataFrame) and name in fed.columns:
+            kinds = fed[name].dropna().drop_duplicates()
+            numbers = pd.to_numeric(pd.Series(wanted), errors="coerce")
+            others = kinds[~kinds.astype(str).isin(wanted) & ~kinds.isin(numbers)].tolist()
+            if others:
+                raise ValueError(
+                    f"The model learns rows whose {name!r} is among {list(wanted)}, and these have "
+                    f"{others!r:.100} too. Choose the rows, or drop that column."
+                )
 
 
 def read_input(

@@ -277,6 +277,19 @@ def test_feed_goes_on_from_a_file_that_the_nightly_job_began(tmp_path):
     assert_same_model(model, new_model().fit(fp.fold(FLEET, tz="Asia/Tokyo")[:-1]))
 
 
+def test_rows_that_the_nightly_job_leaves_out_are_refused(tmp_path):
+    table = LOAD.rename_axis("time").rename("v").reset_index().assign(event="reading")
+    table[:100].to_csv(tmp_path / "a.csv", index=False)
+    flags = ["--time=time", "--value=v", "--where=event=reading", f"--model={tmp_path / 'm.nc'}"]
+    CliRunner().invoke(main, ["fit", str(tmp_path / "a.csv"), *flags])
+    model = fp.load(tmp_path / "m.nc")
+    model.feed(table[100:101])
+    n_waiting = model.n_readings_waiting_
+    with pytest.raises(ValueError, match="'calibration'"):
+        model.feed(table[101:102].assign(event="calibration"))
+    assert model.n_readings_waiting_ == n_waiting > 0
+
+
 def test_the_nightly_job_does_not_relearn_dated_rows_or_cftime_days(tmp_path):
     rows = fp.fold(LOAD).to_pandas()
     rows.to_csv(tmp_path / "a.csv")
