@@ -13,6 +13,7 @@ from fonlinepca.cli import outputs
 from fonlinepca.curves.channels import CHANNEL
 from fonlinepca.curves.unlabel import unlabel
 from fonlinepca.ingest.fleets import ROW
+from fonlinepca.monitoring.durations import tells_of_duration
 from fonlinepca.results.fit import CurveFit
 
 if TYPE_CHECKING:
@@ -24,7 +25,7 @@ ALARM = "alarm.png"
 FILES = (TABLE, CHART, ALARM)
 CHECKS = ("t2", "t2_limit", "spe", "spe_limit", "flag", "p_value")
 REASONS = ("reason", "odd_from", "odd_to", "odd_shift", "odd_channel")
-NAMES = (*CHECKS, *REASONS, "rejected", "residual")
+NAMES = (*CHECKS, *REASONS, "rejected", "residual", "duration_lower", "duration_upper")
 
 
 def apart(curves: xr.DataArray) -> xr.DataArray:
@@ -94,7 +95,7 @@ def _oddest_first(checks: pd.DataFrame | xr.Dataset) -> Indices:
 def _listed(flagged: pd.DataFrame, labels: list[str]) -> str:
     """A line for each curve: its labels, its p-value, and why it was flagged."""
     reasons = [
-        f"{reason} (by {_size(shift)})"
+        reason if tells_of_duration(reason) else f"{reason} (by {_size(shift)})"
         for reason, shift in zip(flagged["reason"], flagged["odd_shift"], strict=True)
     ]
     if "rejected" in flagged:

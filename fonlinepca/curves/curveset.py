@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from fonlinepca._types import Indices, Labels
+from fonlinepca._types import Array, Indices, Labels
 from fonlinepca.curves.axis import Axis, label_text, plain_labels
 from fonlinepca.curves.channels import ONE, Channels
 from fonlinepca.curves.convert import labelled
@@ -17,6 +17,8 @@ from fonlinepca.curves.types import Attrs
 
 if TYPE_CHECKING:
     from skfda.representation import FDataBasis
+
+DURATION = "duration"  # the coordinate that tells how long each cycle took
 
 
 @dataclass(slots=True)
@@ -52,7 +54,7 @@ class CurveSet:
             return self.known_labels
         dims = self.array.dims[: len(self.shape)]
         variables = self._own(self.array)
-        found = list(variables)
+        found = [name for name in variables if name != DURATION] or list(variables)
         if not found:
             return None
         if len(found) > 1:
@@ -70,6 +72,18 @@ class CurveSet:
         if labels.dtype == object:
             return np.array([str(label) for label in labels])
         return labels
+
+    def durations(self) -> Array | None:
+        """One a curve, in seconds if they are times. NaN is one that is not known."""
+        variable = None if self.array is None else self.array.coords.variables.get(DURATION)
+        if self.array is None or variable is None or variable.dtype.kind not in "fium":
+            return None
+        sizes = dict(zip(self.array.dims, self.shape, strict=False))
+        if not sizes.keys() >= set(variable.dims):
+            return None
+        given = variable.set_dims(sizes).values.reshape(-1)
+        durations = given / np.timedelta64(1, "s") if given.dtype.kind == "m" else given * 1.0
+        return np.where((durations >= 0) & (durations < np.inf), durations, np.nan)
 
     def labelled(
         self,

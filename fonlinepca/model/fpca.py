@@ -212,6 +212,9 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
         stretch that adds most to the alarm, ``odd_shift`` is how far it lies above what the rest of
         the curve suggests, and with channels, ``odd_channel`` names its channel.
 
+        Where curves have the coordinate ``duration``, as cycles do, that is a third statistic, with
+        the limits ``duration_lower`` and ``duration_upper``.
+
         ``"calibrated"`` limits come from the bulk of the last thousand curves, so events are
         flagged on top of that share. ``"rank"`` ones flag that share of all curves, whatever
         happens. ``"gaussian"`` ones take the curves to be Gaussian and independent.

@@ -45,7 +45,7 @@ class Limits:
             return Verdicts.gaussian(measures, self.level)
         if self.kind == "rank":
             return ranked(measures, self.level, past)
-        end = max(len(past) - n_seen % _lag_interval(n_seen), 0)
+        end = max(len(past) - n_seen % lag_interval(n_seen), 0)
         return self._calibrated(measures, past, end, np.array([len(past)]))
 
     def judge_in_turn(self, checked: Checked, past: Array, n_seen: int) -> Verdicts:
@@ -69,7 +69,7 @@ class Limits:
         learned = ~checked.rejections
         history = np.concatenate([past, checked.ratios[joins]])
         counts = n_seen + np.cumsum(learned) - learned
-        lags = counts % _lag_interval(n_seen)
+        lags = counts % lag_interval(n_seen)
         places = len(past) + np.cumsum(joins) - joins
         ends = np.maximum(places - lags, 0)
         cuts = [0, *(1 + np.flatnonzero(np.diff(ends))), count]
@@ -89,6 +89,6 @@ class Limits:
         return law.verdicts(measures, self.level, law.spells.shifts(history, places))
 
 
-def _lag_interval(n_seen: int) -> int:
+def lag_interval(n_seen: int) -> int:
     """A law is fitted anew at multiples of this. It changes only at a stop, between two blocks."""
     return min(refresh_interval(n_seen), LONGEST_LAG)

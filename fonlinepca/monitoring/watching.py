@@ -8,6 +8,7 @@ from fonlinepca.basis.space import Space
 from fonlinepca.curves.curveset import CurveSet
 from fonlinepca.monitoring.calibration import Calibration
 from fonlinepca.monitoring.checking import Checking, refresh_interval
+from fonlinepca.monitoring.durations import for_shapes, with_durations
 from fonlinepca.monitoring.limits import Limits
 from fonlinepca.monitoring.measures import Checked
 from fonlinepca.monitoring.pilot_checks import PilotChecks, check_in_pilot
@@ -26,7 +27,7 @@ PILOT_PARTS = 4  # within the pilot, curves are checked by a fit that is at most
 def watch(stream: Stream[Space], curves: CurveSet, limits: Limits) -> xr.Dataset:
     """Teach ``stream`` the curves, and report how each looked just before."""
     n_before = stream.n_seen
-    watcher = _Watcher(stream, curves, limits)
+    watcher = _Watcher(stream, curves, for_shapes(limits, curves))
     with stream.plan.arithmetic():
         for_each_batch(watcher.take, watcher.space, curves, n_before)
         stream.finish()
@@ -38,10 +39,13 @@ def watch(stream: Stream[Space], curves: CurveSet, limits: Limits) -> xr.Dataset
         for name, values in found.items():
             found[name] = np.full(len(observed), False if values.dtype == bool else np.nan)
             found[name][observed] = values
+    found |= watcher.reasons.columns
+    found = with_durations(found, curves, stream.durations, limits, in_turn=True)
+    stream.durations = stream.durations.followed_by(curves.durations())
     attrs = described(verdicts, limits)
     if changes := [str(change) for change in accepted(stream) if change.n_before >= n_before]:
         attrs["changes_accepted"] = changes
-    return curves.dataset(found | watcher.reasons.columns, watcher.space.axis, attrs)
+    return curves.dataset(found, watcher.space.axis, attrs)
 
 
 class _Watcher:

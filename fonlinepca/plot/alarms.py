@@ -85,8 +85,8 @@ def draw_alarm(panels: dict[int, Axes], fit: CurveFit, curve: CurveSet, check: x
 
 
 def odd_channel(fit: CurveFit, check: xr.Dataset) -> int | None:
-    """The number of the channel that raised a curve's alarm, if there is one."""
-    if not check["flag"].item():
+    """The number of the channel that raised a curve's alarm, unless only its duration did."""
+    if np.isnan(check["odd_shift"].item()):
         return None
     if "odd_channel" not in check:
         return 0

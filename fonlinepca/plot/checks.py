@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from fonlinepca._types import Array
-from fonlinepca.curves.axis import label_text
+from fonlinepca.curves.axis import TIME_UNITS, label_text, time_unit
 from fonlinepca.curves.ragged import positions_name
 from fonlinepca.curves.types import CurvesLike
 from fonlinepca.model.fpca import OnlineFPCA
@@ -78,11 +78,16 @@ def reconstruction(model: OnlineFPCA, curve: CurvesLike, ax: Panels | None = Non
 def control_chart(report: xr.Dataset, ax: Panels | None = None) -> Figure:
     """What ``monitor`` or ``watch`` gave: both statistics, their limits, and curves beyond them.
 
-    ``ax`` holds two Axes. Given one, it shows the larger of the two ratios to the limit.
+    ``ax`` holds two Axes. Given one, it shows the larger of the two ratios to the limit. The
+    durations of cycles get a third.
     """
     if not isinstance(report, xr.Dataset):
         raise TypeError("Give the result of model.monitor(curves) or model.watch(curves).")
-    axes = canvas.given_axes(canvas.new_figure(9, 5.5).subplots(2) if ax is None else ax, 1, 2)
+    count = 3 if "duration_lower" in report else 2
+    given = canvas.new_figure(9, 1.5 + 2 * count).subplots(count) if ax is None else ax
+    axes = canvas.given_axes(given, 1, 2, count)
+    if len(axes) == 3:
+        _draw_durations(axes[2], report)
     charts = [
         (report["t2"], report["t2_limit"], "Hotelling's T\u00b2"),
         (report["spe"], report["spe_limit"], "squared prediction error"),
@@ -90,7 +95,7 @@ def control_chart(report: xr.Dataset, ax: Panels | None = None) -> Figure:
     if len(axes) == 1:
         worst = xr.ufuncs.maximum(*(values / limit for values, limit, _ in charts))
         charts = [(worst, xr.ones_like(worst), "statistic / limit")]
-    for panel, (statistic, limit, name) in zip(axes, charts, strict=True):
+    for panel, (statistic, limit, name) in zip(axes[:2], charts, strict=True):
         places = canvas.along_curves(panel, statistic)
         values = statistic.values.ravel()
         limits = limit.values.ravel()
@@ -112,6 +117,30 @@ def control_chart(report: xr.Dataset, ax: Panels | None = None) -> Figure:
     axes[0].set_title(f"{int(report['flag'].sum()):,} of {report['flag'].size:,} curves flagged")
     canvas.legend(max(axes, key=lambda panel: len(panel.get_legend_handles_labels()[0])))
     return canvas.figure_of(axes[0])
+
+
+def _draw_durations(panel: Axes, report: xr.Dataset) -> None:
+    flags = report["flag"]
+    places = canvas.along_curves(panel, flags)
+    names = ("duration", "duration_lower", "duration_upper")
+    columns = np.array([report[name].broadcast_like(flags).values.ravel() for name in names])
+    unit = report["duration"].attrs.get("units", "")
+    if columns.dtype.kind == "m":
+        unit = time_unit(np.nanmax(columns[0]))
+        columns = columns / TIME_UNITS[unit]
+    values, lower, upper = columns
+    beyond = (values < lower) | (values > upper)
+    order = np.argsort(places, kind="stable")
+    panel.plot(places, values, ".", color=BLUE, markersize=4, label="curve")
+    panel.plot(places[beyond], values[beyond], "^", color=VERMILION, label="flagged")
+    low, high = panel.get_ylim()
+    for limit, label in ((lower, "limit"), (upper, None)):
+        panel.plot(
+            places[order], limit[order], "--", color=GREY, drawstyle="steps-mid", label=label
+        )
+    if np.isfinite(upper).any():  # the first limits are very wide
+        panel.set_ylim(min(low, 0.95 * np.nanmedian(lower)), max(high, 1.05 * np.nanmedian(upper)))
+    panel.set_ylabel(canvas.text(f"duration ({unit})" if unit else "duration"))
 
 
 def _scale_chart(panel: Axes, values: Array, limits: Array) -> None:

@@ -8,6 +8,7 @@ from fonlinepca import _channels
 from fonlinepca._types import Array
 from fonlinepca.curves.curveset import CurveSet
 from fonlinepca.curves.ragged import positions_of
+from fonlinepca.monitoring.durations import for_shapes, with_durations
 from fonlinepca.monitoring.limits import Limits
 from fonlinepca.monitoring.measures import SPE, Measures
 from fonlinepca.monitoring.reasons import Reasons
@@ -54,11 +55,12 @@ def monitor(fit: CurveFit, curves: CurveSet, limits: Limits) -> xr.Dataset:
         )
     residuals = np.empty(curves.values.shape)
     measures, contributions = measured(fit, curves, residuals)
-    verdicts = judged(fit, measures, limits)
+    verdicts = judged(fit, measures, for_shapes(limits, curves))
     reasons = Reasons(curves, fit.space)
     if (flagged := np.flatnonzero(verdicts.flags)).size:
         reasons.explain(flagged, fit.reference, verdicts.limits[flagged])
     variables = columns(verdicts) | reasons.columns
+    variables = with_durations(variables, curves, fit.stream.durations, limits, in_turn=False)
     variables |= contributions if fit.space.channels.dim else {}
     variables["residual"] = residuals.reshape(len(residuals), len(curves.channels), curves.n_points)
     return curves.dataset(variables, fit.space.axis, described(verdicts, limits))

@@ -54,7 +54,7 @@ class Backlog:
         labels = self.labels
         if count != len(labels) or count == len(self.buffer):  # a copy of the model may have added
             return None
-        if curve.lazy or curve.expansions is not None:
+        if curve.lazy or curve.expansions is not None or curve.durations() is not None:
             return None
         bare = curve.array is None and curve.values.shape[1] == self.mean.size
         if not bare and self.stream.space.locate(curve) is not None:

@@ -28,6 +28,7 @@ def learn(stream: Stream[Space], curves: CurveSet) -> None:
         else:
             _learn_in_memory(stream, curves)
         stream.finish()
+    stream.durations = stream.durations.followed_by(curves.durations())
 
 
 def present_prior(stream: Stream[Space]) -> Prior:

@@ -14,6 +14,7 @@ from fonlinepca._types import Label, Saved
 from fonlinepca.engines.ipca import IPCA
 from fonlinepca.engines.weights import effective_count
 from fonlinepca.stream.batch import Batch
+from fonlinepca.stream.durations import Durations
 from fonlinepca.stream.part import Part, S
 from fonlinepca.stream.pilot import Pilot
 from fonlinepca.stream.plan import Plan
@@ -51,6 +52,7 @@ class Stream(Generic[S]):
     n_seen: int = 0
     n_skipped: int = 0
     label: Label = None  # of the latest row
+    durations: Durations = field(default_factory=Durations)  # of the latest rows that told theirs
     checkpoint: int = 0  # the count at which the next is due
     next_stop: int = 0
     warnings: dict[str, str] = field(default_factory=dict)  # by topic: each is given once
@@ -70,6 +72,7 @@ class Stream(Generic[S]):
         stream.n_seen = saved["n_seen"]
         stream.n_skipped = saved["n_skipped"]
         stream.label = saved["latest_label"]
+        stream.durations = Durations.restored(saved.get("durations"))
         stream.checkpoint = saved["next_checkpoint"]
         stream.warnings = saved["warnings"]
         stream.tallies = saved["tallies"]
@@ -91,6 +94,7 @@ class Stream(Generic[S]):
             "n_seen": self.n_seen,
             "n_skipped": self.n_skipped,
             "latest_label": self.label,
+            "durations": self.durations.saved(),
             "next_checkpoint": self.checkpoint,
             "warnings": self.warnings,
             "tallies": self.tallies,
@@ -141,6 +145,7 @@ class Stream(Generic[S]):
             n_seen=self.n_seen,
             n_skipped=self.n_skipped,
             label=self.label,
+            durations=self.durations,
             checkpoint=self.checkpoint,
             next_stop=self.next_stop,
             warnings=self.warnings,

@@ -18,6 +18,7 @@ def merged(first: Stream[S], second: Stream[S]) -> Stream[S]:
         first, second = second, first
     joint = first.fork()
     joint.n_skipped += second.n_skipped
+    joint.durations = first.durations.merged(second.durations)
     joint.warnings = second.warnings | first.warnings
     for what, more in second.tallies.items():
         joint.count(what, more)
