@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from fonlinepca._types import Array, Indices, Saved
+from fonlinepca.curves.alignment import CYCLES, recipe_of
 from fonlinepca.curves.axis import label_text
 from fonlinepca.curves.calendars import to_labels
 from fonlinepca.curves.clock import Clock
@@ -108,9 +109,11 @@ def with_clock(curves: xr.DataArray, clock: Clock, tz: Zone | None) -> xr.DataAr
 
 
 def notes_of_fold(curves: object) -> Saved:
-    """For a model that starts with these curves to keep."""
+    """How these curves were folded or aligned, for a model that starts with them to keep."""
     coords = curves.coords.variables if isinstance(curves, xr.DataArray | xr.Dataset) else {}
     noted = [c.encoding[FOLDED] for c in coords.values() if FOLDED in c.encoding]
+    if recipe := recipe_of(curves):
+        return {CYCLES: recipe}
     return {FOLDED: noted[0]} if noted else {}
 
 
