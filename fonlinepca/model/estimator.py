@@ -20,6 +20,7 @@ from sklearn.utils import Tags
 
 from fonlinepca._guard import guarded
 from fonlinepca._types import Saved
+from fonlinepca.curves.alignment import CYCLES
 from fonlinepca.curves.folding import notes_of_fold
 from fonlinepca.curves.types import CurvesLike
 from fonlinepca.engines.borrowed import Borrowed
@@ -102,7 +103,8 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
         stream = self._merged(mine.fit.stream, theirs.fit.stream)
         warn_of_news(stream, mine.fit.stream, theirs.fit.stream, stacklevel=3)
         _warn_of_waiting(self.notes, other.notes)
-        joint._state = EstimatorState(self._fit_type(stream), mine.settings, {})
+        notes = {name: kept for name, kept in mine.notes.items() if name == CYCLES}
+        joint._state = EstimatorState(self._fit_type(stream), mine.settings, notes)
         return joint
 
     def save(self, path: str | os.PathLike[str]) -> None:

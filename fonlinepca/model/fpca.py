@@ -15,8 +15,10 @@ from fonlinepca._types import Saved, Seed
 from fonlinepca.assembly import CURVES
 from fonlinepca.basis.contract import Basis
 from fonlinepca.basis.space import Space
+from fonlinepca.curves.alignment import CYCLES
 from fonlinepca.curves.channels import channel_dimension
 from fonlinepca.curves.clock import Timing
+from fonlinepca.curves.conforming import conformed
 from fonlinepca.curves.curveset import CurveSet
 from fonlinepca.curves.folding import notes_of_fold
 from fonlinepca.curves.types import CurvesLike, Duration, Instant, SeriesLike, WindowLike, Zone
@@ -49,7 +51,8 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
     """The main shapes of variation in a stream of curves, kept current in constant memory.
 
     Curves are anything that :func:`as_curves` takes, and NaN marks a gap. A complete curve of d
-    points costs O(d + p^2) with p B-splines.
+    points costs O(d + p^2) with p B-splines. A model of aligned cycles remembers how they were
+    made, and then takes raw recordings and tables too.
 
     Parameters
     ----------
@@ -165,6 +168,7 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
         Anything else gives an ndarray. An empty curve's scores are NaN.
         """
         fit = self.present()
+        X = self._conformed(X)
         curves = self._unlabel(X, fit.space)
         count = fit.plan.n_components
         found = scores(fit, curves)
@@ -427,6 +431,13 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
         stream = state.fit.stream
         return Learned(stream.space.axis, stream.space.channels, state.fit.label)
 
+    def unlabelled(self, X: CurvesLike) -> CurveSet:
+        """Curves as the model's methods take them.
+
+        :meta private:
+        """
+        return self._unlabel(X, self.present().space)
+
     def check_and_learn(self, curves: xr.DataArray, limits: Limits) -> xr.Dataset:
         """:meth:`watch`, for curves that may mark their own channels, or be none at all.
 
@@ -439,9 +450,8 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
     def _watched(self, X: CurvesLike, limits: Limits, channel: str | None) -> xr.Dataset:
         with self._turn():
             stream = self._fork()
-            known = None if stream is None else stream.space.known
             notes = self.notes | notes_of_fold(X) if stream is None else None
-            curves = unlabel(X, self.dim, channel, known).loaded()
+            curves = self._unlabel(X, None if stream is None else stream.space, channel).loaded()
             stream = stream or new_stream(self, curves)
             report = watch(stream, curves, limits)
             self._adopt(stream, self._state, notes)
@@ -453,10 +463,17 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
         learn(stream, curves)
         return stream
 
-    def _unlabel(self, X: CurvesLike, space: Space | None) -> CurveSet:
-        curves = unlabel(X, self.dim, self.channel, None if space is None else space.known)
-        if space is not None and curves.array is not None and space.is_reversed(curves.axis):
-            return unlabel(curves.array[..., ::-1], self.dim, self.channel, space.known)
+    def _conformed(self, X: CurvesLike) -> CurvesLike:
+        """Raw cycles are cut and aligned as the model's first were."""
+        return conformed(X, self.held_notes().get(CYCLES))  # type: ignore[arg-type]
+
+    def _unlabel(self, X: CurvesLike, space: Space | None, channel: str | None = None) -> CurveSet:
+        channel = channel or self.channel
+        if space is None:
+            return unlabel(X, self.dim, channel)
+        curves = unlabel(self._conformed(X), self.dim, channel, space.known)
+        if curves.array is not None and space.is_reversed(curves.axis):
+            return unlabel(curves.array[..., ::-1], self.dim, channel, space.known)
         return curves
 
     def _compared(

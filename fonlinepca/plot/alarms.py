@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from fonlinepca.curves.axis import Axis, label_text
 from fonlinepca.curves.curveset import CurveSet
 from fonlinepca.curves.types import CurvesLike
-from fonlinepca.curves.unlabel import unlabel
 from fonlinepca.model.fpca import OnlineFPCA
 from fonlinepca.monitoring.limits import Limits
 from fonlinepca.plot import canvas
@@ -38,7 +37,7 @@ def alarm(
     a dashed line shows where the rest of the curve would put that stretch.
     """
     fit = model.present()
-    curves = unlabel(curve, model.dim, model.channel, fit.space.known).loaded()
+    curves = model.unlabelled(curve).loaded()
     if len(curves.values) != 1:
         sizes = dict(curves.as_array().sizes)
         raise ValueError(f"Give one curve; got {sizes}. Select one with .isel().")

@@ -96,3 +96,18 @@ def test_pictures_show_an_odd_duration():
     flagged = next(line for line in chart.axes[2].lines if line.get_label() == "flagged")
     assert flagged.get_ydata().tolist() == [5.0]
     assert "ended after 5" in fp.plot.alarm(model, cycles([5.0])[0]).get_title()
+
+
+def test_a_model_aligns_raw_cycles_as_its_first_were(tmp_path):
+    rng = np.random.default_rng(0)
+    runs = [np.sqrt(np.arange(n)) + rng.normal(0, 0.1, n) for n in rng.integers(30, 40, 60)]
+    aligned = fp.as_curves(runs, align="hold")
+    model = fp.OnlineFPCA(2).fit(aligned[:30]).merge(fp.OnlineFPCA(2).fit(aligned[30:]))
+    model.save(tmp_path / "m.nc")
+    model = fp.load(tmp_path / "m.nc")
+    np.testing.assert_allclose(model.transform(runs[:3]), model.transform(aligned[:3]))
+    checks = model.watch([runs[0][:5], np.sqrt(np.arange(90))])
+    assert [reason.split(",")[0] for reason in checks["reason"].values] == [
+        "ended after 5",
+        "lasted 90",
+    ]
