@@ -64,6 +64,7 @@ class ReadingFlags(TypedDict, total=False):
     na_values: tuple[str, ...]
     curve: str
     position: str
+    align: str
     dim: str
     dayfirst: bool
     decimal: str
@@ -203,6 +204,7 @@ reading = _all_of(
         help="Keep the rows that have this value; may be repeated.",
     ),
     click.option("--position", metavar="COL", help="Column of positions, in a long table."),
+    click.option("--align", metavar="HOW", help="Of cycles of unequal length: stretch or hold."),
     click.option("--dim", metavar="NAME", help="Grid dimension in NetCDF or Zarr [the last]."),
     click.option("--dayfirst/--monthfirst", default=None, help="Whether 03/04 is April or March."),
     click.option("--decimal", metavar="MARK", help="Decimal mark, . or , [from the file]."),

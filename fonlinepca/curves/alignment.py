@@ -35,10 +35,13 @@ class Alignment:
     counted: bool = False  # whether positions only number the samples
 
     @classmethod
-    def of(cls, cycles: Cycles, kind: str, grid: ArrayLike | None = None) -> "Alignment":
+    def of(
+        cls, cycles: Cycles, kind: str, grid: ArrayLike | None = None, name: str | None = None
+    ) -> "Alignment":
         """On ``grid``, or else on one as fine as the usual cycle's samples, up to MAX_POINTS."""
         check_kind(kind)
         axis = _percent_grid(cycles, grid) if kind == "stretch" else _held_grid(cycles, grid)
+        axis = replace(axis, name=name or axis.name)
         if axis.name in (cycles.dim, "start", "duration", *cycles.channels.dims):
             axis = replace(axis, name="progress")
         if len(axis.labels) < 2 or axis.checked().points[0] < 0:
@@ -79,6 +82,8 @@ class Alignment:
         for row, (positions, samples) in zip(values, cycles, strict=True):
             scale = positions[-1] if self.kind == "stretch" else 1.0
             row[:] = resampled(positions, samples, points * scale, cells * scale)
+        cut_off = (cycles.spans > points[-1] + cells[-1] / 2) & (self.kind == "hold")
+        counts = {"n_repeated": cycles.n_repeated, "n_cut_off": int(cut_off.sum())}
         unit = {"units": cycles.unit} if cycles.unit and not cycles.timed else {}
         coords: dict[str, Any] = {
             cycles.dim: np.arange(len(cycles)) if cycles.labels is None else cycles.labels,
@@ -90,7 +95,7 @@ class Alignment:
             coords | cycles.channels.coords() | self.grid.coords(),
             (cycles.dim, *cycles.channels.dims, self.grid.name),
             name=cycles.name,
-            attrs={**cycles.attrs, "align": self.kind, "n_repeated": cycles.n_repeated},
+            attrs={**cycles.attrs, "align": self.kind, **counts},
         )
         return with_recipe(curves, {"alignment": self.saved(), "cutting": cutting})
 

@@ -1,5 +1,7 @@
 """Anything that holds curves, as a DataArray with the grid last."""
 
+import warnings
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -7,8 +9,11 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from fonlinepca.curves.alignment import Alignment, check_kind, recipe_of
 from fonlinepca.curves.axis import HEADERS, Axis, plain_labels
 from fonlinepca.curves.channels import stacked
+from fonlinepca.curves.cycles import Columns, Cycles
+from fonlinepca.curves.endings import REMEDY, hint_at_alignment
 from fonlinepca.curves.fdata import from_fdata, is_fdata
 from fonlinepca.curves.lazy import lazy_numbers
 from fonlinepca.curves.numbers import as_numbers, without_fill_values
@@ -17,16 +22,18 @@ from fonlinepca.curves.tables import as_pandas
 from fonlinepca.curves.types import CurvesLike
 
 LONG_COLUMNS = ("curve", "position", "value")
+ROWS = (list, tuple, np.ndarray, pd.Series)
 
 
 def as_curves(
-    x: CurvesLike,
+    x: "CurvesLike | Mapping[Any, ArrayLike]",
     grid: ArrayLike | None = None,
     dim: str | None = None,
     *,
     curve: str | None = None,
     position: str | None = None,
-    value: str | None = None,
+    value: str | Sequence[str] | None = None,
+    align: str | None = None,
 ) -> xr.DataArray:
     """Label curves, and put their grid last.
 
@@ -43,7 +50,13 @@ def as_curves(
         The grid dimension of a DataArray, the last if None. For other input, the name to give it.
     curve, position, value
         The columns of a long table, in which each curve may have its own positions. A table
-        with just these three names needs no arguments.
+        with just these three names needs no arguments. Several values are channels.
+    align
+        For cycles of unequal length: ``"stretch"`` puts each on 0 to 100%, and ``"hold"`` keeps
+        its time since its start and holds its last value. ``x`` is then a long table, in which
+        the order of rows may stand for ``position``; a list or dict of arrays, each (samples,) or
+        (samples, channels); or a matrix padded with NaN. ``grid`` is then that of the result,
+        which has the coordinates ``start`` and ``duration``.
 
     Returns
     -------
@@ -55,12 +68,84 @@ def as_curves(
     >>> as_curves([[1, 2, 4], [2, 3, 3]], grid=[0, 6, 24], dim="hour").sizes
     Frozen({'curve': 2, 'hour': 3})
     """
-    x = as_pandas(x)
-    names = (curve, position, value)
-    if any(name is not None for name in names):
-        if not isinstance(x, pd.DataFrame):
-            raise TypeError("curve, position and value name columns, so x must be a DataFrame.")
-        x = from_long_table(x, curve or "curve", position or "position", value or "value")
+    given = as_pandas(x)
+    named = any(name is not None for name in (curve, position, value))
+    if named and not isinstance(given, pd.DataFrame):
+        raise TypeError("curve, position and value name columns, so x must be a DataFrame.")
+    if align is not None:
+        check_kind(align)
+        if named or (isinstance(given, pd.DataFrame) and {*given} == {*LONG_COLUMNS}):
+            cycles = Cycles.of_table(given, _columns(given, curve, position, value))
+        else:
+            cycles = _cycles(given, dim)
+        return Alignment.of(cycles, align, grid, dim).applied(cycles)
+    if named:
+        given = _unaligned(given, _columns(given, curve, position, value))
+    if _is_ragged(given):
+        warnings.warn(
+            f"The rows differ in length, and are padded with gaps. {REMEDY}", stacklevel=2
+        )
+        return on_grid(pd.DataFrame(map(as_numbers, given)).to_numpy(float), grid, dim)
+    curves = on_grid(given, grid, dim)
+    if hint := hint_at_alignment(curves):
+        warnings.warn(hint, stacklevel=2)
+    return curves
+
+
+def _columns(
+    table: pd.DataFrame, curve: str | None, position: str | None, value: str | Sequence[str] | None
+) -> Columns:
+    given: Any = "value" if value is None else value
+    several = isinstance(given, list | tuple | pd.Index)
+    values: tuple[Hashable, ...] = tuple(given) if several else (given,)
+    if position is None and "position" in table.columns and "position" not in (curve, *values):
+        position = "position"
+    return Columns("curve" if curve is None else curve, position, values, several)
+
+
+def _unaligned(table: pd.DataFrame, columns: Columns) -> xr.DataArray:
+    if columns.position is None and columns.curve in table.columns:
+        raise ValueError(
+            f"There is no column 'position'. Set position to one of {list(table)}, or leave it "
+            f"to the order of the rows and set align. {REMEDY}"
+        )
+    arrays = {
+        name: from_long_table(table, columns.curve, columns.position, name)
+        for name in columns.values
+    }
+    return stacked(arrays) if columns.as_channels else arrays[columns.values[0]]
+
+
+def _cycles(x: Any, dim: str | None) -> Cycles:
+    """Cycles that are not in a long table."""
+    if isinstance(x, list | tuple | dict) or (isinstance(x, np.ndarray) and x.dtype == object):
+        return Cycles.of_arrays(x if isinstance(x, dict) else list(x))
+    if isinstance(x, pd.Series) and x.dtype == object:
+        return Cycles.of_arrays(x.to_dict() if x.index.is_unique else list(x))
+    if recipe_of(x):
+        raise ValueError("These cycles are aligned already. Leave align out.")
+    array = labelled(x, dim)
+    array = array.transpose(..., grid_dimension(array, dim))
+    axis = axis_of(array, str(array.dims[-1]))
+    if axis is None or axis.headers is None:
+        return Cycles.of_padded(array, None if axis is None else axis.labels)
+    if (
+        isinstance(x, pd.DataFrame)
+        and x.iloc[:, 0].duplicated().mean() > 0.5
+        and x.notna().all(axis=None)
+    ):
+        raise ValueError(f"This seems a long table. Set curve and value to some of {list(x)}.")
+    return Cycles.of_padded(array, None)
+
+
+def _is_ragged(x: object) -> bool:
+    if not isinstance(x, list | tuple) or not all(isinstance(row, ROWS) for row in x):
+        return False
+    return len({np.shape(row)[:1] for row in x}) > 1 and all(np.ndim(row) == 1 for row in x)
+
+
+def on_grid(x: CurvesLike, grid: ArrayLike | None = None, dim: str | None = None) -> xr.DataArray:
+    """As :func:`as_curves`, for curves that need no aligning, and with no warning."""
     array = labelled(x, dim)
     dim = grid_dimension(array, dim)
     array = array.transpose(..., dim)

@@ -117,7 +117,9 @@ class Cycles:
                 raise ValueError(f"Some rows have no {name!r}. Fill or drop them.")
         codes, names = pd.factorize(table[columns.curve])
         values = as_numbers(table[list(columns.values)])
-        times, zone = (None, None) if columns.position is None else _times(table[columns.position])
+        times, zone = (
+            (None, None) if columns.position is None else as_times(table[columns.position])
+        )
         cycles = cls._of_samples(codes, times, values)
         if zone is not None:
             on_the_wall = pd.DatetimeIndex(cycles.start, tz="UTC").tz_convert(zone)
@@ -151,7 +153,7 @@ class Cycles:
         indexes = [item.index for item in items if isinstance(item, pd.Series | pd.DataFrame)]
         times = None
         if len(indexes) == len(items) and all(index.dtype.kind in "fmM" for index in indexes):
-            times = _times(indexes[0].append(indexes[1:]).to_series())[0]
+            times = as_times(indexes[0].append(indexes[1:]).to_series())[0]
         values = np.concatenate(parts).reshape(len(codes), -1)
         cycles = cls._of_samples(codes, times, values)
         if parts[0].ndim == 2:
@@ -225,6 +227,18 @@ class Cycles:
         duration = times[offsets[1:] - 1] - start
         return cls(positions, values, offsets, start, duration, n_repeated=n_given - len(codes))
 
+    @classmethod
+    def joined(cls, parts: Sequence["Cycles"]) -> "Cycles":
+        first = parts[0]
+        if len({(p.timed, p.counted, p.values.shape[1], p.labels is None) for p in parts}) > 1:
+            raise ValueError("These cycles differ in their positions, channels or labels.")
+        names = ["positions", "values", "start", "duration"]
+        names += [] if first.labels is None else ["labels"]
+        arrays: dict[str, Any] = {n: np.concatenate([getattr(p, n) for p in parts]) for n in names}
+        counts = np.concatenate([[0], *(np.diff(part.offsets) for part in parts)])
+        n_repeated = sum(part.n_repeated for part in parts)
+        return replace(first, **arrays, offsets=np.cumsum(counts), n_repeated=n_repeated)
+
     def describe(self, at: int) -> str:
         """One of the cycles, for a message."""
         return f"{self.dim}={label_text(at if self.labels is None else self.labels[at])}"
@@ -258,7 +272,7 @@ def _values_at(cuts: Times, times: Times, values: Array) -> Array:
     return found
 
 
-def _times(column: pd.Series) -> tuple[Times, Any]:
+def as_times(column: pd.Series) -> tuple[Times, Any]:
     """Positions as numbers or times. Those with a time zone come in UTC, and with their zone."""
     if column.dtype.kind not in "fiumM":
         try:

@@ -30,7 +30,8 @@ def as_numbers(x: CurvesLike) -> NDArray[Any]:
         array = np.asarray(x)
     except ValueError as error:
         raise ValueError(
-            "The rows differ in length. Pad them with NaN, or give curves on their own grids as "
+            "The rows differ in length. Align cycles with as_curves(rows, align='stretch') or "
+            "align='hold'. Otherwise pad them with NaN, or give curves on their own grids as "
             "a long table: as_curves(table, curve=..., position=..., value=...)."
         ) from error
     if array.dtype.kind in "fiu":

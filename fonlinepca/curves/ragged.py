@@ -1,5 +1,6 @@
 """Curves that each have their own grid."""
 
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,9 @@ from fonlinepca.curves.numbers import as_numbers
 ROLE = ("role", "positions")
 
 
-def from_long_table(table: pd.DataFrame, curve: str, position: str, value: str) -> xr.DataArray:
+def from_long_table(
+    table: pd.DataFrame, curve: Hashable, position: Hashable, value: Hashable
+) -> xr.DataArray:
     """One curve for each name in the column ``curve``, in order of first appearance.
 
     Curves that mostly share their positions get a common grid, with NaN for the points they lack.
@@ -30,7 +33,8 @@ def from_long_table(table: pd.DataFrame, curve: str, position: str, value: str) 
     for _, row in table[table.duplicated([curve, position])].head(1).iterrows():
         raise ValueError(
             f"Curve {row[curve]} has a repeated position, {row[position]}. Average the repeats: "
-            f"table.groupby([{curve!r}, {position!r}], as_index=False).mean()."
+            f"table.groupby([{curve!r}, {position!r}], as_index=False).mean(). For cycles, "
+            "align (--align) does so."
         )
     rows, names = pd.factorize(table[curve])
     positions = plain_labels(pd.Index(table[position]))
@@ -38,7 +42,7 @@ def from_long_table(table: pd.DataFrame, curve: str, position: str, value: str) 
         positions = as_numbers(table[[position]])[:, 0]
     values = as_numbers(table[[value]])[:, 0]
     counts = np.bincount(rows)
-    coords: dict[str, Any] = {curve: plain_labels(names)}
+    coords: dict[Any, Any] = {curve: plain_labels(names)}
 
     grid, columns = np.unique(positions, return_inverse=True)
     if 2 * len(grid) <= len(table) and len(grid) <= 4 * counts.max():

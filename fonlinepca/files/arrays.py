@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from fonlinepca._netcdf import opening
-from fonlinepca.curves.convert import as_curves, grid_dimension, rising
+from fonlinepca.curves.convert import grid_dimension, on_grid, rising
 from fonlinepca.curves.numbers import held_by
 from fonlinepca.curves.readings import Readings
 from fonlinepca.files.codes import search_for_codes, without_codes
@@ -29,7 +29,7 @@ def read_npy(request: Request) -> xr.DataArray:
         values = np.load(request.path, mmap_mode="r" if large else None, allow_pickle=False)
     except (ValueError, EOFError) as error:
         raise request.error(f"this is not a whole .npy array of numbers ({error}).") from error
-    curves = as_curves(values.T if request.transpose else values)
+    curves = on_grid(values.T if request.transpose else values)
     request.note(f"a NumPy array of shape {values.shape}, on an even grid from 0 to 1")
     return curves if large else curves.copy(data=without_codes(curves.values, request))
 
@@ -45,7 +45,7 @@ def read_dataset(request: Request, engine: str) -> xr.DataArray | Readings:
         if (curves := rising(array, dim)) is not array:
             request.note("the grid runs downwards, and was reversed")
         request.note(f"the grid is {dim!r}; set {setting('dim')} for another")
-        return as_curves(curves, dim=dim)
+        return on_grid(curves, dim=dim)
     request.refuse("dim", f"a series read by {setting('time')}")
     time = ",".join(map(str, as_list(request.time)))
     if time not in array.dims:

@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from fonlinepca.curves.headers import grid_from_text
+from fonlinepca.curves.long_tables import LongTable
 from fonlinepca.curves.readings import Readings
 from fonlinepca.files.layout import key
 from fonlinepca.files.records import (
@@ -53,7 +54,7 @@ def is_json(start: str) -> bool:
     return bool(OPENING.match(text)) and not titled
 
 
-def read_json(request: Request) -> xr.DataArray | Readings:
+def read_json(request: Request) -> xr.DataArray | Readings | LongTable:
     """As a table. Where ``value`` stands alone, it names the lists that are the curves."""
     request.refuse("delimiter sheet", "JSON")
     lists = None

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from fonlinepca.curves.convert import as_curves, rising
+from fonlinepca.curves.convert import on_grid, rising
 from fonlinepca.curves.readings import Readings
 from fonlinepca.files.codes import without_codes
 from fonlinepca.files.request import Request, setting
@@ -126,7 +126,7 @@ def _read(arrays: Arrays, request: Request, kind: str) -> xr.DataArray | Reading
 
 def _curves(arrays: Arrays, name: str, request: Request, kind: str) -> xr.DataArray:
     values = arrays[name].T if request.transpose else arrays[name]
-    curves = as_curves(values).rename(name)
+    curves = on_grid(values).rename(name)
     curves = curves.copy(data=without_codes(curves.values, request))
     found = f"the {kind} array {name!r}, of shape {arrays[name].shape}"
     if request.position is None:
@@ -139,7 +139,7 @@ def _curves(arrays: Arrays, name: str, request: Request, kind: str) -> xr.DataAr
             f"{values.shape[-1]:,} points. Check {setting('position')} and {setting('transpose')}."
         )
     request.note(f"{found}, on the grid {request.position!r}")
-    return as_curves(rising(curves.assign_coords(t=("t", grid, {"long_name": request.position}))))
+    return on_grid(rising(curves.assign_coords(t=("t", grid, {"long_name": request.position}))))
 
 
 def _of_vectors(arrays: Arrays, request: Request, kind: str) -> xr.DataArray | Readings:

@@ -12,8 +12,11 @@ import xarray as xr
 from fonlinepca.curves.channels import channel_dimension
 from fonlinepca.curves.clock import Clock, Timing
 from fonlinepca.curves.cropping import cropped
+from fonlinepca.curves.cycles import Cycles
+from fonlinepca.curves.endings import hint_at_alignment
 from fonlinepca.curves.folding import ends_intervals, folded, with_clock, within_window
 from fonlinepca.curves.hints import hint_at_ending, hint_at_kind
+from fonlinepca.curves.long_tables import LongTable
 from fonlinepca.curves.ragged import positions_name
 from fonlinepca.curves.readings import Readings
 from fonlinepca.curves.types import Duration, Instant, WindowLike, Zone
@@ -22,6 +25,7 @@ from fonlinepca.files import classic
 from fonlinepca.files.arrays import read_dataset, read_npy
 from fonlinepca.files.codes import search_window_for_codes
 from fonlinepca.files.containers import Paths, is_npz, paths_of, unpacked
+from fonlinepca.files.cycle_tables import aligned, joined_cycles, refuse_idle_alignment
 from fonlinepca.files.foreign import refuse_foreign
 from fonlinepca.files.json_text import is_json, read_json, start_of_text
 from fonlinepca.files.named_arrays import is_matlab, read_matlab, read_npz
@@ -66,6 +70,7 @@ def read_curves(
     window: WindowLike | None = None,
     kind: str | None = None,
     where: Where | None = None,
+    align: str | None = None,
 ) -> xr.DataArray:
     """Read curves from CSV, TSV, JSON, Excel, Parquet, NetCDF, Zarr, MATLAB, ``.npy`` or ``.npz``.
 
@@ -98,6 +103,10 @@ def read_curves(
     curve, position
         With ``value``, the columns of a table in which each curve has its own positions. With
         ``time``, ``curve`` names the meter of each reading, for (day, meter, hour).
+    align
+        ``"stretch"`` or ``"hold"``, for cycles of unequal length, as for :func:`as_curves`.
+        ``position`` may then hold timestamps, or be left out. Without ``curve``, a table has one
+        cycle a row; or, if ``value`` is given, each file is one cycle.
     where
         The rows of a table to keep: for each column, the value that a row must have there, or a
         list of them, as in ``{"Event Type": "EGV"}``.
@@ -126,6 +135,7 @@ def read_curves(
         na_values=na_values,
         curve=curve,
         position=position,
+        align=align,
         dim=dim,
         dayfirst=dayfirst,
         decimal=decimal,
@@ -150,6 +160,8 @@ def read_curves(
         clock = clock_for(found, request, timing)
         look_over_window(found, clock, request)
         found = with_clock(folded(found, clock), clock, request.tz)
+    elif not isinstance(found, xr.DataArray):
+        found = aligned(found, request)
     return found.assign_attrs(read_as="\n".join(request.notes))
 
 
@@ -188,8 +200,12 @@ def look_over_window(readings: Readings, clock: Clock, request: Request) -> None
     search_window_for_codes(inside.array, request)
 
 
-def read(request: Request, paths: list[Path]) -> xr.DataArray | Readings:
-    """Curves, or readings if ``time`` was asked for. ``request`` learns what the files showed."""
+def read(request: Request, paths: list[Path]) -> xr.DataArray | Readings | Cycles | LongTable:
+    """Curves; readings if ``time`` was asked for; or cycles if ``align`` was.
+
+    ``request`` learns what the files showed.
+    """
+    refuse_idle_alignment(request)
     window = None if request.window is None else Window.of(request.window)
     parts: list[Any] = []
     for own in _each_file(request, paths):
@@ -208,9 +224,17 @@ def read(request: Request, paths: list[Path]) -> xr.DataArray | Readings:
         request.stamps_shown = own.stamps_shown or request.stamps_shown
     refuse_unmatched(request, any_kept=bool(parts))
     warn_of_near_misses(request)
-    if len(parts) == 1:
-        return parts[0]
-    request.note(f"{len(parts):,} files joined")
+    if len(parts) > 1:
+        request.note(f"{len(parts):,} files joined")
+    if request.align is not None and request.time is None:
+        return joined_cycles(parts, request)
+    found = parts[0] if len(parts) == 1 else _joined(parts, request)
+    if isinstance(found, xr.DataArray) and (hint := hint_at_alignment(found)):
+        request.warn(hint[0].lower() + hint[1:])
+    return found
+
+
+def _joined(parts: list[Any], request: Request) -> xr.DataArray | Readings:
     arrays = [getattr(part, "array", part) for part in parts]
     units = {array.attrs.get("units") for array in arrays} - {None}
     units = units or {
@@ -234,7 +258,7 @@ def _each_file(request: Request, paths: list[Path]) -> Iterator[Request]:
         yield from unpacked(replace(request, path=path))
 
 
-def _read_one(request: Request) -> xr.DataArray | Readings:
+def _read_one(request: Request) -> xr.DataArray | Readings | LongTable:
     """The format goes by contents, not by name."""
     if request.path.is_dir():
         return read_dataset(request, "zarr")

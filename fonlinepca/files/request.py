@@ -32,6 +32,7 @@ class Request:
     na_values: Codes | None = None
     curve: Names | None = None
     position: str | None = None
+    align: str | None = None
     dim: str | None = None
     dayfirst: bool | None = None
     decimal: str | None = None

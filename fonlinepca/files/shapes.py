@@ -6,10 +6,13 @@ from dataclasses import replace
 import pandas as pd
 import xarray as xr
 
-from fonlinepca.curves.convert import LONG_COLUMNS, as_curves
-from fonlinepca.curves.ragged import positions_name
+from fonlinepca.curves.convert import LONG_COLUMNS, on_grid
+from fonlinepca.curves.endings import REMEDY
+from fonlinepca.curves.long_tables import LongTable
+from fonlinepca.curves.ragged import from_long_table, positions_name
 from fonlinepca.curves.readings import Readings
 from fonlinepca.files.codes import without_codes
+from fonlinepca.files.cycle_tables import read_long_table
 from fonlinepca.files.labels import labels_of
 from fonlinepca.files.layout import key
 from fonlinepca.files.request import Names, Request, as_list, listed, setting
@@ -21,11 +24,15 @@ from fonlinepca.files.wide import read_wide
 
 def read_table(
     request: Request, rows: Callable[[Request], Iterator[Row]], padded: bool = False
-) -> xr.DataArray | Readings:
-    """Curves; or, if ``time`` was asked for, the readings that are yet to be folded."""
+) -> xr.DataArray | Readings | LongTable:
+    """Curves; or, if ``time`` was asked for, the readings that are yet to be folded.
+
+    Cycles that are to be aligned stay a long table, since more of one may be in the next file.
+    """
     request.refuse("dim", "a table")
     settings = replace(request, notes=[])
     asked = names_read(request)
+    padded = padded or (request.align is not None and not asked)  # a short row is a short cycle
     table = Table.of(request, rows(request), asked, padded)
     if request.time is not None:
         request.refuse("columns position transpose", f"a series read by {setting('time')}")
@@ -35,7 +42,11 @@ def read_table(
             curve=_names(request.curve, table),
             again=lambda: Table.of(settings, rows(settings), asked, padded),
         )
-    if request.curve or request.position or set(map(key, table.names)) == set(LONG_COLUMNS):
+    long = request.curve or request.position or set(map(key, table.names)) == set(LONG_COLUMNS)
+    if request.align is not None and (long or request.value is not None):
+        request.refuse("columns transpose", "a table with a row for each sample")
+        return read_long_table(table)
+    if long:
         request.refuse("columns dayfirst transpose", "a table of curve, position and value")
         return _points(table)
     if request.value is not None:
@@ -68,6 +79,11 @@ def _names(given: Names | None, table: Table | None = None) -> Sequence[Hashable
 def _points(table: Table) -> xr.DataArray:
     request = table.request
     curve = table.find(request.curve or "curve")
+    if request.position is None and "position" not in map(key, table.names):
+        raise request.error(
+            f"there is no column 'position'. Set {setting('position')} or {setting('time')} to one "
+            f"of {listed(table.names)}, or leave it to the order of the rows. {REMEDY}"
+        )
     position = table.find(request.position or "position")
     numeric = [position, *table.value_columns("value")]
     values, [column] = table.read(numeric, [curve])
@@ -79,7 +95,7 @@ def _points(table: Table) -> xr.DataArray:
         name = table.names[at]
         channel = name if len(numeric) > 2 else ""
         frame = pd.DataFrame(places | {name: without_codes(own, request, channel)})
-        curves = as_curves(frame, curve=names[0], position=names[1], value=name)
+        curves = on_grid(from_long_table(frame, names[0], names[1], name))
         curves[positions_name(curves) or curves.dims[-1]].attrs |= table.attrs(position)
         arrays.append(curves.assign_attrs(table.attrs(at)))
     return request.channels(arrays)

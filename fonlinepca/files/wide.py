@@ -11,15 +11,16 @@ from numpy.typing import NDArray
 
 from fonlinepca.curves.affixes import without_affixes
 from fonlinepca.curves.axis import HEADERS
-from fonlinepca.curves.convert import as_curves
+from fonlinepca.curves.convert import on_grid
 from fonlinepca.curves.headers import CLOCK, grid_from_text, unit_in_text
 from fonlinepca.files import suspicions
 from fonlinepca.files.cells import is_number, is_quantity, tidy
 from fonlinepca.files.codes import without_codes
+from fonlinepca.files.cycle_tables import warn_of_cycles
 from fonlinepca.files.dates import TIME_LIKE, Column, parts_named, timestamps
 from fonlinepca.files.labels import labels_of
 from fonlinepca.files.request import listed, setting
-from fonlinepca.files.selection import chosen, split_columns
+from fonlinepca.files.selection import chosen, split_columns, stem
 from fonlinepca.files.table import Table
 
 
@@ -49,6 +50,9 @@ def read_wide(table: Table) -> xr.DataArray:
         coords[column.name if free else f"label{len(coords) or ''}"] = labels_of(column)
     order = sorted(coords, key=lambda name: "MU".find(coords[name].dtype.kind) % 3)
     dim = order[0] if order else "curve"
+    unlike = len(set(map(stem, names))) > len(names) / 2
+    if request.columns is None and table.has_header and grid_from_text(names) is None and unlike:
+        warn_of_cycles(table, data, values, columns)
     if request.columns is None and not request.warned:
         suspicions.warn_of_other_columns(
             table, data, values, dim if order and coords[dim].dtype.kind == "M" else None
@@ -56,8 +60,8 @@ def read_wide(table: Table) -> xr.DataArray:
     array = xr.DataArray(values, {name: (dim, coords[name]) for name in order}, (dim, "t"))
     array.attrs = table.attrs(data[0])
     if not table.has_header:
-        return as_curves(array)
-    return _on_grid(table, array, _grid(table, names, "the headers"), unit_in_text(names))
+        return on_grid(array)
+    return _with_grid(table, array, _grid(table, names, "the headers"), unit_in_text(names))
 
 
 def _by_columns(table: Table) -> xr.DataArray:
@@ -85,23 +89,23 @@ def _by_columns(table: Table) -> xr.DataArray:
     )
     array.attrs = table.attrs(data[0])
     if not columns:
-        return as_curves(array)
+        return on_grid(array)
     cells = columns[0].written[columns[0].codes].tolist()
     name = columns[0].name
     dated = TIME_LIKE.search(cells[0]) and not re.match(CLOCK, cells[0])
     points = labels_of(columns[0]) if dated else _grid(table, cells, f"the cells of {name!r}")
-    curves = _on_grid(table, array, points, unit_in_text(cells))
+    curves = _with_grid(table, array, points, unit_in_text(cells))
     curves["t"].attrs |= {"long_name": name} if name and table.has_header else {}
     return curves
 
 
-def _on_grid(table: Table, array: xr.DataArray, grid: NDArray[Any], unit: str) -> xr.DataArray:
+def _with_grid(table: Table, array: xr.DataArray, grid: NDArray[Any], unit: str) -> xr.DataArray:
     if grid.dtype.kind != "U" and (grid[1:] < grid[:-1]).all():
         table.request.note("the grid runs downwards, and was reversed")
         array = array[:, ::-1]
         grid = grid[::-1]
     try:
-        curves = as_curves(array, grid)
+        curves = on_grid(array, grid)
     except ValueError as error:
         cause = str(error).split(". ")[0]
         raise table.request.error(
