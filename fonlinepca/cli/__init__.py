@@ -55,6 +55,9 @@ def main() -> None:
 @click.option(
     "--wait", type=click.FloatRange(0), help="Seconds to wait for another run on the model [600]."
 )
+@click.option(
+    "--finished", is_flag=True, help="The last cycle has ended: learn it, and do not wait."
+)
 @options.alarms
 @options.model_settings
 @options.reading
@@ -63,6 +66,7 @@ def fit(
     out: Path | None,
     model: Path | None,
     wait: float | None,
+    finished: bool,
     level: float,
     limits: str,
     fail_on_alarm: bool,
@@ -83,9 +87,11 @@ def fit(
             wait=600 if wait is None else wait,
             level=level,
             limits=limits,
+            finished=finished,
         )
-    elif wait is not None:
-        raise click.UsageError("--wait has no effect without --model.")
+    elif wait is not None or finished:
+        flag = "--finished" if finished else "--wait"
+        raise click.UsageError(f"{flag} has no effect without --model.")
     else:
         alarm = fitting.run(files, settings, reading, out=out, level=level, limits=limits)
     if alarm and fail_on_alarm:

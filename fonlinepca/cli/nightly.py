@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import click
@@ -11,15 +11,19 @@ import numpy as np
 import xarray as xr
 from filelock import FileLock, Timeout
 
-from fonlinepca._types import Saved
+from fonlinepca._types import Label, Saved
 from fonlinepca.cli.blocks import blocks
 from fonlinepca.cli.fitting import RESULTS, learn, present, source_for
 from fonlinepca.cli.options import MODEL_FLAGS, ModelFlags, ReadingFlags
 from fonlinepca.cli.outputs import refuse_overwriting
 from fonlinepca.cli.saved import curve_contents
 from fonlinepca.cli.source import Source, contradiction
+from fonlinepca.curves.folding import notes_of_fold
+from fonlinepca.curves.long_tables import LongTable
 from fonlinepca.curves.readings import Readings
 from fonlinepca.engines.registry import name_of
+from fonlinepca.ingest.channels import with_channels
+from fonlinepca.ingest.cycle_tables import admit_cycles
 from fonlinepca.ingest.periods import admit_readings
 from fonlinepca.ingest.remarks import Remarks
 from fonlinepca.ingest.rows import RowState, admit_rows, are_dated, observed_rows
@@ -47,6 +51,7 @@ def run(
     wait: float,
     level: float = 0.99,
     limits: str = "calibrated",
+    finished: bool = False,
 ) -> bool:
     """Returns whether any new curve was flagged."""
     checked_limits = Limits.checked(level, limits)
@@ -57,7 +62,7 @@ def run(
         )
         _refuse_other_settings(model, settings)
         source = source_for(model, files, reading)
-        tonight = _tonight(source, model)
+        tonight = _tonight(source, model, finished)
         report = learn(model, tonight.new, checked_limits)
         model.keep(tonight.notes, tonight.n_empty)
         if model.n_samples_seen_:
@@ -104,14 +109,20 @@ def _refuse_other_settings(model: OnlineFPCA, settings: ModelFlags) -> None:
             raise contradiction(MODEL_FLAGS[name], given, saved[name])
 
 
-def _tonight(source: Source, model: OnlineFPCA) -> Tonight:
+def _tonight(source: Source, model: OnlineFPCA, finished: bool) -> Tonight:
     notes = model.notes | {"reading": source.options}
     learned = model.learned()
     latest = None if learned is None else learned.latest
+    if source.table is not None:
+        table = replace(source.table, whole=source.table.whole or finished)
+        return _from_cycles(source, table, notes, latest)
+    if finished:
+        raise ValueError("--finished is for a table of cycles, read with --curve and --align.")
     if isinstance(source.found, Readings) and source.clock is not None:
         state = IngestState.of(notes, source.clock).knowing(latest)
         return _from_readings(source, source.found, state, notes)
     curves = source.curves()
+    notes = notes_of_fold(curves) | notes
     if are_dated(curves):
         return _from_rows(curves, RowState.restored(notes, latest), notes)
     click.echo("These curves have no dates, so a second run on this file would learn them again")
@@ -133,6 +144,27 @@ def _from_readings(source: Source, readings: Readings, state: IngestState, notes
             f"the rest{more}"
         )
     return Tonight(admitted.curves, admitted.new, admitted.state.saved_in(notes), remarks.n_empty)
+
+
+def _from_cycles(source: Source, table: LongTable, notes: Saved, latest: Label) -> Tonight:
+    """The scores are of the files' finished cycles, with the rows that waited for them."""
+    admitted = admit_cycles(table, str(source.request.align), notes, latest)
+    source.curves()  # says how the files were read
+    if admitted.warning is not None:
+        warnings.warn(admitted.warning, stacklevel=1)
+    new = admitted.new
+    click.echo(f"{len(new):,} new cycles; {admitted.n_known:,} already learned and passed over")
+    if waiting := admitted.waiting:
+        more = f", as do {len(waiting) - 1:,} more" if len(waiting) > 1 else ""
+        click.echo(
+            f"{table.columns.curve} {waiting[-1]} waits for later rows{more}. If there will be "
+            "none, run again with --finished."
+        )
+    channel = None if source.channel is None else str(source.channel)
+    curves, new = (with_channels(own, channel) for own in (admitted.curves(), new))
+    assert isinstance(curves, xr.DataArray)
+    assert isinstance(new, xr.DataArray)
+    return Tonight(curves, new, admitted.notes)
 
 
 def _from_rows(curves: xr.DataArray, state: RowState, notes: Saved) -> Tonight:

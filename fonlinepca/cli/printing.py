@@ -9,6 +9,7 @@ import pandas as pd
 from fonlinepca.assembly import CURVES
 from fonlinepca.curves.axis import label_text
 from fonlinepca.engines.registry import name_of
+from fonlinepca.ingest.cycle_tables import n_rows_waiting
 from fonlinepca.ingest.state import IngestState
 from fonlinepca.monitoring.outliers import CURVES_REJECTED, POINTS_REJECTED
 from fonlinepca.monitoring.screen import accepted
@@ -33,6 +34,8 @@ def info(path: Path) -> None:
     state = IngestState.restored(notes)
     if state is not None and state.n_waiting:
         click.echo("An unfinished period waits for the rest of its readings")
+    if count := n_rows_waiting(notes):
+        click.echo(f"{count:,} rows wait for their cycles to finish")
     if stream is None or not stream.n_seen:
         click.echo("It has learned nothing yet")
     elif stream.kind is CURVES:

@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import click
 import xarray as xr
@@ -10,12 +11,16 @@ import xarray as xr
 from fonlinepca._types import Saved
 from fonlinepca.cli.blocks import n_curves
 from fonlinepca.cli.options import ReadingFlags
+from fonlinepca.curves.alignment import CYCLES, Alignment
 from fonlinepca.curves.axis import Axis, label_text
 from fonlinepca.curves.channels import channel_dimension
 from fonlinepca.curves.clock import Clock, Timing
+from fonlinepca.curves.cycles import Cycles
+from fonlinepca.curves.long_tables import LongTable
 from fonlinepca.curves.readings import Readings
 from fonlinepca.curves.sampling import spelled
 from fonlinepca.curves.window import Window
+from fonlinepca.files.cycle_tables import aligned
 from fonlinepca.files.layout import key
 from fonlinepca.files.reading import clock_for, look_over_window, read, refuse_idle_clock
 from fonlinepca.files.request import Request
@@ -26,7 +31,8 @@ from fonlinepca.ingest.conflicts import (
     is_other_window,
     refuse_other_calendar,
 )
-from fonlinepca.ingest.settings import timing_with_remembered
+from fonlinepca.ingest.cycle_inputs import remembered_reading
+from fonlinepca.ingest.settings import names_in, timing_with_remembered
 from fonlinepca.ingest.steps import Folded, fold_by
 
 CLOCK_OPTIONS = ("period", "step", "origin", "stamps", "kind")
@@ -36,7 +42,7 @@ MEANINGS = {
     "amount": "amounts: each point is their sum within the step",
 }
 # With the clock, these say what a model's curves are.
-DEFINING = ("value", "columns", "dim", "tz", "time_unit")
+DEFINING = ("value", "columns", "dim", "tz", "time_unit", "align")
 REMEMBERED = (
     *DEFINING,
     "time",
@@ -59,6 +65,7 @@ class Source:
     found: xr.DataArray | Readings
     clock: Clock | None  # the model's, if the files hold readings
     channel: Hashable | None
+    table: LongTable | None = None  # the rows of the curves, if they are named cycles
 
     @classmethod
     def of(
@@ -73,7 +80,9 @@ class Source:
 
         ``grid`` is the model's, if it has one yet.
         """
-        saved = notes.get("reading", {})
+        saved = remembered_reading(notes)
+        if "align" in given and "align" not in saved and grid is not None and CYCLES not in notes:
+            raise contradiction("--align", given["align"], "none")
         clock = Clock(**notes["clock"]) if "clock" in notes else None
         _refuse_other_curves(given, saved, clock)
         if "window" in given:
@@ -98,7 +107,12 @@ class Source:
             inherited=frozenset(saved.keys() - given),
         )
         refuse_idle_clock(request, timing)
-        found = with_channels(read(request, paths), channel or None)
+        raw = read(request, paths)
+        table = raw if isinstance(raw, LongTable) else None
+        if isinstance(raw, Cycles | LongTable):
+            recipe = notes.get(CYCLES)
+            raw = aligned(raw, request, recipe and Alignment.restored(recipe["alignment"]))
+        found = with_channels(raw, channel or None)
         dim = channel_dimension(found.array if isinstance(found, Readings) else found)
         if dim and channel == "":
             raise contradiction("--value", request.value, "one channel")
@@ -113,7 +127,7 @@ class Source:
         if first_window and grid is not None and cuts_into(grid, Window.of(first_window), clock):
             raise contradiction("--window", first_window, "a wider grid")
         title = paths[0].name + (f" and {len(paths) - 1:,} more" if len(paths) > 1 else "")
-        return cls(title=title, request=request, found=found, clock=clock, channel=dim)
+        return cls(title=title, request=request, found=found, clock=clock, channel=dim, table=table)
 
     @property
     def options(self) -> Saved:
@@ -192,8 +206,8 @@ def _refuse_other_window(given: str, saved: str | None, clock: Clock | None) -> 
 
 def _compared(name: str, options: Mapping[str, object]) -> list[str]:
     """An option as it is compared. Channels may be named in any order."""
-    text = str(options[name])
-    return sorted(map(key, text.split(",") if name == "value" else [text]))
+    option: Any = options[name]
+    return sorted(key(str(part)) for part in (names_in(option) if name == "value" else [option]))
 
 
 def _refuse_other_clock(timing: Timing, clock: Clock, readings: Readings) -> None:

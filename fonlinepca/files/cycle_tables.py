@@ -194,9 +194,10 @@ def warn_of_cycles(table: Table, data: list[int], values: Array, labels: list[Co
         if not (CYCLE_WORDS.fullmatch(key(name)) or smooth.mean() >= 0.5):
             continue
         names = [table.names[data[at]] for at in sensors]
+        value = names[int(np.argmin((steps > 0).all(axis=0)))]  # not a clock
         table.request.warn(
             f"each row of {listed(names, 6)} is read as one curve, but {name!r} seems to name "
-            f"{count:,} cycles of many rows. If so, use --curve {name} --value {names[-1]} with "
+            f"{count:,} cycles of many rows. If so, use --curve {name} --value {value} with "
             f"--align hold or --align stretch. If not, confirm with {setting('columns')}."
         )
         return

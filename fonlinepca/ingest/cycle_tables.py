@@ -28,6 +28,14 @@ class Admitted:
     n_known: int
     waiting: list[str]  # the names of the cycles that wait
     warning: str | None
+    known: LongTable  # the rows that were passed over
+
+    def curves(self) -> xr.DataArray:
+        """The cycles that were passed over, as the table has them, and then the new ones."""
+        if not self.n_known:
+            return self.new
+        earlier = Alignment.restored(self.notes[CYCLES]["alignment"]).applied(self.known.cycles())
+        return xr.concat([earlier, self.new], earlier.dims[0]) if len(self.new) else earlier
 
 
 def admit_cycles(table: LongTable, kind: str, notes: Saved, latest: Label) -> Admitted:
@@ -45,8 +53,11 @@ def admit_cycles(table: LongTable, kind: str, notes: Saved, latest: Label) -> Ad
     places = ledger.places_of(entries.names)
     known = places >= 0
     changed = _changed(entries, ledger, places, codes)
+    passed_over = table.only(known[codes])
 
-    table = earlier.followed_by(table.only(~known[codes]))
+    table = earlier.followed_by(table)
+    codes, all_names = _coded(table)
+    table = table.only(~np.isin(hashed(all_names), entries.names[known])[codes])
     codes, all_names = _coded(table)
     waits = np.zeros(len(all_names), bool) if table.whole else _unfinished(codes)
     if alignment is None and np.sum(~waits) < FEWEST and not table.whole:
@@ -66,6 +77,7 @@ def admit_cycles(table: LongTable, kind: str, notes: Saved, latest: Label) -> Ad
         n_known=int(known.sum()),
         waiting=[label_text(name) for name in all_names[waits]],
         warning=_warning_of_changes(names[changed], columns),
+        known=passed_over,
     )
 
 

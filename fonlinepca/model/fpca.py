@@ -26,10 +26,12 @@ from fonlinepca.curves.unlabel import unlabel
 from fonlinepca.engines.contract import Engine
 from fonlinepca.engines.registry import name_of
 from fonlinepca.ingest.clocks import Learned
+from fonlinepca.ingest.cycle_tables import n_rows_waiting
 from fonlinepca.ingest.settings import Columns, Settings
 from fonlinepca.ingest.state import waiting_in
 from fonlinepca.model import feeding
 from fonlinepca.model.estimator import Differences, OnlineEstimator
+from fonlinepca.model.feeding_tables import feed_table, takes_tables
 from fonlinepca.model.planning import new_stream
 from fonlinepca.model.scaling import Scale
 from fonlinepca.model.state import EstimatorState
@@ -257,6 +259,9 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
         time: Hashable | None = None,
         curve: Hashable | None = None,
         value: Hashable | Sequence[Hashable] | None = None,
+        position: Hashable | None = None,
+        align: str | None = None,
+        finished: bool = False,
     ) -> xr.Dataset:
         """Take timestamped readings, and check and learn each period once, when it is finished.
 
@@ -278,6 +283,11 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
         time, curve, value
             For a table with a row for each reading, its columns of times, of the meters' names and
             of values. Several values are channels. They are remembered too.
+        position, align
+            As for :func:`as_curves`, for a long table of cycles that ``curve`` names. Each is
+            learned once, when another has begun after its last row. They are remembered too.
+        finished
+            Whether the last cycle has ended, so that it need not wait for the next to begin.
 
         Examples
         --------
@@ -293,6 +303,14 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
         settings = Settings(timing, Columns(time, curve, value), tz, window)
         checked_limits = Limits.checked(level, limits)
         with self._turn():
+            if align is not None or takes_tables(self):
+                twin = copy(self)
+                own = {"align": align, "position": position}
+                of_cycles = feed_table(twin, readings, settings, own, finished, checked_limits)
+                self._become(twin)
+                return of_cycles
+            if position is not None or finished:
+                raise ValueError("position and finished are for cycles. Set align too.")
             checks = feeding.feed_quickly(self, readings, settings, checked_limits)
             if checks is None:
                 twin = copy(self)
@@ -378,7 +396,9 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
 
     @property
     def n_readings_waiting_(self) -> int:
-        """Those that :meth:`feed` keeps until their periods are finished."""
+        """Those that :meth:`feed` keeps until their periods or cycles are finished."""
+        if count := n_rows_waiting(self.notes):
+            return count
         waiting = waiting_in(self.notes)
         if waiting is None:
             self._started()
