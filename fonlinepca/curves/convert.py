@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from fonlinepca._types import Array
 from fonlinepca.curves.alignment import Alignment, check_kind, recipe_of
 from fonlinepca.curves.axis import HEADERS, Axis, plain_labels
 from fonlinepca.curves.channels import stacked
@@ -85,7 +86,7 @@ def as_curves(
         warnings.warn(
             f"The rows differ in length, and are padded with gaps. {REMEDY}", stacklevel=2
         )
-        return on_grid(pd.DataFrame(map(as_numbers, given)).to_numpy(float), grid, dim)
+        return on_grid(_padded(given), grid, dim)
     curves = on_grid(given, grid, dim)
     if hint := hint_at_alignment(curves):
         warnings.warn(hint, stacklevel=2)
@@ -142,6 +143,14 @@ def _is_ragged(x: object) -> bool:
     if not isinstance(x, list | tuple) or not all(isinstance(row, ROWS) for row in x):
         return False
     return len({np.shape(row)[:1] for row in x}) > 1 and all(np.ndim(row) == 1 for row in x)
+
+
+def _padded(rows: Sequence[ArrayLike]) -> Array:
+    numbers = [as_numbers(row) for row in rows]
+    padded = np.full((len(numbers), max(map(len, numbers))), np.nan)
+    for row, own in zip(padded, numbers, strict=True):
+        row[: len(own)] = own
+    return padded
 
 
 def on_grid(x: CurvesLike, grid: ArrayLike | None = None, dim: str | None = None) -> xr.DataArray:

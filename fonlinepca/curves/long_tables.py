@@ -47,18 +47,25 @@ class LongTable:
             mine = mine.astype({curve: str})
             theirs = theirs.astype({curve: str})
         rows = pd.concat([mine, theirs], ignore_index=True)
-        codes = pd.factorize(rows[curve])[0]
-        kept = np.ones(len(rows), bool)
-        for code in np.intersect1d(codes[: len(mine)], codes[len(mine) :]):
-            own = np.flatnonzero(codes == code)
-            hashes = row_hashes(rows.iloc[own], later.columns)
-            count = np.searchsorted(own, len(mine))
-            if later.columns.position is not None:
-                kept[own[count:]] = ~np.isin(hashes[count:], hashes[:count])
-            else:
-                begins_here = own[count] > len(mine)
-                kept[own[count:][: _overlap(hashes[:count], hashes[count:], begins_here)]] = False
-        return replace(later, rows=rows[kept])
+        return replace(later, rows=rows[~_repeated(rows, len(mine), later.columns)])
+
+
+def _repeated(rows: pd.DataFrame, n_earlier: int, columns: Columns) -> NDArray[np.bool_]:
+    """Which rows after the first ``n_earlier`` only repeat some of those."""
+    codes = pd.factorize(rows[columns.curve])[0]
+    repeated = np.zeros(len(rows), bool)
+    shared = np.intersect1d(codes[:n_earlier], codes[n_earlier:])
+    places = np.flatnonzero(np.isin(codes, shared))
+    if not len(places):
+        return repeated
+    hashes = row_hashes(rows.iloc[places], columns) + codes[places].astype(np.uint64)
+    count = np.searchsorted(places, n_earlier)
+    earlier, later = hashes[:count], hashes[count:]
+    if columns.position is not None:
+        repeated[places[count:]] = np.isin(later, earlier)
+    elif overlap := _overlap(earlier, later, begins_here=places[count] > n_earlier):
+        repeated[places[count:][:overlap]] = True
+    return repeated
 
 
 def row_hashes(rows: pd.DataFrame, columns: Columns) -> NDArray[np.uint64]:
@@ -78,7 +85,7 @@ def row_hashes(rows: pd.DataFrame, columns: Columns) -> NDArray[np.uint64]:
 
 
 def _overlap(earlier: NDArray[np.uint64], later: NDArray[np.uint64], begins_here: bool) -> int:
-    """How many of a cycle's later rows repeat earlier ones, where only their values can tell."""
+    """How many of the later rows repeat earlier ones, where only their values can tell."""
     for at in np.flatnonzero(earlier == later[0]):
         count = min(len(earlier) - at, len(later))
         if np.array_equal(earlier[at : at + count], later[:count]):

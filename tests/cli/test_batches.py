@@ -52,7 +52,8 @@ def test_curves_that_end_apart_get_one_warning(bakes):
 
 def test_the_order_of_rows_serves():
     curves = fp.read_curves(CASES / "batches.csv", curve="batch_id", value="temp", align="hold")
-    held = pd.DataFrame(BATCHES.groupby("batch_id")["temp"].agg(list).tolist()).ffill(axis=1)
+    held = BATCHES.assign(row=BATCHES.groupby("batch_id").cumcount())
+    held = held.pivot(index="batch_id", columns="row", values="temp").ffill(axis=1)
     assert len(curves) == 30
     assert_allclose(curves, held)
 

@@ -157,7 +157,7 @@ def test_curves_that_end_apart_get_one_warning(form):
     arrays = ramps(*range(30, 60, 2))
     table = long_table(arrays).assign(t=lambda rows: rows["y"])
     jittered = table.assign(t=table["t"] + np.random.default_rng(0).uniform(0, 0.2, len(table)))
-    forms = {"list": arrays, "matrix": pd.DataFrame(arrays).to_numpy(), "table": table}
+    forms = {"list": arrays, "matrix": pd.DataFrame(map(pd.Series, arrays)).values, "table": table}
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         fp.as_curves(forms.get(form, jittered), **({} if form in ("list", "matrix") else NAMES))
