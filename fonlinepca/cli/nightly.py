@@ -122,7 +122,7 @@ def _tonight(source: Source, model: OnlineFPCA, finished: bool) -> Tonight:
         state = IngestState.of(notes, source.clock).knowing(latest)
         return _from_readings(source, source.found, state, notes)
     curves = source.curves()
-    notes = notes_of_fold(curves) | notes
+    notes = notes_of_fold(curves) | notes  # the recipe of cycles that came one a row
     if are_dated(curves):
         return _from_rows(curves, RowState.restored(notes, latest), notes)
     click.echo("These curves have no dates, so a second run on this file would learn them again")
@@ -161,10 +161,10 @@ def _from_cycles(source: Source, table: LongTable, notes: Saved, latest: Label) 
             "none, run again with --finished."
         )
     channel = None if source.channel is None else str(source.channel)
-    curves, new = (with_channels(own, channel) for own in (admitted.curves(), new))
-    assert isinstance(curves, xr.DataArray)
-    assert isinstance(new, xr.DataArray)
-    return Tonight(curves, new, admitted.notes)
+    scored, learned = (with_channels(own, channel) for own in (admitted.curves(), new))
+    assert isinstance(scored, xr.DataArray)
+    assert isinstance(learned, xr.DataArray)
+    return Tonight(scored, learned, admitted.notes)
 
 
 def _from_rows(curves: xr.DataArray, state: RowState, notes: Saved) -> Tonight:

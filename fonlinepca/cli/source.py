@@ -87,7 +87,9 @@ class Source:
         _refuse_other_curves(given, saved, clock)
         if "window" in given:
             _refuse_other_window(given["window"], saved.get("window"), clock)
-        options = saved | {name: flag for name, flag in given.items() if name not in CLOCK_OPTIONS}
+        options: Saved = saved | {
+            name: flag for name, flag in given.items() if name not in CLOCK_OPTIONS
+        }
         timing = Timing(
             period=given.get("period"),
             step=given.get("step"),

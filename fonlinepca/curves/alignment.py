@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from fonlinepca._types import Array, Saved
 from fonlinepca.curves.axis import TIME_UNITS, Axis, time_unit
 from fonlinepca.curves.channels import channel_dimension
-from fonlinepca.curves.cycles import SECOND, Columns, Cycles
+from fonlinepca.curves.cycles import SECOND, Columns, Cycles, in_numbers
 from fonlinepca.curves.resampling import ROUNDING, resampled
 
 __all__ = ["CYCLES", "Alignment", "Columns", "Cycles", "recipe_of", "with_recipe"]
@@ -164,7 +164,7 @@ def _held_grid(cycles: Cycles, grid: ArrayLike | None) -> Axis:
     if grid is not None:
         if points.dtype.kind != "m":
             raise ValueError("The positions are times, so give the grid as lengths of time.")
-        points = points / SECOND
+        points = in_numbers(points)
     unit = time_unit(np.timedelta64(int(points.max(initial=0) * 1e6), "us"))
     return Axis("elapsed", points / (TIME_UNITS[unit] / SECOND), unit=unit)
 

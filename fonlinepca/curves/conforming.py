@@ -81,12 +81,19 @@ def _is_one_cycle(table: pd.DataFrame, alignment: Alignment) -> bool:
 
 
 def _with_known_columns(arrays: Any, alignment: Alignment) -> Cycles:
-    """Cycles that are tables, as ``groupby`` gives them, are read by the model's columns."""
+    """Cycles that are tables, as ``groupby`` gives them, are read by the model's columns.
+
+    Channels without names are taken to be in the order of those columns.
+    """
     items = dict(arrays if isinstance(arrays, Mapping) else enumerate(arrays))
     columns = alignment.columns
     tables = items and all(isinstance(item, pd.DataFrame) for item in items.values())
     if columns is None or not tables:
-        return Cycles.of_arrays(arrays)
+        cycles = Cycles.of_arrays(arrays)
+        if columns and not cycles.channels.named and len(cycles.channels) == len(columns.values):
+            names = plain_labels(list(columns.values))
+            return replace(cycles, channels=replace(cycles.channels, labels=names))
+        return cycles
     named = [
         table if columns.curve in table else table.assign(**{str(columns.curve): name})
         for name, table in items.items()

@@ -86,9 +86,9 @@ def row_hashes(rows: pd.DataFrame, columns: Columns) -> NDArray[np.uint64]:
 
 def _overlap(earlier: NDArray[np.uint64], later: NDArray[np.uint64], begins_here: bool) -> int:
     """How many of the later rows repeat earlier ones, where only their values can tell."""
-    for at in np.flatnonzero(earlier == later[0]):
+    for at in np.flatnonzero(earlier == later[0]).tolist():
         count = min(len(earlier) - at, len(later))
         if np.array_equal(earlier[at : at + count], later[:count]):
             convincing = len(np.unique(later[:count])) >= CONVINCING
-            return int(count) if convincing or (begins_here and at == 0) else 0
+            return count if convincing or (begins_here and at == 0) else 0
     return 0

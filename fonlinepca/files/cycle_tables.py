@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import reduce
 
 import numpy as np
 import pandas as pd
@@ -133,7 +132,15 @@ def joined_cycles(
             raise ValueError("Each file is a cycle, and two have the same name. Rename them.")
         return replace(tables[0], rows=pd.concat([table.rows for table in tables]))
     _warn_of_shared_names(tables, request)
-    return reduce(LongTable.followed_by, tables)
+    return _in_sequence(tables)
+
+
+def _in_sequence(tables: list[LongTable]) -> LongTable:
+    """By halves, so that many files do not take quadratic time."""
+    half = len(tables) // 2
+    if not half:
+        return tables[0]
+    return _in_sequence(tables[:half]).followed_by(_in_sequence(tables[half:]))
 
 
 def _warn_of_shared_names(tables: list[LongTable], request: Request) -> None:
@@ -181,7 +188,7 @@ def note_alignment(curves: xr.DataArray, request: Request) -> None:
 
 def warn_of_cycles(table: Table, data: list[int], values: Array, labels: list[Column]) -> None:
     """Warn of a table with a row for each sample that is being read as one curve a row."""
-    candidates = [(column.name, column.codes) for column in labels]
+    candidates: list[tuple[str, Times]] = [(column.name, column.codes) for column in labels]
     candidates.append((table.names[data[0]], values[:, 0]))
     for name, codes in candidates:
         goes_on = codes[1:] == codes[:-1]

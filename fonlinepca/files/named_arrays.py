@@ -10,6 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from fonlinepca.curves.convert import on_grid, rising
+from fonlinepca.curves.long_tables import LongTable
 from fonlinepca.curves.readings import Readings
 from fonlinepca.files.codes import without_codes
 from fonlinepca.files.request import Request, setting
@@ -30,7 +31,7 @@ def is_matlab(start: bytes) -> bool:
     return start[124:128] in (b"\0\1IM", b"\1\0MI", b"\0\2IM", b"\2\0MI")
 
 
-def read_matlab(request: Request) -> xr.DataArray | Readings:
+def read_matlab(request: Request) -> xr.DataArray | Readings | LongTable:
     from scipy.io import matlab
 
     request.refuse(TEXT_SETTINGS, "a MATLAB file")
@@ -58,7 +59,7 @@ def read_matlab(request: Request) -> xr.DataArray | Readings:
     return _read(arrays, request, "MATLAB")
 
 
-def read_npz(request: Request) -> xr.DataArray | Readings:
+def read_npz(request: Request) -> xr.DataArray | Readings | LongTable:
     request.refuse(TEXT_SETTINGS, "an .npz file")
     arrays: Arrays = {}
     try:
@@ -107,7 +108,7 @@ def _is_numeric(array: NDArray[Any]) -> bool:
     return array.dtype.kind in "fiub" and array.size > 1
 
 
-def _read(arrays: Arrays, request: Request, kind: str) -> xr.DataArray | Readings:
+def _read(arrays: Arrays, request: Request, kind: str) -> xr.DataArray | Readings | LongTable:
     if request.time is not None or request.curve is not None:
         return _of_vectors(arrays, request, kind)
     request.refuse("dayfirst where", "an array of curves")
@@ -142,7 +143,7 @@ def _curves(arrays: Arrays, name: str, request: Request, kind: str) -> xr.DataAr
     return on_grid(rising(curves.assign_coords(t=("t", grid, {"long_name": request.position}))))
 
 
-def _of_vectors(arrays: Arrays, request: Request, kind: str) -> xr.DataArray | Readings:
+def _of_vectors(arrays: Arrays, request: Request, kind: str) -> xr.DataArray | Readings | LongTable:
     """Vectors of one length are the columns of a table."""
     asked = [name.strip() for name in names_asked(request) if "," not in name]
     vectors = {name: array.squeeze() for name, array in arrays.items()}

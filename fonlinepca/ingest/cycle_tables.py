@@ -107,7 +107,8 @@ def _with_all_up_to(latest: Label, ledger: Entries, entries: Entries) -> Entries
     [place] = entries.places_of(name)
     if place < 0 or ledger.places_of(name)[0] >= 0:
         return ledger
-    rows = entries.rows[: place + 1] * [1, UNKNOWN, 0]
+    rows = entries.rows[: place + 1].copy()
+    rows[:, 1] = UNKNOWN
     return ledger.extended(rows[ledger.places_of(rows[:, 0]) < 0])
 
 

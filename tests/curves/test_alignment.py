@@ -129,6 +129,13 @@ def test_cycles_aligned_apart_are_as_if_aligned_by_the_model(lengths):
         conformed(ramps(4, 7), recipe)
 
 
+def test_channels_without_names_go_by_their_order():
+    table = long_table(ramps(10, 20))[["run", "y", "z"]]
+    curves = fp.as_curves(table, curve="run", value=["z", "y"], align="hold")
+    arrays = [rows[["z", "y"]].values for _, rows in table.groupby("run")]
+    assert_array_equal(conformed(arrays, recipe_of(curves)).sel(channel="y"), curves[:, 1])
+
+
 def test_the_recipe_follows_a_selection():
     table = long_table(ramps(10, 20))
     curves = fp.as_curves(table, **NAMES | {"value": ["y", "z"]}, align="hold")
