@@ -86,6 +86,8 @@ def control_chart(report: xr.Dataset, ax: Panels | None = None) -> Figure:
     count = 3 if "duration_lower" in report else 2
     given = canvas.new_figure(9, 1.5 + 2 * count).subplots(count) if ax is None else ax
     axes = canvas.given_axes(given, 1, 2, count)
+    for panel in axes[1:] if ax is None else ():
+        panel.sharex(axes[0])
     if len(axes) == 3:
         _draw_durations(axes[2], report)
     charts = [
