@@ -1,0 +1,1 @@
+"""Cutting a recording into cycles, with the same result whole or piece by piece."""
