@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from fonlinepca import engines, interop, metrics, plot, simulate
     from fonlinepca.basis.bspline import BSplineBasis
     from fonlinepca.curves.convert import as_curves
+    from fonlinepca.curves.cutting.whole import cut
     from fonlinepca.curves.folding import fold
     from fonlinepca.files.reading import read_curves
     from fonlinepca.model.fpca import OnlineFPCA
@@ -21,6 +22,7 @@ __all__ = [
     "OnlineFPCA",
     "OnlinePCA",
     "as_curves",
+    "cut",
     "engines",
     "fold",
     "interop",
@@ -39,6 +41,7 @@ _HOMES = {
     "OnlineFPCA": "model.fpca",
     "OnlinePCA": "model.pca",
     "as_curves": "curves.convert",
+    "cut": "curves.cutting.whole",
     "fold": "curves.folding",
     "load": "model.loading",
     "read_curves": "files.reading",

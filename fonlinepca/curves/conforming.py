@@ -11,6 +11,7 @@ import xarray as xr
 from fonlinepca._types import Saved
 from fonlinepca.curves.alignment import Alignment, Cycles, recipe_of, with_recipe
 from fonlinepca.curves.axis import TIME_UNITS, plain_labels
+from fonlinepca.curves.cutting.recognising import cut_if_raw
 from fonlinepca.curves.cycles import SECOND, in_numbers
 from fonlinepca.curves.ragged import positions_name
 from fonlinepca.curves.resampling import resampled
@@ -20,11 +21,13 @@ from fonlinepca.curves.tables import as_pandas
 def conformed(X: Any, recipe: Saved | None) -> Any:
     """``X`` on the grid of a model that has this recipe.
 
-    A long table or a list of arrays is aligned. Cycles that were aligned on another grid are
+    A recording is cut, and a long table or a list of arrays is aligned. Cycles on another grid are
     brought to this one, and keep their durations. Anything else comes back as it is.
     """
     if recipe is None:
         return X
+    if (cut := cut_if_raw(as_pandas(X), recipe)) is not None:
+        return cut
     grid = recipe["alignment"]["grid"]
     if isinstance(X, np.ndarray) and X.dtype != object:
         one_cycle = X.ndim == 1 and len(X) != len(grid["labels"])

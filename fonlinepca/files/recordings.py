@@ -1,6 +1,6 @@
 """A file that holds a recording, which is yet to be cut into cycles."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fonlinepca.curves.alignment import recipe_of
 from fonlinepca.curves.cutting.recording import Recording, as_steps
 from fonlinepca.curves.cutting.rule import SIGNAL, Rule
 from fonlinepca.files.arrow import read_clean
@@ -104,3 +105,25 @@ def _read(
         return clean[1], clean[0], clean[2]
     values, columns = table.read(numeric, stamps + textual)
     return values, timestamps(columns[: len(stamps)]), columns[len(stamps) :]
+
+
+def refuse_folding(given: Mapping[str, object]) -> None:
+    for name in ("step", "origin", "stamps", "kind", "window", "tz", "curve", "dim"):
+        if given.get(name) is not None:
+            raise ValueError(f"{setting(name)} has no effect with {setting('cut')}. Leave it out.")
+    if given.get("time") is not None and given.get("position") is not None:
+        raise ValueError(f"{setting('time')} and {setting('position')} are one thing. Give one.")
+
+
+def note_cycles(cycles: xr.DataArray, request: Request) -> None:
+    recipe = recipe_of(cycles)
+    assert recipe is not None
+    rule = Rule.restored(recipe["cutting"]["rule"])
+    of = "" if rule.cut_on is None else f" of {rule.cut_on!r}"
+    if rule.by_runs:
+        where = f"by the runs of {rule.cut!r}"
+    else:
+        where = f"at the peaks{of}" if rule.cut == "peaks" else f"at rises{of} through {rule.cut:g}"
+    request.note(f"{len(cycles):,} cycles, cut {where} and aligned by {cycles.attrs['align']!r}")
+    if count := cycles.attrs["n_partial"]:
+        request.note(f"{count:,} partial cycle{'s' * (count > 1)} dropped at the ends")

@@ -41,14 +41,14 @@ def n_samples_waiting(notes: Saved) -> int:
 
 
 def with_remembered(
-    rule: Rule, align: str | None, notes: Saved, learned: Learned | None
+    rule: Rule, align: str | None, notes: Saved, begun: bool
 ) -> tuple[Rule, str]:
     """The settings, with those of the model, which they must not contradict."""
     if align is not None:
         check_kind(align)
     cutting = cutting_in(notes)
     kept = notes[CYCLES]["alignment"]["kind"] if CYCLES in notes else (cutting or {}).get("align")
-    if CYCLES not in notes and (learned is not None or "waiting" in notes):
+    if CYCLES not in notes and (begun or "waiting" in notes):
         raise ValueError(
             "cut (--cut) contradicts the model, whose curves are no cycles. Leave it out, or start "
             "a new model."
@@ -68,7 +68,9 @@ def take_in_pieces(
     notes: Saved,
     learned: Learned | None,
     are_files: bool = False,
+    ending: bool = False,
 ) -> Finished:
+    """If the recording is ``ending``, no sample is left to wait."""
     if pieces[0].rule.checked().cut == TIMES:
         raise ValueError(
             "feed finds the cuts itself: at 'peaks', a threshold, or a boolean or step signal. "
@@ -85,12 +87,18 @@ def take_in_pieces(
     found: list[Spans] = []
     for piece in pieces:
         more, progress = progress.advanced(piece, are_files)
+        if len(more) > 1:  # the time has started again
+            found.append(_unlearned(more.pop(0), after, progress)[0])
+            after = None
         for spans in more:
             spans, after = _unlearned(spans, after, progress)
             found.append(spans)
-        if len(more) > 1:  # the time has started again
-            found[-1], after = more[-1], None
-    if CYCLES not in notes and _are_too_few(found, align):
+    if ending:
+        progress = progress.tuned_at_last()
+        spans, after = _unlearned(progress.ending(), after, progress)
+        found.append(spans)
+        progress = replace(progress, waiting=progress.waiting.only(np.arange(0)))
+    if CYCLES not in notes and _are_too_few(found, 1 if ending else CYCLES_FOR_A_GRID[align]):
         opening = _rewound(progress, found).saved() | {"align": align}
         return Finished(_no_cycles(progress.waiting), notes | {OPENING: opening})
     warn_of_gaps(found)
@@ -136,12 +144,12 @@ def _unlearned(spans: Spans, after: Any, progress: Progress) -> tuple[Spans, Lab
     return spans, None if new.any() else after
 
 
-def _are_too_few(found: list[Spans], align: str) -> bool:
+def _are_too_few(found: list[Spans], enough: int) -> bool:
     """To choose a grid by. They can wait only if their samples are few, and of one recording."""
     count = sum(map(len, found))
     samples = [spans.samples.times for spans in found if len(spans.samples)]
     can_wait = len(samples) == 1 and len(samples[0]) < MOST_SAMPLES
-    return not count or (count < CYCLES_FOR_A_GRID[align] and can_wait)
+    return not count or (count < enough and can_wait)
 
 
 def _rewound(progress: Progress, found: list[Spans]) -> Progress:

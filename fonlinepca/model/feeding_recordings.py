@@ -46,7 +46,7 @@ def feed_recording(
     asked = Rule.of(cutting.cut, cutting.cut_on, settings.timing.period, time, columns.value)
     notes = dict(model.held_notes())
     learned = model.learned()
-    rule, align = with_remembered(asked, cutting.align, notes, learned)
+    rule, align = with_remembered(asked, cutting.align, notes, begun=learned is not None)
     recording = Recording.of(piece, rule, cutting.cut if asked.cut == SIGNAL else None)
     finished = take_in_pieces([recording], align, notes, learned, ending=cutting.finished)
     checks = model.check_and_learn(finished.new, limits)

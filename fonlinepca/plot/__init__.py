@@ -9,6 +9,7 @@ leaves them out.
 from fonlinepca.plot.alarms import alarm
 from fonlinepca.plot.checks import alpha_loss, control_chart, reconstruction
 from fonlinepca.plot.drift import animate, evolution
+from fonlinepca.plot.recordings import cuts
 from fonlinepca.plot.shapes import components, mean, modes, scores, scree, summary
 
 __all__ = [
@@ -17,6 +18,7 @@ __all__ = [
     "animate",
     "components",
     "control_chart",
+    "cuts",
     "evolution",
     "mean",
     "modes",

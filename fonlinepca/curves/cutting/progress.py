@@ -97,9 +97,13 @@ class Progress:
             )
         return self._extended(piece.only(~old), past)
 
+    def tuned_at_last(self) -> "Progress":
+        """On what there is, since no more will come."""
+        return replace(self, cutter=self.cutter.tuned(self.waiting, whole=True))
+
     def ending(self) -> Spans:
         """The cycles among the waiting samples, if no more will come."""
-        return self.cutter.tuned(self.waiting, whole=True).advanced(self.waiting, whole=True)[0]
+        return self.cutter.advanced(self.waiting, whole=True)[0]
 
     def _starts_again(self, piece: Recording) -> bool:
         first, last = self.past.times[[0, -1]]
@@ -116,7 +120,7 @@ class Progress:
         )
         if known:
             return [], self
-        ended = replace(self, cutter=self.cutter.tuned(self.waiting, whole=True))
+        ended = self.tuned_at_last()
         spans, later = ended.afresh().advanced(piece)
         return [ended.ending(), *spans], later
 

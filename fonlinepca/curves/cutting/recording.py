@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Hashable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -34,7 +34,7 @@ class Recording:
     time_units: str = ""
     zone: str | None = None
     counted: bool = False  # whether it came without times, so that they number the samples
-    events: Times | None = field(default=None)  # the times to cut at, if they were given
+    events: Times | None = None  # the times to cut at, if they were given
 
     def __len__(self) -> int:
         return len(self.times)
@@ -57,8 +57,7 @@ class Recording:
     def of(cls, given: Any, rule: Rule, at: Any = None) -> "Recording":
         """``at`` is the signal or the times themselves, if the rule is that they are given."""
         table, units = _as_table(as_pandas(given), rule)
-        counted = not isinstance(given, xr.DataArray | xr.Dataset) and not hasattr(given, "index")
-        counted |= isinstance(given, list | tuple) or table.attrs.get("counted", False)
+        counted = table.attrs.get("counted", False)
         table, time = _indexed(table, rule)
         times, zone = _times(table.index)
         names = _value_names(table, rule)
@@ -113,7 +112,9 @@ def _as_table(given: Any, rule: Rule) -> tuple[pd.DataFrame, dict[Hashable, str]
     if isinstance(given, xr.DataArray | xr.Dataset):
         return _of_xarray(given, rule)
     if isinstance(given, pd.DataFrame):
-        return given.copy(deep=False), {}
+        table = given.copy(deep=False)
+        table.attrs = {}
+        return table, {}
     if isinstance(given, pd.Series):
         table = given.to_frame()
         table.attrs = {"lone": True, "unnamed": given.name is None}
@@ -127,7 +128,7 @@ def _as_table(given: Any, rule: Rule) -> tuple[pd.DataFrame, dict[Hashable, str]
     channels_first = values.ndim == 2 and len(values) < values.shape[1] and not rule.value
     channels_first |= values.ndim == 2 and len(values) == len(rule.value or ()) != values.shape[1]
     table = pd.DataFrame(values.T if channels_first else values)
-    table.attrs = {"lone": values.ndim == 1, "unnamed": True}
+    table.attrs = {"lone": values.ndim == 1, "unnamed": True, "counted": True}
     return table, {}
 
 

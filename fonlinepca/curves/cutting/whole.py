@@ -11,6 +11,7 @@ import xarray as xr
 from fonlinepca._types import Saved
 from fonlinepca.curves.alignment import MAX_POINTS, Alignment, check_kind
 from fonlinepca.curves.cutting.cutter import Spans, at_events
+from fonlinepca.curves.cutting.past import Past
 from fonlinepca.curves.cutting.progress import Progress
 from fonlinepca.curves.cutting.recording import Recording
 from fonlinepca.curves.cutting.rule import TIMES, Rule
@@ -73,8 +74,7 @@ def cycles_of(pieces: list[Recording], align: str, recipe: Saved | None = None) 
     """Each piece continues the last, or starts again. With a model's recipe, as its own were."""
     progress = Progress.before(pieces[0])
     if recipe is not None:
-        progress = Progress.restored(recipe["cutting"]).afresh()
-        progress = replace(progress, past=type(progress.past)())
+        progress = replace(Progress.restored(recipe["cutting"]).afresh(), past=Past())
     if pieces[0].rule.cut == TIMES:
         found = [at_events(pieces[0])]
         n_partial = found[0].n_partial
@@ -83,12 +83,12 @@ def cycles_of(pieces: list[Recording], align: str, recipe: Saved | None = None) 
         for piece in pieces:
             spans, progress = progress.advanced(piece, is_file=True)
             found += spans
-        progress = replace(progress, cutter=progress.cutter.tuned(progress.waiting, whole=True))
+        progress = progress.tuned_at_last()
         found.append(progress.ending())
-        n_partial = sum(_is_in_cycle(progress, piece, at) for piece, at in _two_ends(pieces))
+        n_partial = sum(_is_in_cycle(progress, pieces[at], at) for at in (0, -1))
     warn_of_gaps(found)
     if not sum(map(len, found)):
-        raise _no_cycle(progress.waiting if len(progress.waiting) else pieces[0], recipe)
+        raise _no_cycle(pieces[-1], recipe)
     cycles = joined([spans.cycles() for spans in found if len(spans)])
     alignment = Alignment.restored(recipe["alignment"]) if recipe else aligned(cycles, align)
     curves = alignment.applied(cycles, progress.saved())
@@ -120,10 +120,6 @@ def warn_of_gaps(found: list[Spans]) -> None:
             f"after {broken[0].samples.text(broken[0].gaps[0])}). Cycles across a gap are dropped.",
             stacklevel=4,
         )
-
-
-def _two_ends(pieces: list[Recording]) -> list[tuple[Recording, int]]:
-    return [(pieces[0], 0), (pieces[-1], -1)]
 
 
 def _is_in_cycle(progress: Progress, piece: Recording, at: int) -> bool:
