@@ -12,6 +12,7 @@ from fonlinepca.cli.blocks import blockwise, n_curves
 from fonlinepca.cli.options import ModelFlags, ReadingFlags
 from fonlinepca.cli.outputs import refuse_overwriting, write_results
 from fonlinepca.cli.printing import print_fit
+from fonlinepca.cli.recordings import CUTS, source_of, write_cuts
 from fonlinepca.cli.source import Source
 from fonlinepca.curves.ragged import positions_name
 from fonlinepca.model.fpca import OnlineFPCA
@@ -23,6 +24,7 @@ RESULTS = (
     "scores.csv",
     "summary.png",
     "evolution.png",
+    CUTS,
     *alarms.FILES,
 )
 MOST_LISTED = 10
@@ -42,7 +44,9 @@ def run(
     refuse_overwriting(out, RESULTS, *files)
     model = OnlineFPCA(**settings)
     source = source_for(model, files, reading)
-    return _fit(model, source.curves(), out=out, title=source.title, limits=checked_limits)
+    curves = source.curves()
+    write_cuts(source, curves, out)
+    return _fit(model, curves, out=out, title=source.title, limits=checked_limits)
 
 
 def demo(out: Path) -> None:
@@ -56,8 +60,8 @@ def source_for(model: OnlineFPCA, files: list[Path], reading: ReadingFlags) -> S
     """A model that is new is told of the channels that the files turn out to have."""
     if hasattr(model, "n_samples_seen_"):
         space = model.present(may_be_empty=True).stream.space
-        return Source.of(files, reading, model.notes, space.channels.dim, space.axis)
-    source = Source.of(files, reading, model.notes, model.channel)
+        return source_of(files, reading, model.notes, space.channels.dim, space.axis)
+    source = source_of(files, reading, model.notes, model.channel)
     model.set_params(channel=source.channel)
     return source
 

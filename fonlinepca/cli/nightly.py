@@ -16,6 +16,7 @@ from fonlinepca.cli.blocks import blocks
 from fonlinepca.cli.fitting import RESULTS, learn, present, source_for
 from fonlinepca.cli.options import MODEL_FLAGS, ModelFlags, ReadingFlags
 from fonlinepca.cli.outputs import refuse_overwriting
+from fonlinepca.cli.recordings import Recordings, write_cuts
 from fonlinepca.cli.saved import curve_contents
 from fonlinepca.cli.source import Source, contradiction
 from fonlinepca.curves.folding import notes_of_fold
@@ -23,8 +24,10 @@ from fonlinepca.curves.long_tables import LongTable
 from fonlinepca.curves.readings import Readings
 from fonlinepca.engines.registry import name_of
 from fonlinepca.ingest.channels import with_channels
+from fonlinepca.ingest.clocks import Learned
 from fonlinepca.ingest.cycle_tables import admit_cycles
 from fonlinepca.ingest.periods import admit_readings
+from fonlinepca.ingest.recordings import n_samples_waiting, take_in_pieces
 from fonlinepca.ingest.remarks import Remarks
 from fonlinepca.ingest.rows import RowState, admit_rows, are_dated, observed_rows
 from fonlinepca.ingest.state import IngestState
@@ -63,6 +66,7 @@ def run(
         _refuse_other_settings(model, settings)
         source = source_for(model, files, reading)
         tonight = _tonight(source, model, finished)
+        write_cuts(source, tonight.new, out)
         report = learn(model, tonight.new, checked_limits)
         model.keep(tonight.notes, tonight.n_empty)
         if model.n_samples_seen_:
@@ -113,11 +117,13 @@ def _tonight(source: Source, model: OnlineFPCA, finished: bool) -> Tonight:
     notes = model.notes | {"reading": source.options}
     learned = model.learned()
     latest = None if learned is None else learned.latest
+    if isinstance(source, Recordings):
+        return _from_recordings(source, notes, learned, finished)
     if source.table is not None:
         table = replace(source.table, whole=source.table.whole or finished)
         return _from_cycles(source, table, notes, latest)
     if finished:
-        raise ValueError("--finished is for a table of cycles, read with --curve and --align.")
+        raise ValueError("--finished is for cycles, read with --cut, or --curve and --align.")
     if isinstance(source.found, Readings) and source.clock is not None:
         state = IngestState.of(notes, source.clock).knowing(latest)
         return _from_readings(source, source.found, state, notes)
@@ -165,6 +171,21 @@ def _from_cycles(source: Source, table: LongTable, notes: Saved, latest: Label) 
     assert isinstance(scored, xr.DataArray)
     assert isinstance(learned, xr.DataArray)
     return Tonight(scored, learned, admitted.notes)
+
+
+def _from_recordings(
+    source: Recordings, notes: Saved, learned: Learned | None, finished: bool
+) -> Tonight:
+    """The scores are of the new cycles."""
+    source.announce_samples()
+    taken = take_in_pieces(source.pieces, source.align, notes, learned, True, ending=finished)
+    click.echo(f"{len(taken.new):,} new cycles; those already learned are passed over")
+    if count := n_samples_waiting(taken.notes):
+        click.echo(
+            f"{count:,} samples wait for the next file. If there will be none, run again with "
+            "--finished."
+        )
+    return Tonight(taken.new, taken.new, taken.notes)
 
 
 def _from_rows(curves: xr.DataArray, state: RowState, notes: Saved) -> Tonight:

@@ -65,6 +65,8 @@ class ReadingFlags(TypedDict, total=False):
     curve: str
     position: str
     align: str
+    cut: str
+    cut_on: str
     dim: str
     dayfirst: bool
     decimal: str
@@ -205,6 +207,10 @@ reading = _all_of(
     ),
     click.option("--position", metavar="COL", help="Column of positions, in a long table."),
     click.option("--align", metavar="HOW", help="Of cycles of unequal length: stretch or hold."),
+    click.option(
+        "--cut", metavar="AT", help="Cut a recording: at peaks, a threshold, or a column's runs."
+    ),
+    click.option("--cut-on", metavar="COL", help="Whose peaks or crossings [the first value]."),
     click.option("--dim", metavar="NAME", help="Grid dimension in NetCDF or Zarr [the last]."),
     click.option("--dayfirst/--monthfirst", default=None, help="Whether 03/04 is April or March."),
     click.option("--decimal", metavar="MARK", help="Decimal mark, . or , [from the file]."),

@@ -9,6 +9,7 @@ from fonlinepca.basis.space import Space
 from fonlinepca.cli import alarms, outputs
 from fonlinepca.cli.blocks import blockwise
 from fonlinepca.cli.options import ReadingFlags
+from fonlinepca.cli.recordings import source_of
 from fonlinepca.cli.source import Source
 from fonlinepca.curves.curveset import CurveSet
 from fonlinepca.curves.unlabel import unlabel
@@ -92,7 +93,7 @@ def _with_source(path: Path, files: list[Path], reading: ReadingFlags) -> tuple[
     if (stream := contents.stream) is None or not stream.n_seen:
         raise ValueError(f"{path} has learned nothing yet. Give it more data with fit --model.")
     space = stream.space
-    source = Source.of(files, reading, contents.notes, space.channels.dim, space.axis)
+    source = source_of(files, reading, contents.notes, space.channels.dim, space.axis)
     return CurveFit(stream), source
 
 

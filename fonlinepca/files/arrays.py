@@ -14,6 +14,7 @@ from fonlinepca.curves.numbers import held_by
 from fonlinepca.curves.readings import Readings
 from fonlinepca.files.codes import search_for_codes, without_codes
 from fonlinepca.files.dates import elapsed
+from fonlinepca.files.recordings import of_variables
 from fonlinepca.files.request import Request, as_list, listed, setting
 
 LARGE = 2**28  # bytes
@@ -29,6 +30,8 @@ def read_npy(request: Request) -> xr.DataArray:
         values = np.load(request.path, mmap_mode="r" if large else None, allow_pickle=False)
     except (ValueError, EOFError) as error:
         raise request.error(f"this is not a whole .npy array of numbers ({error}).") from error
+    if request.rule is not None:
+        return xr.DataArray(without_codes(np.asarray(values, float), request))
     curves = on_grid(values.T if request.transpose else values)
     request.note(f"a NumPy array of shape {values.shape}, on an even grid from 0 to 1")
     return curves if large else curves.copy(data=without_codes(curves.values, request))
@@ -40,6 +43,8 @@ def read_dataset(request: Request, engine: str) -> xr.DataArray | Readings:
     request.refuse(f"{TABLE_SETTINGS} transpose", f"a {kind} file")
     with opening:
         array = _opened(request, engine, kind)
+    if request.rule is not None:
+        return array
     if request.time is None:
         dim = grid_dimension(array, request.dim)
         if (curves := rising(array, dim)) is not array:
@@ -68,7 +73,9 @@ def _opened(request: Request, engine: str, kind: str) -> xr.DataArray:
         )
     except (OSError, ValueError, LookupError, TypeError) as error:
         raise request.error(f"this is not a whole {kind} dataset ({error}).") from error
-    names = _variables(raw, request)
+    names = list(_variables(raw, request))
+    if request.rule is not None and request.rule.column in set(raw.data_vars) - set(names):
+        names.append(request.rule.column)
     loaded = not zarr and (sum(raw[name].nbytes for name in names) <= LARGE or bool(request.name))
     for name in names:
         if loaded:
@@ -85,7 +92,7 @@ def _opened(request: Request, engine: str, kind: str) -> xr.DataArray:
         raw.close()
     elif len(arrays) > 1 and not zarr and find_spec("dask"):  # or joining would load them
         arrays = [array.chunk("auto") for array in arrays]
-    return request.channels(arrays)
+    return request.channels(arrays) if request.rule is None else of_variables(arrays, request)
 
 
 def _declare_missing(variable: xr.Variable, request: Request, zarr: bool, loaded: bool) -> None:

@@ -9,9 +9,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from fonlinepca.curves.alignment import check_kind
 from fonlinepca.curves.channels import channel_dimension
 from fonlinepca.curves.clock import Clock, Timing
 from fonlinepca.curves.cropping import cropped
+from fonlinepca.curves.cutting.recording import Recording
+from fonlinepca.curves.cutting.whole import cycles_of
 from fonlinepca.curves.cycles import Cycles
 from fonlinepca.curves.endings import hint_at_alignment
 from fonlinepca.curves.folding import ends_intervals, folded, with_clock, within_window
@@ -29,6 +32,7 @@ from fonlinepca.files.cycle_tables import aligned, joined_cycles, refuse_idle_al
 from fonlinepca.files.foreign import refuse_foreign
 from fonlinepca.files.json_text import is_json, read_json, start_of_text
 from fonlinepca.files.named_arrays import is_matlab, read_matlab, read_npz
+from fonlinepca.files.recordings import as_recording, asked_rule, note_cycles, refuse_folding
 from fonlinepca.files.request import Codes, Columns, Lines, Names, Request, setting
 from fonlinepca.files.shapes import read_table
 from fonlinepca.files.text import text_rows
@@ -70,6 +74,8 @@ def read_curves(
     window: WindowLike | None = None,
     kind: str | None = None,
     where: Where | None = None,
+    cut: str | float | None = None,
+    cut_on: str | None = None,
     align: str | None = None,
 ) -> xr.DataArray:
     """Read curves from CSV, TSV, JSON, Excel, Parquet, NetCDF, Zarr, MATLAB, ``.npy`` or ``.npz``.
@@ -107,6 +113,10 @@ def read_curves(
         ``"stretch"`` or ``"hold"``, for cycles of unequal length, as for :func:`as_curves`.
         ``position`` may then hold timestamps, or be left out. Without ``curve``, a table has one
         cycle a row; or, if ``value`` is given, each file is one cycle.
+    cut, cut_on
+        For a recording: ``"peaks"``, a threshold, or the column of a boolean or step signal; and
+        the channel to cut on. These, ``period`` and ``align`` are as for :func:`cut`. ``time`` may
+        then hold plain numbers, or be left out.
     where
         The rows of a table to keep: for each column, the value that a row must have there, or a
         list of them, as in ``{"Event Type": "EGV"}``.
@@ -154,6 +164,12 @@ def read_curves(
         ending=stamps == "end",
     )
     timing = Timing(period=period, step=step, origin=origin, stamps=stamps, kind=kind)
+    if cut is not None:
+        refuse_folding(vars(request) | vars(timing))
+        request = replace(request, rule=asked_rule(cut, cut_on, period), align=None)
+        return _read_cycles(request, paths, "stretch" if align is None else align)
+    if cut_on is not None:
+        raise ValueError("cut_on names the channel to cut on. Set cut too.")
     refuse_idle_clock(request, timing)
     found = read(request, paths)
     if isinstance(found, Readings):
@@ -163,6 +179,33 @@ def read_curves(
     elif not isinstance(found, xr.DataArray):
         found = aligned(found, request)
     return found.assign_attrs(read_as="\n".join(request.notes))
+
+
+def read_recordings(request: Request, paths: list[Path]) -> list[Recording]:
+    """One for each file. Dated ones are put in order."""
+    assert request.rule is not None
+    request.rule.checked()
+    pieces = []
+    for own in _each_file(request, paths):
+        try:
+            found = _read_one(own)
+        except NoRowsError:
+            request.note(f"no row of {own.name or own.path.name} is kept")
+            continue
+        assert isinstance(found, xr.DataArray)
+        pieces.append(as_recording(found, own))
+        request.dayfirst = own.dayfirst
+    refuse_unmatched(request, any_kept=bool(pieces))
+    warn_of_near_misses(request)
+    dated = all(piece.times.dtype.kind == "M" and len(piece) for piece in pieces)
+    return sorted(pieces, key=lambda piece: piece.times[0]) if dated else pieces
+
+
+def _read_cycles(request: Request, paths: list[Path], align: str) -> xr.DataArray:
+    check_kind(align)
+    cycles = cycles_of(read_recordings(request, paths), align)
+    note_cycles(cycles, request)
+    return cycles.assign_attrs(read_as="\n".join(request.notes))
 
 
 def clock_for(readings: Readings, request: Request, timing: Timing) -> Clock:

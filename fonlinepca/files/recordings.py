@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from fonlinepca.curves.alignment import recipe_of
+from fonlinepca.curves.channels import stacked
 from fonlinepca.curves.cutting.recording import Recording, as_steps
 from fonlinepca.curves.cutting.rule import SIGNAL, Rule
 from fonlinepca.files.arrow import read_clean
@@ -71,6 +72,15 @@ def read_recording(table: Table, time: Sequence[Hashable]) -> xr.DataArray:
     return xr.DataArray(np.array([*rows.values()]), coords, (COLUMN, along), attrs={"value": names})
 
 
+def of_variables(arrays: list[xr.DataArray], request: Request) -> xr.DataArray:
+    """The same from NetCDF or Zarr, with the variable that shows the cuts last."""
+    if len(arrays) == 1:
+        return arrays[0]
+    names = [array.name for array in arrays]
+    found = stacked({array.name: array for array in arrays}, COLUMN)
+    return found.assign_attrs(value=request.values(list(map(str, names))))
+
+
 def as_recording(found: xr.DataArray, request: Request) -> Recording:
     """What any kind of file gave. The rule gets the file's own spelling of its columns."""
     rule = request.rule
@@ -82,6 +92,8 @@ def as_recording(found: xr.DataArray, request: Request) -> Recording:
     rule = replace(rule, cut=column) if rule.by_runs else replace(rule, cut_on=column)
     value = found.attrs.get("value") if COLUMN in found.dims else None
     along = found.dims[-1] if COLUMN in found.dims else request.time or request.position
+    if along is not None and along not in (*found.dims, *found.coords):
+        raise request.error(f"there is no dimension {along!r}. It has {listed(found.dims)}.")
     time = along if along in found.coords else None
     return Recording.of(found, replace(rule, time=time, value=value and tuple(value)))
 

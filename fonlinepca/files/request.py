@@ -10,6 +10,7 @@ from typing import TypeGuard, cast
 import xarray as xr
 
 from fonlinepca.curves.channels import stacked
+from fonlinepca.curves.cutting.rule import Rule
 from fonlinepca.curves.types import Duration, WindowLike, Zone
 
 Names = Hashable | Iterable[Hashable]
@@ -33,6 +34,7 @@ class Request:
     curve: Names | None = None
     position: str | None = None
     align: str | None = None
+    rule: Rule | None = None  # if the file holds a recording, which is to be cut
     dim: str | None = None
     dayfirst: bool | None = None
     decimal: str | None = None

@@ -15,6 +15,7 @@ from fonlinepca.files.codes import without_codes
 from fonlinepca.files.cycle_tables import read_long_table
 from fonlinepca.files.labels import labels_of
 from fonlinepca.files.layout import key
+from fonlinepca.files.recordings import read_recording
 from fonlinepca.files.request import Names, Request, as_list, listed, setting
 from fonlinepca.files.series import read_series
 from fonlinepca.files.table import Table
@@ -34,6 +35,8 @@ def read_table(
     asked = names_read(request)
     padded = padded or (request.align is not None and not asked)  # a short row is a short cycle
     table = Table.of(request, rows(request), asked, padded)
+    if request.rule is not None:
+        return read_recording(table, _names(request.position or request.time, table))
     if request.time is not None:
         request.refuse("columns position transpose", f"a series read by {setting('time')}")
         return read_series(

@@ -40,9 +40,7 @@ def n_samples_waiting(notes: Saved) -> int:
     return 0 if cutting is None else len(cutting["waiting"]["times"])
 
 
-def with_remembered(
-    rule: Rule, align: str | None, notes: Saved, begun: bool
-) -> tuple[Rule, str]:
+def with_remembered(rule: Rule, align: str | None, notes: Saved, begun: bool) -> tuple[Rule, str]:
     """The settings, with those of the model, which they must not contradict."""
     if align is not None:
         check_kind(align)

@@ -27,10 +27,12 @@ from fonlinepca.engines.contract import Engine
 from fonlinepca.engines.registry import name_of
 from fonlinepca.ingest.clocks import Learned
 from fonlinepca.ingest.cycle_tables import n_rows_waiting
+from fonlinepca.ingest.recordings import n_samples_waiting
 from fonlinepca.ingest.settings import Columns, Settings
 from fonlinepca.ingest.state import waiting_in
 from fonlinepca.model import feeding
 from fonlinepca.model.estimator import Differences, OnlineEstimator
+from fonlinepca.model.feeding_recordings import Cutting, feed_recording
 from fonlinepca.model.feeding_tables import feed_table, takes_tables
 from fonlinepca.model.planning import new_stream
 from fonlinepca.model.scaling import Scale
@@ -261,6 +263,8 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
         value: Hashable | Sequence[Hashable] | None = None,
         position: Hashable | None = None,
         align: str | None = None,
+        cut: "str | float | ArrayLike | None" = None,
+        cut_on: Hashable | None = None,
         finished: bool = False,
     ) -> xr.Dataset:
         """Take timestamped readings, and check and learn each period once, when it is finished.
@@ -286,6 +290,9 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
         position, align
             As for :func:`as_curves`, for a long table of cycles that ``curve`` names. Each is
             learned once, when another has begun after its last row. They are remembered too.
+        cut, cut_on
+            For a recording, what :func:`cut` calls ``at`` and ``on``; ``period`` is then as it is
+            there. Pieces come in the order of time. These are remembered too.
         finished
             Whether the last cycle has ended, so that it need not wait for the next to begin.
 
@@ -303,6 +310,11 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
         settings = Settings(timing, Columns(time, curve, value), tz, window)
         checked_limits = Limits.checked(level, limits)
         with self._turn():
+            if (cutting := Cutting(cut, cut_on, align, position, finished)).applies_to(self):
+                twin = copy(self)
+                of_cycles = feed_recording(twin, readings, settings, cutting, checked_limits)
+                self._become(twin)
+                return of_cycles
             if align is not None or takes_tables(self):
                 twin = copy(self)
                 own = {"align": align, "position": position}
@@ -397,7 +409,7 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
     @property
     def n_readings_waiting_(self) -> int:
         """Those that :meth:`feed` keeps until their periods or cycles are finished."""
-        if count := n_rows_waiting(self.notes):
+        if count := n_rows_waiting(self.notes) + n_samples_waiting(self.notes):
             return count
         waiting = waiting_in(self.notes)
         if waiting is None:

@@ -52,7 +52,9 @@ def cuts(recording: Any, cycles: xr.DataArray, ax: Panels | None = None) -> Figu
         low = max(at - N_SHOWN // 2, 0)
         high = min(low + N_SHOWN, len(starts)) - 1
         margin = np.sort(durations)[len(durations) // 2]
-        inside = (times >= starts[low] - margin) & (times <= starts[high] + durations[high] + margin)
+        inside = (times >= starts[low] - margin) & (
+            times <= starts[high] + durations[high] + margin
+        )
         if not inside.any():
             raise ValueError("These cycles lie outside the recording. Give the one they came from.")
         _draw(panel, recording, times[inside], signal[inside], label)

@@ -37,7 +37,9 @@ def test_random_pieces_with_overlaps_and_a_restart_of_the_program(at, tmp_path):
     starts = []
     for number, (low, high) in enumerate(zip([0, *ends], ends, strict=False)):
         settings = {} if number else {"cut": at, "value": "force"}
-        starts += [model.feed(table.iloc[max(low - rng.integers(30), 0) : high], **settings)["start"]]
+        starts += [
+            model.feed(table.iloc[max(low - rng.integers(30), 0) : high], **settings)["start"]
+        ]
         if number in (2, 15):
             model.save(tmp_path / "model.nc")
             model = fp.load(tmp_path / "model.nc")

@@ -22,7 +22,9 @@ class Past:
 
     def with_piece(self, piece: Recording) -> "Past":
         """With marks from samples that follow all earlier ones."""
-        rows = np.unique(np.linspace(0, len(piece) - 1, min(len(piece), MOST_MARKS // 4), dtype=int))
+        rows = np.unique(
+            np.linspace(0, len(piece) - 1, min(len(piece), MOST_MARKS // 4), dtype=int)
+        )
         times = np.concatenate([self.times.astype(piece.times.dtype), piece.times[rows]])
         sums = np.concatenate([self.sums, _sums(piece, rows)])
         if len(times) > MOST_MARKS:

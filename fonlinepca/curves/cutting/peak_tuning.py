@@ -21,6 +21,7 @@ ENOUGH_PEAKS = 16
 FEWEST_PEAKS = 3  # in a recording that has no more
 SMOOTHINGS = (0, 1 / 128, 1 / 64, 1 / 32, 1 / 16, 1 / 8)  # in periods
 SHARES = (0.45, 0.75)
+FLOORS = (0.25, 0.55)  # of the usual prominence; between them, the noise decides
 DEPTHS = (0.0, 0.1, 0.25, 0.5)
 CLEAR = 0.55  # the largest loss of cycles that are taken at once
 PASSABLE = 0.7  # and of those taken when no more samples will come
@@ -43,7 +44,8 @@ def tuned_peaks(steps: Array, opening: Array, last: bool, period: float | None) 
     coarse = opening[: size - size % block].reshape(-1, block).mean(axis=1)
     given = None if period is None else period / usual_step / block
     best = min(_trials(coarse, last, given), key=lambda trial: trial.loss, default=None)
-    if best is None or (given is None and best.loss > (PASSABLE if last else CLEAR)):
+    limits = (CLEAR, PASSABLE) if given is None else (PASSABLE, np.inf)
+    if best is None or best.loss > limits[last]:
         return None
     detector = replace(
         best.detector,
@@ -72,7 +74,7 @@ def _trials(signal: Array, last: bool, given: float | None) -> Iterator[Trial]:
             if not height or (not given and height < RIPPLE * extent):
                 continue
             noise_share = noise / np.sqrt(3 * half + 1) / height
-            floor = float(height * np.clip(9 * noise_share, 0.2, 0.55))
+            floor = float(height * np.clip(9 * noise_share, *FLOORS))
             for share in SHARES:
                 trial = _trial(replace(detector, floor=floor, share=share), found, fewest, given)
                 if trial is not None:
@@ -87,7 +89,7 @@ def _trial(detector: Peaks, found: Candidates, fewest: int, given: float | None)
         return None
     length = float(np.median(np.diff(cuts)))
     mismatch = abs(np.log(length / detector.period))
-    if mismatch > 0.5 and not given:
+    if mismatch > (0.7 if given else 0.5):
         return None
     detector = replace(detector, period=max(round(length), 4))
     peaks = detector.chosen(found)
@@ -96,9 +98,7 @@ def _trial(detector: Peaks, found: Candidates, fewest: int, given: float | None)
         return None
     loss = _unlikeness(peaks, cuts) + 1 / len(cuts)
     n_towering = np.count_nonzero(peaks.prominences > TOWERING * np.median(peaks.prominences))
-    if given:
-        loss += mismatch
-    elif QUIET * n_towering > len(cuts):
+    if not given and QUIET * n_towering > len(cuts):
         loss += CLEAR if fewest == ENOUGH_PEAKS else CLEAR / 2
     return Trial(loss, detector)
 

@@ -29,7 +29,9 @@ def _is_recording(X: Any, recipe: Saved) -> bool:
         return not np.array_equal(X.index, grid["labels"])
     if isinstance(X, pd.DataFrame):
         return X.shape[1] != size
-    return isinstance(X, np.ndarray) and X.dtype != object and X.ndim < 3 and X.shape[-1:] != (size,)
+    return (
+        isinstance(X, np.ndarray) and X.dtype != object and X.ndim < 3 and X.shape[-1:] != (size,)
+    )
 
 
 def _is_curve(X: xr.DataArray | xr.Dataset, grid: Saved) -> bool:
