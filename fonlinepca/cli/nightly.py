@@ -27,7 +27,7 @@ from fonlinepca.ingest.channels import with_channels
 from fonlinepca.ingest.clocks import Learned
 from fonlinepca.ingest.cycle_tables import admit_cycles
 from fonlinepca.ingest.periods import admit_readings
-from fonlinepca.ingest.recordings import n_samples_waiting, take_in_pieces
+from fonlinepca.ingest.recordings import OPENING, n_samples_waiting, take_in_pieces
 from fonlinepca.ingest.remarks import Remarks
 from fonlinepca.ingest.rows import RowState, admit_rows, are_dated, observed_rows
 from fonlinepca.ingest.state import IngestState
@@ -67,9 +67,12 @@ def run(
         source = source_for(model, files, reading)
         tonight = _tonight(source, model, finished)
         write_cuts(source, tonight.new, out)
-        report = learn(model, tonight.new, checked_limits)
+        if OPENING in tonight.notes:  # there is no grid to start the model on
+            report = xr.Dataset()
+        else:
+            report = learn(model, tonight.new, checked_limits)
         model.keep(tonight.notes, tonight.n_empty)
-        if model.n_samples_seen_:
+        if getattr(model, "n_samples_seen_", 0):
             alarm = present(model, tonight.curves, tonight.new, report, out, source.title)
         else:
             alarm = False

@@ -43,7 +43,7 @@ class Recordings(Source):
     def curves(self, err: bool = False) -> xr.DataArray:
         cycles = cycles_of(self.pieces, self.align, self.recipe)
         note_cycles(cycles, self.request)
-        self._announce(cycles, err)
+        self.announce(cycles, err)
         return cycles
 
     def announce_samples(self) -> None:

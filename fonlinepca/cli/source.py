@@ -140,7 +140,7 @@ class Source:
     def curves(self, err: bool = False) -> xr.DataArray:
         """The curves, after saying how they were read."""
         if isinstance(self.found, xr.DataArray):
-            self._announce(self.found, err)
+            self.announce(self.found, err)
             return self.found
         assert self.clock is not None
         folded = fold_by(self.clock, self.found)
@@ -174,9 +174,9 @@ class Source:
             note(f"{count:,} repeated readings {fate}")
         if clock.kind is not None:
             note(MEANINGS[clock.kind])
-        self._announce(curves, err)
+        self.announce(curves, err)
 
-    def _announce(self, curves: xr.DataArray, err: bool) -> None:
+    def announce(self, curves: xr.DataArray, err: bool) -> None:
         channels = f"{curves.shape[-2]} channels x " if channel_dimension(curves) else ""
         size = f"{n_curves(curves):,} curves x {channels}{curves.shape[-1]:,} points"
         click.echo(f"Read {self.title}: {size}", err=err)

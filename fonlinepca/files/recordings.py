@@ -86,7 +86,7 @@ def as_recording(found: xr.DataArray, request: Request) -> Recording:
     rule = request.rule
     assert rule is not None
     names = found[found.dims[0]].values.tolist() if found.ndim == 2 else [found.name]
-    column = next((name for name in names if key(name) == key(rule.column)), rule.column)
+    column: Any = next((name for name in names if key(name) == key(rule.column)), rule.column)
     if rule.column is not None and COLUMN in found.dims and column not in names:
         column = names[-1]  # it was given by its place
     rule = replace(rule, cut=column) if rule.by_runs else replace(rule, cut_on=column)

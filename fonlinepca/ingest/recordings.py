@@ -12,6 +12,7 @@ import xarray as xr
 
 from fonlinepca._types import Label, Saved
 from fonlinepca.curves.alignment import CYCLES, Alignment, check_kind
+from fonlinepca.curves.axis import Axis
 from fonlinepca.curves.cutting.cutter import MOST_SAMPLES, Spans
 from fonlinepca.curves.cutting.progress import Progress
 from fonlinepca.curves.cutting.recording import Recording
@@ -21,12 +22,13 @@ from fonlinepca.curves.cycles import CYCLE, in_numbers
 from fonlinepca.ingest.clocks import Learned
 
 OPENING = "opening"
+MADE_UP = Axis("_grid", np.arange(24.0))
 CYCLES_FOR_A_GRID = {"stretch": FIRST_CYCLES, "hold": 20}
 
 
 @dataclass(frozen=True)
 class Finished:
-    new: xr.DataArray  # the cycles to learn now. If there is none, the grid is made up.
+    new: xr.DataArray  # the cycles to learn now. Until there is a recipe, the grid is made up.
     notes: Saved
 
 
@@ -98,7 +100,7 @@ def take_in_pieces(
         progress = replace(progress, waiting=progress.waiting.only(np.arange(0)))
     if CYCLES not in notes and _are_too_few(found, 1 if ending else CYCLES_FOR_A_GRID[align]):
         opening = _rewound(progress, found).saved() | {"align": align}
-        return Finished(_no_cycles(progress.waiting), notes | {OPENING: opening})
+        return Finished(_no_cycles(progress.waiting, MADE_UP), notes | {OPENING: opening})
     warn_of_gaps(found)
     parts = [spans.cycles() for spans in found if len(spans)]
     if CYCLES in notes:
@@ -107,7 +109,11 @@ def take_in_pieces(
         alignment = aligned(joined(parts), align)
     latest = parts[-1].start[-1] if parts else latest
     cutting = progress.saved() | {"latest": latest if after is None else None}
-    new = alignment.applied(joined(parts), cutting) if parts else _no_cycles(progress.waiting)
+    new = (
+        alignment.applied(joined(parts), cutting)
+        if parts
+        else _no_cycles(progress.waiting, alignment.grid)
+    )
     others = {name: kept for name, kept in notes.items() if name != OPENING}
     return Finished(new, others | {CYCLES: {"alignment": alignment.saved(), "cutting": cutting}})
 
@@ -160,9 +166,10 @@ def _rewound(progress: Progress, found: list[Spans]) -> Progress:
     return replace(progress, waiting=spans.samples, cutter=cutter)
 
 
-def _no_cycles(samples: Recording) -> xr.DataArray:
+def _no_cycles(samples: Recording, grid: Axis) -> xr.DataArray:
     start = samples.times[:0]
     channels = samples.channels
     coords = {CYCLE: start, "start": (CYCLE, start), "duration": (CYCLE, start - start)}
-    values = np.empty((0, *channels.shape, 24))
-    return xr.DataArray(values, coords | channels.coords(), (CYCLE, *channels.dims, "_grid"))
+    values = np.empty((0, *channels.shape, len(grid.labels)))
+    dims = (CYCLE, *channels.dims, grid.name)
+    return xr.DataArray(values, coords | channels.coords() | grid.coords(), dims)

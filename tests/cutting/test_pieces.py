@@ -8,6 +8,8 @@ import xarray as xr
 import fonlinepca as fp
 from tests.recordings import recording
 
+pytestmark = pytest.mark.filterwarnings("ignore:The 10 basis functions are too coarse")
+
 
 def machine(seed=0, n_cycles=60, shape="press"):
     force = recording(shape, 80, n_cycles, wander=0.05, seed=seed)[0]

@@ -65,7 +65,7 @@ class Cutter:
     @classmethod
     def restored(cls, saved: Saved, rule: Rule) -> "Cutter":
         tuning = saved["detector"]
-        return cls(**saved | {"detector": tuning and _kind(rule)(**tuning)})
+        return replace(cls(**saved), detector=tuning and _kind(rule)(**tuning))
 
     def saved(self) -> Saved:
         return vars(self) | {"detector": self.detector and asdict(self.detector)}

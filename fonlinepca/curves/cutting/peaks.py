@@ -6,7 +6,7 @@ peak does not depend on where the stretch around it begins.
 """
 
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
@@ -18,34 +18,42 @@ from fonlinepca.curves.cutting.detector import Detector
 BASELINE = 1.5
 BASES = 1.5  # within which a peak's prominence is measured
 NEIGHBOURS = 2.5  # within which it is compared with others
+OWN = 0.5  # within which all belongs to the peak's own cycle
 REFRACTORY = 0.25  # within which there is no second peak
 MOST_QUANTA = 2**38  # so that the sum over a filter's window fits in 64 bits
 
 
-class Candidates(NamedTuple):
-    """All local maxima of a filtered signal."""
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    """Local maxima of a filtered signal."""
 
     filtered: Array
+    period: int
     places: Indices
     prominences: Array
     left_bases: Indices
     right_bases: Indices
 
     def only(self, which: Indices) -> "Candidates":
-        return Candidates(self.filtered, *(field[which] for field in self[1:]))
+        arrays: tuple[Any, ...] = (self.places, self.prominences, self.left_bases, self.right_bases)
+        return Candidates(self.filtered, self.period, *(array[which] for array in arrays))
 
     def flanks(self, depth: float) -> tuple[Array, Array]:
         """Where each peak rises and falls through this share of its prominence below its top."""
         from scipy.signal import peak_widths  # it is slow to import
 
-        return tuple(peak_widths(self.filtered, self.places, depth, self[2:])[2:])
+        bases = (self.prominences, self.left_bases, self.right_bases)
+        _, _, left, right = peak_widths(self.filtered, self.places, depth, bases)
+        return left, right
 
     def middles(self, depth: float) -> Indices:
         """Halfway between the flanks."""
         if not depth or not len(self.places):
             return self.places
         left, right = self.flanks(depth)
-        return (np.ceil(left - 1e-6) + np.floor(right + 1e-6)).astype(np.intp) // 2
+        middles = (np.ceil(left - 1e-6) + np.floor(right + 1e-6)).astype(np.intp) // 2
+        farthest = int(OWN * self.period)
+        return middles.clip(self.places - farthest, self.places + farthest)
 
 
 @dataclass(frozen=True)
@@ -68,8 +76,7 @@ class Peaks(Detector):
 
     @property
     def reach(self) -> int:
-        # Two peaks that share a middle may each lie as far from it as their bases do.
-        periods = BASELINE + 3 * BASES + NEIGHBOURS + REFRACTORY
+        periods = BASELINE + BASES + NEIGHBOURS + REFRACTORY + 2 * OWN
         return int(periods * self.period) + 2 * self.smoothing + 8
 
     @property
@@ -82,11 +89,13 @@ class Peaks(Detector):
         quanta = np.rint((signal - self.centre) / self.quantum).clip(-MOST_QUANTA, MOST_QUANTA)
         smooth = _smoothed(quanta.astype(np.int64), self.smoothing)
         filtered = (smooth - _smoothed(smooth, int(BASELINE * self.period / 2))).astype(float)
-        # A top that another exceeds close by cannot count, and leaving those out saves most work.
+        # A top that another exceeds close by cannot count. Leaving those out saves most work.
         close = maximum_filter1d(filtered, 2 * (self.period // 16) + 1)
         places, _ = find_peaks(filtered, height=close, plateau_size=(1, BASES * self.period))
         window = 2 * int(BASES * self.period) + 1
-        return Candidates(filtered, places, *peak_prominences(filtered, places, window))
+        return Candidates(
+            filtered, self.period, places, *peak_prominences(filtered, places, window)
+        )
 
     def chosen(self, found: Candidates) -> Candidates:
         found = found.only(np.flatnonzero(found.prominences >= self.floor))
@@ -97,7 +106,10 @@ class Peaks(Detector):
         return found.only(_unrivalled(middles[order], found.prominences, REFRACTORY * self.period))
 
     def shares(self, found: Candidates) -> Array:
-        """Each prominence over the largest before it, or the largest after it if that is less."""
+        """Each prominence over the largest before it, or the largest after it if that is less.
+
+        So a sudden change of amplitude loses no peak. The largest of its own cycle always counts.
+        """
         spikes = np.zeros(len(found.filtered))
         spikes[found.places] = found.prominences
         half = int(NEIGHBOURS * self.period / 2)
@@ -106,7 +118,8 @@ class Peaks(Detector):
         # At an end of the recording, one side has to speak for both.
         before[: 2 * half] = np.maximum(before, after)[: 2 * half]
         after[-2 * half :] = np.maximum(before, after)[-2 * half :]
-        return found.prominences / np.minimum(before, after)[found.places]
+        own = maximum_filter1d(spikes, 2 * int(OWN * self.period) + 1, mode="constant")
+        return found.prominences / np.maximum(np.minimum(before, after), own)[found.places]
 
 
 def _smoothed(quanta: Indices, half: int) -> Indices:

@@ -163,7 +163,7 @@ def _of_xarray(
         arrays = {given.name or 0: given}
         attrs |= {"lone": rule.column not in given.coords, "unnamed": given.name is None}
     arrays |= {name: given[name] for name in (rule.time, rule.column) if name in given.coords}
-    index = given.indexes[along] if along in given.indexes else None
+    index = given.indexes.get(along)
     arrays.pop(along, None)
     table = pd.DataFrame({name: array.values for name, array in arrays.items()}, index)
     table.attrs = attrs

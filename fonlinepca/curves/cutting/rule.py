@@ -47,7 +47,7 @@ class Rule:
 
     @classmethod
     def restored(cls, saved: Saved) -> "Rule":
-        return cls(**saved | {"value": saved["value"] and tuple(saved["value"])})
+        return replace(cls(**saved), value=saved["value"] and tuple(saved["value"]))
 
     @property
     def by_runs(self) -> bool:
