@@ -61,7 +61,7 @@ fp.plot.modes(model)
 # At the level 0.99, about one sound cycle in a hundred is flagged too.
 later = recording.loc[1200:]
 checks = model.monitor(later)
-print(checks[["p_value", "reason"]].to_pandas()[checks["flag"].values][["p_value", "reason"]])
+print(checks["reason"][checks["flag"]].to_series())
 fp.plot.control_chart(checks)
 
 # %%

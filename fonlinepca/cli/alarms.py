@@ -66,7 +66,10 @@ def tell(report: xr.Dataset, most: int, watched: bool = False) -> bool:
         click.echo(f"The {most} oddest:")
         flagged = flagged.iloc[np.sort(_oddest_first(flagged)[:most])]
     if len(flagged):
-        click.echo(_listed(flagged, [name for name in table if name not in report.data_vars]))
+        labels = [name for name in table if name not in report.data_vars]
+        if "start" in labels and np.array_equal(table["start"], table.index):
+            labels.remove("start")  # cycles that were cut are named by it
+        click.echo(_listed(flagged, labels))
     if "note" in report.attrs:
         click.echo(report.attrs["note"])
     return len(flagged) > 0

@@ -17,7 +17,7 @@ from fonlinepca.curves.cutting.cutter import MOST_SAMPLES, Spans
 from fonlinepca.curves.cutting.progress import Progress
 from fonlinepca.curves.cutting.recording import Recording
 from fonlinepca.curves.cutting.rule import TIMES, Rule
-from fonlinepca.curves.cutting.whole import FIRST_CYCLES, aligned, joined, warn_of_gaps
+from fonlinepca.curves.cutting.whole import FIRST_CYCLES, aligned, as_labelled, joined, warn_of_gaps
 from fonlinepca.curves.cycles import CYCLE, in_numbers
 from fonlinepca.ingest.clocks import Learned
 
@@ -40,6 +40,11 @@ def cutting_in(notes: Any) -> Saved | None:
 def n_samples_waiting(notes: Saved) -> int:
     cutting = cutting_in(notes)
     return 0 if cutting is None else len(cutting["waiting"]["times"])
+
+
+def was_fed(notes: Saved) -> bool:
+    """Whether the samples that wait came through ``feed``, and are in no cycle yet."""
+    return "latest" in (cutting_in(notes) or {})
 
 
 def with_remembered(rule: Rule, align: str | None, notes: Saved, begun: bool) -> tuple[Rule, str]:
@@ -109,11 +114,9 @@ def take_in_pieces(
         alignment = aligned(joined(parts), align)
     latest = parts[-1].start[-1] if parts else latest
     cutting = progress.saved() | {"latest": latest if after is None else None}
-    new = (
-        alignment.applied(joined(parts), cutting)
-        if parts
-        else _no_cycles(progress.waiting, alignment.grid)
-    )
+    new = _no_cycles(progress.waiting, alignment.grid)
+    if parts:
+        new = as_labelled(joined(parts), alignment, cutting)
     others = {name: kept for name, kept in notes.items() if name != OPENING}
     return Finished(new, others | {CYCLES: {"alignment": alignment.saved(), "cutting": cutting}})
 

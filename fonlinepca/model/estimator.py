@@ -26,6 +26,7 @@ from fonlinepca.curves.types import CurvesLike
 from fonlinepca.engines.borrowed import Borrowed
 from fonlinepca.engines.registry import name_of
 from fonlinepca.ingest.cycle_tables import n_rows_waiting
+from fonlinepca.ingest.recordings import n_samples_waiting, was_fed
 from fonlinepca.ingest.state import waiting_in
 from fonlinepca.model.scaling import plain
 from fonlinepca.model.state import EstimatorState, F, warn_of_news
@@ -373,6 +374,7 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
 
 def _warn_of_waiting(*notes: Saved) -> None:
     count = sum(len(kept.stamps) for kept in map(waiting_in, notes) if kept is not None)
+    count += sum(n_samples_waiting(own) for own in notes[1:] if was_fed(own))
     if count := count + sum(map(n_rows_waiting, notes)):
         warnings.warn(
             f"{count:,} readings of unfinished periods wait in the two models, and are not in the "

@@ -91,7 +91,7 @@ def cycles_of(pieces: list[Recording], align: str, recipe: Saved | None = None) 
         raise _no_cycle(pieces[-1], recipe)
     cycles = joined([spans.cycles() for spans in found if len(spans)])
     alignment = Alignment.restored(recipe["alignment"]) if recipe else aligned(cycles, align)
-    curves = alignment.applied(cycles, progress.saved())
+    curves = as_labelled(cycles, alignment, progress.saved())
     curves.attrs |= {"n_partial": n_partial, "n_gaps": sum(len(spans.gaps) for spans in found)}
     if cycles.channels.dim and progress.waiting.rule.cut_on is not None:
         curves.attrs["cut_on"] = progress.waiting.rule.cut_on
@@ -103,6 +103,13 @@ def aligned(cycles: Cycles, align: str) -> Alignment:
         return Alignment.of(cycles, align)
     n_points = np.diff(cycles.offsets[: FIRST_CYCLES + 1]).max()
     return Alignment.of(cycles, align, np.linspace(0, 100, np.clip(n_points, 2, MAX_POINTS)))
+
+
+def as_labelled(cycles: Cycles, alignment: Alignment, cutting: Saved) -> xr.DataArray:
+    """The aligned cycles, whose labels tell a picture that they are starts."""
+    curves = alignment.applied(cycles, cutting)
+    curves[cycles.dim].attrs |= {"long_name": "start of cycle", **curves["start"].attrs}
+    return curves
 
 
 def joined(parts: list[Cycles]) -> Cycles:
