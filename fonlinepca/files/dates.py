@@ -14,7 +14,7 @@ from fonlinepca.curves.clock import parse_period
 from fonlinepca.curves.headers import CLOCK, SPAN, from_seconds, time_of_day
 from fonlinepca.curves.readings import in_zone
 from fonlinepca.curves.sampling import DAY
-from fonlinepca.files.request import Request, setting
+from fonlinepca.files.request import AmbiguousError, Request, setting
 from fonlinepca.files.zones import without_zones
 
 PARTS = {
@@ -29,11 +29,20 @@ SECONDS = {"day": 86400, "hour": 3600, "minute": 60, "second": 1}
 INTERVAL = r"^(.*\d.*?)(?: +(?:-|" "\u2013" r"|to) +\d.*:.*|/\d{4}-\d\d-\d\d.*)$"
 NO_YEAR = r"^(\d\d?([./-])\d\d?)\.?( +\d\d?:\d\d.*)$"
 PERIOD = re.compile(r"(?i).*(period|interval|slot|block|quarter|half.?hour).*|sp|ptu|isp")
+MOST_CAUSES = 10_000  # that one error tells of
 NOMINAL = 2001  # the year of dates that have none
 PERIODS_A_DAY = (24, 48, 96, 144, 288, 1440)
 DATE = r"^(\d{1,4})([./-]) ?(\d{1,2})[./-] ?(\d{1,4})\.?(?:[ T,_]+(.+))?$"
 COMPACT = r"^((?:1[89]|2\d)\d\d)([01]\d)([0-3]\d)(?:[ T_:]?(\d\d):?(\d\d)?:?(\d\d)?)?$"
 TIME_LIKE = re.compile(r"\d[:/]\d|\d[.-]\d+[.-]\d|\d[ -][A-Za-z]{3}|[A-Za-z]{3}\.? \d")
+
+
+class BadCellsError(ValueError):
+    """Its message is of the first bad cell. ``causes`` has those of all, by their lines."""
+
+    def __init__(self, message: str, causes: dict[int, str] | None = None) -> None:
+        super().__init__(message)
+        self.causes = causes or {}
 
 
 @dataclass(frozen=True)
@@ -66,18 +75,24 @@ class Column:
 
     def checked(self, parsed: pd.Series, what: str) -> NDArray[Any]:
         """``parsed`` for each row, or an error for the first cell that it lacks."""
-        for row in np.flatnonzero(parsed.isna().to_numpy()[self.codes])[:1]:
-            cell = self.cells[self.codes[row]]
-            raise self.request.error(
-                f"{cell[:40]!r} in column {self.name!r} is not {what}. Correct or remove the row, "
-                f"or check {setting('time')}.",
-                int(self.lines[row]),
-            )
+        rows = np.flatnonzero(parsed.isna().to_numpy()[self.codes])[:MOST_CAUSES]
+        if rows.size:
+            remedy = f"Correct or remove the row, or check {setting('time')}."
+            cells = self.cells.to_numpy()[self.codes[rows]]
+            causes = [
+                f"{cell[:40]!r} in column {self.name!r} is not {what}. {remedy}" for cell in cells
+            ]
+            lines = self.lines[rows].tolist()
+            first = self.request.error(causes[0], lines[0])
+            raise BadCellsError(str(first), dict(zip(lines, causes, strict=True)))
         return parsed.to_numpy()[self.codes]
 
 
-def timestamps(columns: list[Column]) -> NDArray[Any]:
-    """From a stamp, a date and a time of day, or parts from the year down; or elapsed time."""
+def timestamps(columns: list[Column], in_utc: bool = False) -> NDArray[Any]:
+    """From a stamp, a date and a time of day, or parts from the year down; or elapsed time.
+
+    Where the request has a zone, they are on its wall clock, unless ``in_utc``.
+    """
     request = columns[0].request
     if request.time_unit is not None:
         if len(columns) > 1 or request.tz is not None:
@@ -90,7 +105,9 @@ def timestamps(columns: list[Column]) -> NDArray[Any]:
         plain.append(replace(column, cells=cells))
         offsets = offsets if own is None else offsets + own[column.codes]
     stamps = _combined(plain)
-    return stamps if request.tz is None else in_zone(stamps - offsets, request.tz, request.ending)
+    if request.tz is None:
+        return stamps
+    return stamps - offsets if in_utc else in_zone(stamps - offsets, request.tz, request.ending)
 
 
 def elapsed(numbers: pd.Series, request: Request) -> pd.Series:
@@ -236,10 +253,11 @@ def _day_order(column: Column, parts: pd.DataFrame, a: pd.Series, b: pd.Series) 
         shown = (a > 12).any() or (b > 12).any() or (a == b).all() or (parts[1] == ".").all()
         if year_unclear or not shown:
             example = column.cells[(a != b).idxmax()]
-            raise request.error(
+            error = request.error(
                 f"the dates in column {column.name!r} are ambiguous: in {example!r} the day or the "
                 "month may come first. Set dayfirst (--dayfirst or --monthfirst)."
             )
+            raise AmbiguousError(*error.args)
         dayfirst = bool((a > 12).sum() >= (b > 12).sum())
     if (a != b).any():
         request.dayfirst = dayfirst

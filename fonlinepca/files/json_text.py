@@ -185,7 +185,7 @@ def _without_skipped(text: str, request: Request) -> str:
 
 def _values(text: str, request: Request) -> Iterator[tuple[int, Json]]:
     """Each outermost value, with the line on which it starts."""
-    decoder = json.JSONDecoder(object_pairs_hook=_without_repeats, strict=False)
+    decoder = json.JSONDecoder(object_pairs_hook=without_repeats, strict=False)
     line = 1
     counted = 0
     end = 0
@@ -209,7 +209,7 @@ def _values(text: str, request: Request) -> Iterator[tuple[int, Json]]:
         yield line, value
 
 
-def _without_repeats(pairs: list[tuple[str, Json]]) -> Record:
+def without_repeats(pairs: list[tuple[str, Json]]) -> Record:
     record = dict(pairs)
     if len(record) < len(pairs):
         names = pd.Index([name for name, _ in pairs])

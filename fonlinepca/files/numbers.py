@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from fonlinepca._types import Array
 from fonlinepca.files.cells import MISSING, PLACEHOLDERS, PLAIN, SPELLINGS, is_number, number, tidy
-from fonlinepca.files.request import Request, listed, setting
+from fonlinepca.files.request import AmbiguousError, Request, listed, setting
 from fonlinepca.files.units import common_unit, split_unit
 
 Locate = Callable[[int], tuple[int, str]]
@@ -173,10 +173,11 @@ class Numbers:
             return None
         commas = pc.any(pc.match_substring(text, ",")).as_py()
         if self.request.delimiter == ";" or commas or self._is_padded_beside_whole(text.unique()):
-            raise self.request.error(
+            error = self.request.error(
                 f"{cells[0]!r} is ambiguous: its mark may be decimal or set off thousands. "
                 f"Set {setting('decimal')} to '.' or ','."
             )
+            raise AmbiguousError(*error.args)
         return "."
 
     def _is_padded_beside_whole(self, text: pa.Array) -> bool:

@@ -35,20 +35,22 @@ def records_table(records: Iterable[tuple[int, Record]], asked: Sequence[str] = 
     {'id': ['7', '8'], 'power.mean': ['2.5', '']}
     """
     wanted = set(map(key, asked))
-    rows = ((line, row) for line, record in records for row in _flattened(record, wanted))
+    rows = ((line, row) for line, record in records for row in flattened(record, wanted))
     chunks = []
     while chunk := list(islice(rows, CHUNK)):
         chunks.append(pd.DataFrame([row for _, row in chunk], [line for line, _ in chunk]))
-    return _with_short_names(pd.concat(chunks).fillna(""), asked) if chunks else pd.DataFrame()
+    table = pd.concat(chunks).fillna("") if chunks else pd.DataFrame()
+    return table.rename(columns=short_names(list(table), asked))
 
 
-def _with_short_names(table: pd.DataFrame, asked: Sequence[str]) -> pd.DataFrame:
+def short_names(fields: Sequence[str], asked: Sequence[str]) -> dict[str, str]:
     """A nested field may be asked for by the end of its name, if no other has that."""
+    renamed: dict[str, str] = {}
     for name in asked:
-        ending = [column for column in table if _ends_in(column, name)]
+        ending = [field for field in fields if _ends_in(renamed.get(field, field), name)]
         if len(ending) == 1 and key(ending[0]) != key(name):
-            table = table.rename(columns={ending[0]: name})
-    return table
+            renamed[ending[0]] = name
+    return renamed
 
 
 def _ends_in(path: str, name: str) -> bool:
@@ -64,7 +66,7 @@ def spelled(cell: Json) -> str:
     return "" if cell is None else str(cell)
 
 
-def _flattened(record: Record, wanted: Set[str], prefix: str = "") -> list[dict[str, str]]:
+def flattened(record: Record, wanted: Set[str], prefix: str = "") -> list[dict[str, str]]:
     own: dict[str, str] = {}
     inner: list[dict[str, str]] = []
     vectors: dict[str, list[Json]] = {}
@@ -75,14 +77,14 @@ def _flattened(record: Record, wanted: Set[str], prefix: str = "") -> list[dict[
             vectors[name] = field
         else:
             rows = [
-                r for part in _parts(field) for r in _flattened(part, wanted, f"{prefix}{name}.")
+                r for part in _parts(field) for r in flattened(part, wanted, f"{prefix}{name}.")
             ]
             if len(rows) == 1:
                 own |= rows[0]
             else:
                 inner += rows
     if vectors:
-        inner += [_flattened(row, wanted, prefix)[0] for row in _of_columns(vectors, wanted)]
+        inner += [flattened(row, wanted, prefix)[0] for row in _of_columns(vectors, wanted)]
     return [own | row for row in inner] if inner else [own]
 
 
@@ -110,7 +112,7 @@ class Block:
 
     def names(self) -> set[str]:
         """The fields of the first record, in full and by their parts."""
-        full = [key(name) for record in self.records[:1] for name in _flattened(record, set())[0]]
+        full = [key(name) for record in self.records[:1] for name in flattened(record, set())[0]]
         return {*full, *(part for name in full for part in name.split("."))}
 
 

@@ -21,6 +21,10 @@ Codes = str | float | Iterable[str | float]
 Lines = str | int | Iterable[str | int]
 
 
+class AmbiguousError(ValueError):
+    """What was read so far can be taken in two ways. More rows may settle it."""
+
+
 @dataclass
 class Request:
     """The arguments of :func:`~fonlinepca.read_curves`, and the ``notes`` taken on the way."""

@@ -21,13 +21,7 @@ def read_series(
     table: Table, time: Sequence[Hashable], curve: Sequence[Hashable], again: Callable[[], Table]
 ) -> Readings:
     request = table.request
-    stamps = [table.find(name) for name in time]
-    meters = [table.find(name) for name in curve]
-    taken = stamps + meters + table.tested
-    others = [name for at, name in enumerate(table.names) if name and at not in taken]
-    if request.value is None and len(others) != 1:
-        raise request.error(f"set {setting('value')} to one of {listed(others)}.")
-    numeric = table.value_columns("".join(others[:1]))
+    stamps, meters, numeric = series_columns(table, time, curve)
     table.stamps = stamps[0]
     quick = len(stamps) == 1 and request.time_unit is None
     clean = read_clean(table, stamps[0], numeric, meters) if quick else None
@@ -54,7 +48,7 @@ def read_series(
         array,
         to_stamps(times),
         calendar=calendar_of(times) or "",
-        fleet=_fleet(columns),
+        fleet=fleet_named(columns),
         periods_first=True,
     )
     if len(table.names) > len(used):
@@ -62,7 +56,20 @@ def read_series(
     return readings
 
 
-def _fleet(columns: list[Column]) -> Fleet | None:
+def series_columns(
+    table: Table, time: Sequence[Hashable], curve: Sequence[Hashable]
+) -> tuple[list[int], list[int], list[int]]:
+    """The places of the times, of the meters' names and of the values."""
+    stamps = [table.find(name) for name in time]
+    meters = [table.find(name) for name in curve]
+    taken = stamps + meters + table.tested
+    others = [name for at, name in enumerate(table.names) if name and at not in taken]
+    if table.request.value is None and len(others) != 1:
+        raise table.request.error(f"set {setting('value')} to one of {listed(others)}.")
+    return stamps, meters, table.value_columns("".join(others[:1]))
+
+
+def fleet_named(columns: list[Column]) -> Fleet | None:
     if not columns:
         return None
     for column in columns:

@@ -36,13 +36,13 @@ def read_table(
     padded = padded or (request.align is not None and not asked)  # a short row is a short cycle
     table = Table.of(request, rows(request), asked, padded)
     if request.rule is not None:
-        return read_recording(table, _names(request.position or request.time, table))
+        return read_recording(table, column_names(request.position or request.time, table))
     if request.time is not None:
         request.refuse("columns position transpose", f"a series read by {setting('time')}")
         return read_series(
             table,
-            time=_names(request.time, table),
-            curve=_names(request.curve, table),
+            time=column_names(request.time, table),
+            curve=column_names(request.curve, table),
             again=lambda: Table.of(settings, rows(settings), asked, padded),
         )
     long = request.curve or request.position or set(map(key, table.names)) == set(LONG_COLUMNS)
@@ -68,11 +68,11 @@ def names_asked(request: Request) -> list[str]:
 def names_read(request: Request) -> list[str]:
     """The columns that hold data. Those joined by commas count both apart and as one."""
     given = (request.time, request.value, request.curve, request.position)
-    asked = [str(name) for names in given for name in _names(names)]
+    asked = [str(name) for names in given for name in column_names(names)]
     return asked + [names for names in given if isinstance(names, str) and "," in names]
 
 
-def _names(given: Names | None, table: Table | None = None) -> Sequence[Hashable]:
+def column_names(given: Names | None, table: Table | None = None) -> Sequence[Hashable]:
     """Several may be joined by commas, unless that is the name of one of the table's columns."""
     if isinstance(given, str):
         return [given] if table and key(given) in map(key, table.names) else given.split(",")

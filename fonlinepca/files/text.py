@@ -47,7 +47,7 @@ def text_rows(request: Request) -> Iterator[Row]:
         ):
             skipped = request.skipped_lines()
             first = (line for at, line in enumerate(file.readlines(SAMPLE), 1) if at not in skipped)
-            delimiter = request.delimiter = _delimiter(request, list(islice(first, 200)))
+            delimiter = request.delimiter = delimiter_of(request, list(islice(first, 200)))
             request.note(f"{encoding} text, separated by {DELIMITERS.get(delimiter, delimiter)}")
             file.seek(0)
             lines = (line.strip() for line in file) if delimiter == " " else file
@@ -82,12 +82,12 @@ def encoding_of(request: Request) -> str:
             try:
                 decoder.decode(block)
             except UnicodeDecodeError:
-                return _code_page(request, block)
+                return code_page(request, block)
             block = file.read(SAMPLE)
     return "utf-8"
 
 
-def _code_page(request: Request, block: bytes) -> str:
+def code_page(request: Request, block: bytes) -> str:
     """One in which the names asked for appear; else Western, unless whole words are foreign."""
     mended = block.decode("utf-8", "replace")
     if len(re.findall(r"[^\x00-\x7f\ufffd]", mended)) > 2 * mended.count("\ufffd"):
@@ -108,7 +108,7 @@ def _code_page(request: Request, block: bytes) -> str:
     return found or "cp1252"
 
 
-def _delimiter(request: Request, lines: list[str]) -> str:
+def delimiter_of(request: Request, lines: list[str]) -> str:
     if request.delimiter is not None:
         delimiter = "\t" if request.delimiter in ("\\t", "tab") else request.delimiter
         if len(delimiter) != 1:
