@@ -10,8 +10,9 @@ if TYPE_CHECKING:
     from fonlinepca.curves.cutting.whole import cut
     from fonlinepca.curves.folding import fold
     from fonlinepca.files.reading import read_curves
+    from fonlinepca.forecasting.estimator import OnlineForecaster
+    from fonlinepca.loading import load
     from fonlinepca.model.fpca import OnlineFPCA
-    from fonlinepca.model.loading import load
     from fonlinepca.model.pca import OnlinePCA
     from fonlinepca.model.selection import AlphaChoice, select_alpha
 
@@ -20,6 +21,7 @@ __all__ = [
     "AlphaChoice",
     "BSplineBasis",
     "OnlineFPCA",
+    "OnlineForecaster",
     "OnlinePCA",
     "as_curves",
     "cut",
@@ -39,11 +41,12 @@ _HOMES = {
     "AlphaChoice": "model.selection",
     "BSplineBasis": "basis.bspline",
     "OnlineFPCA": "model.fpca",
+    "OnlineForecaster": "forecasting.estimator",
     "OnlinePCA": "model.pca",
     "as_curves": "curves.convert",
     "cut": "curves.cutting.whole",
     "fold": "curves.folding",
-    "load": "model.loading",
+    "load": "loading",
     "read_curves": "files.reading",
     "select_alpha": "model.selection",
 }

@@ -21,10 +21,12 @@ MAY_IMPORT = {
     "files": {"curves"},
     "ingest": {"curves"},
     "model": {*LAYERS[:-1], "ingest"},
+    "forecasting": {*LAYERS, "ingest"},
+    "loading": {*LAYERS, "forecasting"},
     "metrics": {"curves", "basis"},
     "interop": set(LAYERS),
-    "plot": set(LAYERS),
-    "cli": {*LAYERS, "files", "ingest", "plot", "simulate"},
+    "plot": {*LAYERS, "forecasting"},
+    "cli": {*LAYERS, "files", "forecasting", "ingest", "loading", "plot", "simulate"},
 }
 
 

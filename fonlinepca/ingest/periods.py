@@ -8,7 +8,7 @@ import xarray as xr
 
 from fonlinepca._types import Indices, Mask
 from fonlinepca.curves.clock import Clock
-from fonlinepca.curves.folding import folded_over, periods_spanned
+from fonlinepca.curves.folding import folded_over, periods_spanned, with_clock
 from fonlinepca.curves.readings import Readings
 from fonlinepca.curves.stretches import Placed
 from fonlinepca.ingest import holding
@@ -82,7 +82,7 @@ def admit_readings(state: IngestState, given: Readings) -> Admitted:
         n_empty=ledger.n_empty - state.ledger.n_empty,
     )
     return Admitted(
-        new=rows[new],
+        new=with_clock(rows[new], clock, None),
         state=IngestState(clock, ledger, Waiting.of(readings.only(waits))),
         remarks=remarks,
         folded=periods.folded,

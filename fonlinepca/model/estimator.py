@@ -2,7 +2,6 @@
 
 import inspect
 import os
-import threading
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -28,6 +27,7 @@ from fonlinepca.engines.registry import name_of
 from fonlinepca.ingest.cycle_tables import n_rows_waiting
 from fonlinepca.ingest.recordings import n_samples_waiting, was_fed
 from fonlinepca.ingest.state import waiting_in
+from fonlinepca.model.holder import Holder
 from fonlinepca.model.scaling import plain
 from fonlinepca.model.state import EstimatorState, F, warn_of_news
 from fonlinepca.storage import pickles1, schema
@@ -40,9 +40,7 @@ Differences = dict[str, tuple[object, object]]
 """What two models must agree in to be merged: for each thing, the one's and the other's."""
 
 
-class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
-    """Calls that learn take turns. Others wait for nothing: each reads one whole state."""
-
+class OnlineEstimator(Holder, TransformerMixin, BaseEstimator, Generic[F]):
     n_components: int | float
     forgetting: float | str | None
     n_pilot: int
@@ -53,7 +51,6 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
     _fit_type: type[F]
     _state: EstimatorState[F] | None = None
     _early_notes: Mapping[str, object] = MappingProxyType({})  # while there is no state
-    _lock: "threading.RLock | None" = None
 
     @guarded
     def fit(self, X: CurvesLike, y: object = None) -> Self:
@@ -156,7 +153,7 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
         numbers = range(1, self.n_components_ + 1)
         return np.array([f"component{number}" for number in numbers], dtype=object)
 
-    # The next five are for the package's other layers, and are left out of the API reference.
+    # The next four are for the package's other layers, and are left out of the API reference.
 
     def present(self, may_be_empty: bool = False) -> F:
         """The :class:`Fit` as it stands, which later learning leaves as it is.
@@ -170,28 +167,14 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
             )
         return fit
 
-    @property
-    def notes(self) -> Saved:
-        """What ``feed`` and the command line keep with this model.
-
-        :meta private:
-        """
-        return dict(self.held_notes())
-
     def held_notes(self) -> Mapping[str, object]:
-        """The same, as the very object that was last kept.
-
-        :meta private:
-        """
+        """:meta private:"""
         early = self._early_notes  # first, since a writer sets the state and then drops these
         state = self._state
         return early if state is None else state.notes
 
     def keep(self, notes: Mapping[str, object], n_skipped: int = 0) -> None:
-        """Replace the notes, and count ``n_skipped`` more empty curves.
-
-        :meta private:
-        """
+        """:meta private:"""
         with self._turn():
             if (state := self._state) is None:
                 self._early_notes = notes
@@ -227,12 +210,6 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
             return settings
         return f"{settings} <{self._summary(self.present())}>"
 
-    def __copy__(self) -> Self:
-        twin = object.__new__(type(self))
-        vars(twin).update(vars(self))
-        vars(twin).pop("_lock", None)
-        return twin
-
     def __getstate__(self) -> Saved:
         attributes = vars(self).copy()
         attributes.pop("_lock", None)
@@ -258,10 +235,6 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
         """Whether ``set_output`` will make a table of the scores, which needs a matrix."""
         own = getattr(self, "_sklearn_output_config", {}).get("transform")
         return (own or get_config()["transform_output"]) != "default"
-
-    def _turn(self) -> "threading.RLock":
-        """Made on first use, since scikit-learn wants a constructor that only stores."""
-        return self._lock or vars(self).setdefault("_lock", threading.RLock())
 
     def _fork(self) -> Stream[Any] | None:
         """The stream to learn on, if there is one yet."""
@@ -298,7 +271,6 @@ class OnlineEstimator(TransformerMixin, BaseEstimator, Generic[F]):
             self._early_notes = contents.notes
 
     def _become(self, twin: Self) -> None:
-        """Take over what a copy has learned and noted."""
         if twin._state is None:
             self._early_notes = twin._early_notes
         else:

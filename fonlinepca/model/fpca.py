@@ -1,7 +1,5 @@
 """Online functional PCA."""
 
-from collections.abc import Hashable, Sequence
-from copy import copy
 from typing import Any, Self
 
 import numpy as np
@@ -17,23 +15,16 @@ from fonlinepca.basis.contract import Basis
 from fonlinepca.basis.space import Space
 from fonlinepca.curves.alignment import CYCLES
 from fonlinepca.curves.channels import channel_dimension
-from fonlinepca.curves.clock import Timing
 from fonlinepca.curves.conforming import conformed
 from fonlinepca.curves.curveset import CurveSet
 from fonlinepca.curves.folding import notes_of_fold
-from fonlinepca.curves.types import CurvesLike, Duration, Instant, SeriesLike, WindowLike, Zone
+from fonlinepca.curves.types import CurvesLike
 from fonlinepca.curves.unlabel import unlabel
 from fonlinepca.engines.contract import Engine
 from fonlinepca.engines.registry import name_of
 from fonlinepca.ingest.clocks import Learned
-from fonlinepca.ingest.cycle_tables import n_rows_waiting
-from fonlinepca.ingest.recordings import n_samples_waiting
-from fonlinepca.ingest.settings import Columns, Settings
-from fonlinepca.ingest.state import waiting_in
-from fonlinepca.model import feeding
 from fonlinepca.model.estimator import Differences, OnlineEstimator
-from fonlinepca.model.feeding_recordings import Cutting, feed_recording
-from fonlinepca.model.feeding_tables import feed_table, takes_tables
+from fonlinepca.model.feeder import Feeder
 from fonlinepca.model.planning import new_stream
 from fonlinepca.model.scaling import Scale
 from fonlinepca.model.state import EstimatorState
@@ -51,7 +42,7 @@ from fonlinepca.stream.loop import Stream
 from fonlinepca.stream.merging import merged_curves
 
 
-class OnlineFPCA(OnlineEstimator[CurveFit]):
+class OnlineFPCA(OnlineEstimator[CurveFit], Feeder):
     """The main shapes of variation in a stream of curves, kept current in constant memory.
 
     Curves are anything that :func:`as_curves` takes, and NaN marks a gap. A complete curve of d
@@ -245,92 +236,6 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
         return self._watched(X, Limits.checked(level, limits), self.channel)
 
     @guarded
-    def feed(
-        self,
-        readings: "SeriesLike | xr.Dataset",
-        period: Duration | None = None,
-        level: float = 0.99,
-        *,
-        limits: str = "calibrated",
-        step: Duration | None = None,
-        origin: Instant | None = None,
-        tz: Zone | None = None,
-        stamps: str | None = None,
-        window: WindowLike | None = None,
-        kind: str | None = None,
-        time: Hashable | None = None,
-        curve: Hashable | None = None,
-        value: Hashable | Sequence[Hashable] | None = None,
-        position: Hashable | None = None,
-        align: str | None = None,
-        cut: "str | float | ArrayLike | None" = None,
-        cut_on: Hashable | None = None,
-        finished: bool = False,
-    ) -> xr.Dataset:
-        """Take timestamped readings, and check and learn each period once, when it is finished.
-
-        Returns what :meth:`watch` does for the periods that these readings finish, which may be
-        none. A fleet's checks lie along ``row``, with the period and the meter as coordinates.
-        Other readings wait in the model, ten million values at most, and are saved with it. If this
-        raises, the model is as it was.
-
-        Parameters
-        ----------
-        readings
-            One or many, in any order: a Series, a table with a column a meter, a DataArray with a
-            time dimension, or a Dataset with a variable a channel.
-        period, step, origin, tz, stamps, window, kind
-            As for :func:`fold`. The period is a day unless the model has another. They are
-            remembered, so later calls may leave them out, and must not contradict them.
-        level, limits
-            As for :meth:`watch`. They are not remembered.
-        time, curve, value
-            For a table with a row for each reading, its columns of times, of the meters' names and
-            of values. Several values are channels. They are remembered too.
-        position, align
-            As for :func:`as_curves`, for a long table of cycles that ``curve`` names. Each is
-            learned once, when another has begun after its last row. They are remembered too.
-        cut, cut_on
-            For a recording, what :func:`cut` calls ``at`` and ``on``; ``period`` is then as it is
-            there. Pieces come in the order of time. These are remembered too.
-        finished
-            Whether the last cycle has ended, so that it need not wait for the next to begin.
-
-        Examples
-        --------
-        >>> import pandas as pd
-        >>> load = pd.Series(range(60), pd.date_range("2024-05-01", periods=60, freq="h"))
-        >>> model = OnlineFPCA(n_components=2)
-        >>> [model.feed(piece).sizes["day"] for piece in (load[:20], load[10:50], load[50:])]
-        [0, 2, 0]
-        >>> model.n_readings_waiting_
-        12
-        """
-        timing = Timing(period, step, origin, stamps, kind)
-        settings = Settings(timing, Columns(time, curve, value), tz, window)
-        checked_limits = Limits.checked(level, limits)
-        with self._turn():
-            if (cutting := Cutting(cut, cut_on, align, position, finished)).applies_to(self):
-                twin = copy(self)
-                of_cycles = feed_recording(twin, readings, settings, cutting, checked_limits)
-                self._become(twin)
-                return of_cycles
-            if align is not None or takes_tables(self):
-                twin = copy(self)
-                own = {"align": align, "position": position}
-                of_cycles = feed_table(twin, readings, settings, own, finished, checked_limits)
-                self._become(twin)
-                return of_cycles
-            if position is not None or finished:
-                raise ValueError("position and finished are for cycles. Set align too.")
-            checks = feeding.feed_quickly(self, readings, settings, checked_limits)
-            if checks is None:
-                twin = copy(self)
-                checks = feeding.feed(twin, readings, settings, checked_limits)
-                self._become(twin)
-        return checks
-
-    @guarded
     def bands(self, level: float = 0.95) -> xr.Dataset:
         """Pointwise bands for the eigenfunctions and the mean, and intervals for the variances.
 
@@ -405,16 +310,6 @@ class OnlineFPCA(OnlineEstimator[CurveFit]):
     def n_points_rejected_(self) -> int:
         """The outlying points that ``robust`` has made gaps, in curves that were learned."""
         return self._started().fit.tally(POINTS_REJECTED)
-
-    @property
-    def n_readings_waiting_(self) -> int:
-        """Those that :meth:`feed` keeps until their periods or cycles are finished."""
-        if count := n_rows_waiting(self.notes) + n_samples_waiting(self.notes):
-            return count
-        waiting = waiting_in(self.notes)
-        if waiting is None:
-            self._started()
-        return 0 if waiting is None else len(waiting.stamps)
 
     @property
     def changes_accepted_(self) -> list[str]:

@@ -94,13 +94,13 @@ class Law:
         return min(by_tail, self.earlier[-n_allowed]) if n_allowed else by_tail
 
 
-def law_of(ratios: Array) -> Law | None:
+def law_of(ratios: Array, spells: bool = True) -> Law | None:
     """From earlier curves' ratios, of shape (n, 2). None if too few of them differ."""
-    return _law_of(ratios.tobytes())
+    return _law_of(ratios.tobytes(), spells)
 
 
 @lru_cache(32)  # a live loop asks for the same law many times
-def _law_of(packed: bytes) -> Law | None:
+def _law_of(packed: bytes, follows_spells: bool) -> Law | None:
     ratios = np.frombuffer(packed).reshape(-1, 2)
     ratios = ratios[~np.isnan(ratios[:, T2] + ratios[:, SPE])]
     if len(ratios) < FEWEST:
@@ -112,6 +112,7 @@ def _law_of(packed: bytes) -> Law | None:
     if not varies.any():
         return None
     spells = Spells.fitted(ratios, centres, spreads)
+    spells = spells if follows_spells else replace(spells, slopes=np.zeros(2))
     logarithms -= spells.shifts(ratios, np.arange(len(ratios)))
     centres, spreads = _bulk_of_each(logarithms, counted & varies)
     if not varies.all():  # such a statistic may reach its Gaussian limit, and what it has been

@@ -9,12 +9,15 @@ from fonlinepca.storage.schema import Contents
 from fonlinepca.stream.loop import Kind
 from fonlinepca.stream.vectors import VECTORS
 
+FORECASTER = "OnlineForecaster"
 KINDS: dict[str, Kind[Any]] = {"OnlineFPCA": CURVES, "OnlinePCA": VECTORS}
 
 
-def opened(path: str | os.PathLike[str]) -> tuple[str, Contents[Any]]:
-    """The estimator's name, and what it held."""
+def opened(path: str | os.PathLike[str]) -> tuple[str, Any]:
+    """The estimator's name, and its Contents; or for a forecaster, what it saved."""
     name, saved, version = read(path)
+    if name == FORECASTER:
+        return name, saved
     if name not in KINDS:
         raise ValueError(f"{path} is damaged: it names an unknown estimator, {name!r}.")
     try:

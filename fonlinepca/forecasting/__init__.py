@@ -1,0 +1,1 @@
+"""The expected curve of each meter, and an FPCA of what that leaves."""

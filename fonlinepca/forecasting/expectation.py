@@ -1,0 +1,203 @@
+"""The curve to expect of a meter in a period, and what the curve that came then teaches.
+
+``expected = baseline + response + scale * correction``. The baseline is the meter's level plus its
+offset for the slot. The response is to the given channels. The correction is a regression on the
+last curve's departure, the offset and the holidays.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fonlinepca._types import Array, Indices, Mask
+from fonlinepca.forecasting import records
+from fonlinepca.forecasting.calendar import Calendar
+from fonlinepca.forecasting.correction import Correction, Predictors
+from fonlinepca.forecasting.meters import LEARNED, NEVER, Meters
+from fonlinepca.forecasting.seasonal import zero_for_nan
+
+CLIP = 2.5  # scales: the most for which an error counts
+FEWEST = 3  # errors, from which on a meter's scale is used
+CARRIED = 0.5  # the share of a departure that outlasts one missing period
+STRANGE = 7  # periods in a row, or a season if that is longer, after which a meter starts afresh
+STRANGE_IN_SLOT = 4  # the same for one slot
+ABSENT = 4  # times as many periods without a curve do the same
+HOLIDAY = 10.0  # its indicator's value: large, so that the ridge hardly shrinks its effect
+LARGEST = 1e9  # scales
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """For some meters in one period. Curves are (meters, channels, points)."""
+
+    meters: Indices
+    period: int
+    given: Array
+    baseline: Array
+    effect: Array | float  # of the given channels
+    predictors: Predictors
+    expected: Array  # NaN where the meter has never been observed
+    scale: Array  # (meters, channels, 1): of the usual error
+    widening: Array  # by which this error may be larger
+    count: Indices  # (meters, channels): of the errors that gave the scale
+
+    def standardised(self, curves: Array) -> Array:
+        """The errors to judge. They are NaN while a meter is being learned."""
+        errors = (curves - self.expected) / (self.scale * self.widening)
+        return np.where(self.count[..., None] >= LEARNED, errors.clip(-LARGEST, LARGEST), np.nan)
+
+
+@dataclass(eq=False)
+class Expectation:
+    """It changes in place, so a call works on a :meth:`copy`."""
+
+    calendar: Calendar
+    meters: Meters
+    correction: Correction
+
+    @classmethod
+    def blank(cls, calendar: Calendar, shape: tuple[int, int], n_given: int) -> "Expectation":
+        n_indicators = 1 if calendar.holidays is None else 4
+        correction = Correction.blank(shape, 4 if n_given else 2, n_indicators)
+        return cls(calendar, Meters.blank(0, calendar.n_slots, shape, n_given), correction)
+
+    def copy(self) -> "Expectation":
+        return Expectation(self.calendar, *map(records.copied, (self.meters, self.correction)))
+
+    @property
+    def patience(self) -> int:
+        """The periods of strange curves after which a meter starts afresh."""
+        return max(STRANGE, self.calendar.n_slots)
+
+    def has_stopped(self, meters: Indices, period: int) -> Mask:
+        """Which have been silent for so long that what is known of them is out of date."""
+        last = self.meters.last[meters]
+        return (last != NEVER) & (period - last > ABSENT * self.patience)
+
+    def is_too_late(self, meters: Indices, period: int) -> Mask:
+        return self.meters.last[meters] - period > ABSENT * self.patience
+
+    def restart(self, meters: Indices) -> None:
+        if len(meters):
+            records.overwrite(self.meters, meters, self.meters.like(len(meters)))
+
+    def predict(self, meters: Indices, period: int, given: Array) -> Prediction:
+        known = self.meters
+        slot = self.calendar.slot(period)
+        gap = period - known.last[meters]
+        carried = np.where(gap > 0, CARRIED ** (gap.clip(1, 64) - 1.0), 0.0)
+        baseline = known.smoothed.baseline(meters, slot)
+        curves = [known.departure[meters] * carried[:, None, None]]
+        curves.append(known.smoothed.contrast(meters, slot))
+        effect: Array | float = 0.0
+        if known.response is not None:
+            effect = known.response.effect(meters, slot, given)
+            curves[1] -= known.response.contrast(meters, slot)
+            curves += [effect, known.effect[meters] * carried[:, None, None]]
+        scale = known.scales.usual(meters)
+        count = known.scales.count[meters]
+        has_scale = count[..., None] >= FEWEST
+        unit = has_scale / scale
+        predictors = Predictors.of([curve * unit for curve in curves], self._indicators(period))
+        correction = has_scale * scale * self.correction.predicted(predictors)
+        return Prediction(
+            meters=meters,
+            period=period,
+            given=given,
+            baseline=baseline,
+            effect=effect,
+            predictors=predictors,
+            expected=baseline + effect + correction,
+            scale=scale,
+            widening=known.scales.widening(meters, carried),
+            count=count,
+        )
+
+    def learn(self, found: Prediction, curves: Array) -> None:
+        """Errors are clipped first, so a fault teaches no more than an unusual period would."""
+        known = self.meters
+        meters = found.meters
+        slot = self.calendar.slot(found.period)
+        holiday = self.calendar.is_holiday(found.period)
+        errors = curves - found.expected
+        has_error = ~np.isnan(errors).all(axis=-1)
+        has_scale = found.count >= FEWEST
+        visited = (known.visits[meters, slot] > 0)[:, None]
+        reach = CLIP * np.maximum(found.scale, 1.25 * known.scales.spread[meters]) * found.widening
+        reach = np.where((has_scale & visited)[..., None], reach, np.inf)
+        clipped = np.minimum(np.maximum(errors, -reach), reach)
+        cleaned = np.where(np.isnan(errors), curves, found.expected + clipped)
+        predicted = zero_for_nan(found.expected - found.baseline - found.effect)
+
+        taught = errors.clip(-10 * reach, 10 * reach) if holiday else clipped
+        counted = (
+            has_error
+            & has_scale
+            & visited
+            & (found.scale > known.scales.floor[meters, :, None])[..., 0]
+        )
+        targets = (predicted + zero_for_nan(taught)) * (counted[..., None] / found.scale)
+        self.correction.learn(found.predictors, targets, counted)
+        if not holiday:
+            departures = predicted + clipped
+            known.scales.learn(meters, clipped, departures, found.baseline, has_error & visited)
+        if known.response is not None and not holiday:
+            departures = cleaned - found.baseline
+            known.response.learn(meters, slot, found.given, departures, known.visits[meters])
+        self._follow(found, cleaned, zero_for_nan(clipped))
+        self._count_strange(found, curves, errors)
+
+    def suppose(self, found: Prediction, errors: Array) -> None:
+        """Go on as if the period had come with these errors, and learn no more from it."""
+        known = self.meters
+        if known.response is not None and not self.calendar.is_holiday(found.period):
+            slot = self.calendar.slot(found.period)
+            visits = known.visits[found.meters, slot]
+            known.response.follow(found.meters, slot, found.given, visits)
+        self._follow(found, found.expected + errors, errors)
+
+    def _follow(self, found: Prediction, curves: Array, errors: Array) -> None:
+        """A holiday moves no level, and a late period is not taken for the last one."""
+        known = self.meters
+        meters = found.meters
+        departure = errors
+        if not self.calendar.is_holiday(found.period):
+            slot = self.calendar.slot(found.period)
+            visits = known.visits[meters, slot]
+            known.smoothed.learn(meters, slot, curves, visits)
+            known.visits[meters, slot] += 1
+            predicted = zero_for_nan(found.expected - found.baseline - found.effect)
+            departure = (predicted + errors) * (visits > 0)[:, None, None]
+        newer = found.period >= known.last[meters]
+        known.last[meters[newer]] = found.period
+        known.departure[meters[newer]] = departure[newer]
+        if isinstance(found.effect, np.ndarray):
+            known.effect[meters[newer]] = found.effect[newer]
+
+    def _count_strange(self, found: Prediction, curves: Array, errors: Array) -> None:
+        """Clipping would take years to follow a large change, so one that lasts is a new start.
+
+        A meter that has given only zeros has not started.
+        """
+        known = self.meters
+        meters = found.meters
+        slot = self.calendar.slot(found.period)
+        squares = np.minimum(np.abs(zero_for_nan(errors)) / found.scale, LARGEST) ** 2
+        far = squares.sum(axis=-1) > CLIP**2 * (~np.isnan(errors)).sum(axis=-1)
+        far_off = (far & (found.count >= FEWEST)).any(axis=1)
+        zero = ~zero_for_nan(curves).any(axis=(1, 2))
+        run = (known.strange[meters] + 1) * (far_off | zero)
+        known.strange[meters] = run
+        if self.calendar.n_slots > 1 and not self.calendar.is_holiday(found.period):
+            run_in_slot = (known.strange_in_slot[meters, slot] + 1) * far_off
+            known.strange_in_slot[meters, slot] = run_in_slot % STRANGE_IN_SLOT
+            known.visits[meters[run_in_slot == STRANGE_IN_SLOT], slot] = 0
+        unstarted = zero & np.isnan(found.baseline).all(axis=(1, 2))
+        self.restart(meters[(run >= self.patience) | unstarted])
+
+    def _indicators(self, period: int) -> list[float]:
+        """A constant, and whether this period, the last and the next are holidays."""
+        if self.calendar.holidays is None:
+            return [1.0]
+        near = (self.calendar.is_holiday(period + step) for step in (0, -1, 1))
+        return [1.0, *(HOLIDAY * holiday for holiday in near)]
