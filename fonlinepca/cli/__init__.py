@@ -52,12 +52,7 @@ def main() -> None:
 @options.data_file
 @click.option("--out", type=options.FOLDER, help="Folder for the tables and pictures.")
 @click.option("--model", type=options.NEW_FILE, help="Model file to create, or to continue.")
-@click.option(
-    "--wait", type=click.FloatRange(0), help="Seconds to wait for another run on the model [600]."
-)
-@click.option(
-    "--finished", is_flag=True, help="The last cycle has ended: learn it, and do not wait."
-)
+@options.job
 @options.alarms
 @options.model_settings
 @options.reading
@@ -84,7 +79,7 @@ def fit(
             settings,
             reading,
             out=out,
-            wait=600 if wait is None else wait,
+            wait=options.WAIT if wait is None else wait,
             level=level,
             limits=limits,
             finished=finished,
@@ -96,6 +91,71 @@ def fit(
         alarm = fitting.run(files, settings, reading, out=out, level=level, limits=limits)
     if alarm and fail_on_alarm:
         sys.exit(options.ALARM)
+
+
+@main.command()
+@options.file_or_pipe
+@click.option(
+    "--model", type=options.NEW_FILE, required=True, help="Model file to create, or to continue."
+)
+@click.option("--out", type=options.FOLDER, help="Folder for the table and pictures.")
+@options.job
+@options.alarms
+@options.forecaster_settings
+@options.reading
+def watch(
+    files: list[Path],
+    model: Path,
+    out: Path | None,
+    wait: float | None,
+    finished: bool,
+    level: float,
+    limits: str,
+    fail_on_alarm: bool,
+    **flags: object,
+) -> None:
+    """Check each new curve against its forecast, and print a JSON line for each alarm.
+
+    With - for FILE, read CSV or JSON lines from standard input for as long as they come.
+    """
+    from fonlinepca.cli import watching
+    from fonlinepca.monitoring.limits import Limits
+
+    settings = {name: flags.pop(name) for name in watching.FLAGS}
+    alarm = watching.run(
+        files,
+        model,
+        settings,
+        options.reading_flags(flags),
+        out=out,
+        wait=options.WAIT if wait is None else wait,
+        limits=Limits.checked(level, limits),
+        finished=finished,
+    )
+    if alarm and fail_on_alarm:
+        sys.exit(options.ALARM)
+
+
+@main.command()
+@options.saved_model
+@click.option("--periods", type=options.COUNT, default=1, help="How many to forecast [1].")
+@click.option("--level", type=float, default=0.9, help="Of the intervals [0.9].")
+@click.option("--given", type=options.OLD_PATH, help="File with the given channels' coming values.")
+@click.option(
+    "--out", type=options.ANY_PATH, help="Folder for the table and picture, or a .csv file."
+)
+@options.reading
+def forecast(
+    model: Path, periods: int, level: float, given: Path | None, out: Path | None, **flags: object
+) -> None:
+    """Print the coming periods that a model of watch expects. Reading flags are for --given."""
+    from fonlinepca.cli import forecasts, outputs, saved
+
+    inputs = [model] if given is None else [model, given]
+    outputs.refuse_overwriting(out, (forecasts.TABLE, forecasts.PICTURE), *inputs)
+    forecaster = saved.forecaster_in(model)
+    saved.refuse_empty(forecaster, model)
+    forecasts.run(forecaster, periods, level, given, options.reading_flags(flags), out)
 
 
 @main.command()

@@ -25,7 +25,7 @@ ALARM = "alarm.png"
 FILES = (TABLE, CHART, ALARM)
 CHECKS = ("t2", "t2_limit", "spe", "spe_limit", "flag", "p_value")
 REASONS = ("reason", "odd_from", "odd_to", "odd_shift", "odd_channel")
-NAMES = (*CHECKS, *REASONS, "rejected", "residual", "duration_lower", "duration_upper")
+NAMES = (*CHECKS, *REASONS, "rejected", "residual", "expected", "duration_lower", "duration_upper")
 
 
 def apart(curves: xr.DataArray) -> xr.DataArray:
@@ -52,8 +52,14 @@ def as_columns(report: xr.Dataset) -> xr.Dataset:
     return report.drop_dims(dim).drop_vars(REASONS).assign(columns).assign(reasons)
 
 
+def per_curve(report: xr.Dataset) -> xr.Dataset:
+    """Without what a forecaster expected at each point."""
+    return report.drop_dims([dim for dim in report.dims if dim not in report["flag"].dims])
+
+
 def tell(report: xr.Dataset, most: int, watched: bool = False) -> bool:
     """List the ``most`` oddest flagged curves in their order, and return whether there is any."""
+    report = per_curve(report)
     table = (report if report.dims else report.expand_dims("curve")).to_dataframe()
     if table.index.name == ROW and ROW not in report.coords:
         table = table.set_index([name for name in table if name not in report.data_vars])
@@ -62,10 +68,10 @@ def tell(report: xr.Dataset, most: int, watched: bool = False) -> bool:
     empty = f"; {n:,} were {unjudged}" if (n := table["t2"].isna().sum()) else ""
     level = report.attrs["level"]
     click.echo(f"{len(flagged):,} of {len(table):,} curves flagged at level {level:g}{empty}")
-    if len(flagged) > most:
+    if len(flagged) > most > 0:
         click.echo(f"The {most} oddest:")
         flagged = flagged.iloc[np.sort(_oddest_first(flagged)[:most])]
-    if len(flagged):
+    if len(flagged) and most:
         labels = [name for name in table if name not in report.data_vars]
         if "start" in labels and np.array_equal(table["start"], table.index):
             labels.remove("start")  # cycles that were cut are named by it
@@ -75,11 +81,13 @@ def tell(report: xr.Dataset, most: int, watched: bool = False) -> bool:
     return len(flagged) > 0
 
 
-def write(report: xr.Dataset, fit: CurveFit, curves: xr.DataArray, out: Path, title: str) -> None:
-    """``report`` is of these curves."""
+def write(
+    report: xr.Dataset, fit: CurveFit | None, curves: xr.DataArray, out: Path, title: str
+) -> None:
+    """``report`` is of these curves. A forecaster's needs no ``fit``."""
     chart = outputs.pictures().control_chart(report)
     written = [
-        outputs.write_csv(report, out / TABLE),
+        outputs.write_csv(per_curve(report), out / TABLE),
         outputs.write_figure(chart, out / CHART, title),
     ]
     if report["flag"].any():
@@ -113,7 +121,7 @@ def _size(shift: float) -> str:
     return f"{float(f'{abs(shift):.3g}'):,.10g}"
 
 
-def _oddest(report: xr.Dataset, fit: CurveFit, curves: xr.DataArray) -> "Figure":
+def _oddest(report: xr.Dataset, fit: CurveFit | None, curves: xr.DataArray) -> "Figure":
     """A picture of the oddest curve, in the channel that raised its alarm."""
     from fonlinepca.plot import alarms, canvas
 
@@ -121,7 +129,11 @@ def _oddest(report: xr.Dataset, fit: CurveFit, curves: xr.DataArray) -> "Figure"
     place = np.unravel_index(int(_oddest_first(report)[0]), flags.shape)
     which = dict(zip(flags.dims, place, strict=True))
     check = report.isel(which)
-    curve = unlabel(apart(curves).isel(which), str(curves.dims[-1]), None, fit.space.known)
+    own = apart(curves).isel(which)
     panel = canvas.one_axes(None)
-    alarms.draw_alarm({alarms.odd_channel(fit, check) or 0: panel}, fit, curve.loaded(), check)
+    if fit is None:
+        alarms.draw_against_expected({alarms.odd_expected(check) or 0: panel}, own, check)
+    else:
+        curve = unlabel(own, str(curves.dims[-1]), None, fit.space.known).loaded()
+        alarms.draw_alarm({alarms.odd_channel(fit, check) or 0: panel}, fit, curve, check)
     return canvas.figure_of(panel)

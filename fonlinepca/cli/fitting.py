@@ -1,6 +1,7 @@
 """A fit from start to finish in one run."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING, TypeAlias
 
 import click
 import numpy as np
@@ -14,9 +15,14 @@ from fonlinepca.cli.outputs import refuse_overwriting, write_results
 from fonlinepca.cli.printing import print_fit
 from fonlinepca.cli.recordings import CUTS, source_of, write_cuts
 from fonlinepca.cli.source import Source
+from fonlinepca.curves.calendars import ELAPSED, calendar_of
+from fonlinepca.curves.channels import channel_dimension
 from fonlinepca.curves.ragged import positions_name
 from fonlinepca.model.fpca import OnlineFPCA
 from fonlinepca.monitoring.limits import Limits
+
+if TYPE_CHECKING:
+    from fonlinepca.forecasting.estimator import OnlineForecaster
 
 RESULTS = (
     "components.csv",
@@ -28,6 +34,8 @@ RESULTS = (
     *alarms.FILES,
 )
 MOST_LISTED = 10
+
+Model: TypeAlias = "OnlineFPCA | OnlineForecaster"
 
 
 def run(
@@ -56,17 +64,16 @@ def demo(out: Path) -> None:
     _fit(model, curves, out=out, title="A simulated sensor", limits=Limits(0.99, "calibrated"))
 
 
-def source_for(model: OnlineFPCA, files: list[Path], reading: ReadingFlags) -> Source:
+def source_for(model: Model, files: list[Path], reading: ReadingFlags) -> Source:
     """A model that is new is told of the channels that the files turn out to have."""
-    if hasattr(model, "n_samples_seen_"):
-        space = model.present(may_be_empty=True).stream.space
-        return source_of(files, reading, model.notes, space.channels.dim, space.axis)
+    if (learned := model.learned()) is not None:
+        return source_of(files, reading, model.notes, learned.channels.dim, learned.grid)
     source = source_of(files, reading, model.notes, model.channel)
     model.set_params(channel=source.channel)
     return source
 
 
-def learn(model: OnlineFPCA, curves: xr.DataArray, limits: Limits) -> xr.Dataset:
+def learn(model: Model, curves: xr.DataArray, limits: Limits) -> xr.Dataset:
     """Check and learn the curves, and tell how many had gaps."""
     partial = 0
 
@@ -102,11 +109,24 @@ def present(
     print_fit(model.present(), model.alpha)
     checked = bool(report["t2"].notnull().any())
     alarm = checked and alarms.tell(report, MOST_LISTED, watched=True)
+    if advice := _advice(curves):
+        click.echo(advice)
     if out is not None:
         write_results(model, curves, out, title)
         if checked:
             alarms.write(report, model.present(), learned, out, title)
     return alarm
+
+
+def _advice(curves: xr.DataArray) -> str | None:
+    """For curves that a forecaster would judge more fairly."""
+    outer = curves.dims[: -2 if channel_dimension(curves) else -1]
+    labels = [c for c in curves.coords.values() if c.ndim and set(c.dims) <= set(outer)]
+    dated = any(calendar_of(c.values) not in (None, ELAPSED) for c in labels)
+    if not dated or "duration" in curves.coords or positions_name(curves) is not None:
+        return None
+    usual = "its own meter and date" if len(outer) > 1 else "its date"
+    return f"To check each curve against a forecast for {usual}, use fonlinepca watch"
 
 
 def _fit(

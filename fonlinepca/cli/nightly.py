@@ -1,4 +1,4 @@
-"""``fit --model``: create a saved model or continue it, safely however often it runs."""
+"""``fit --model`` and ``watch``: create or continue a saved model, however often they run."""
 
 import warnings
 from collections.abc import Iterator
@@ -13,7 +13,7 @@ from filelock import FileLock, Timeout
 
 from fonlinepca._types import Label, Saved
 from fonlinepca.cli.blocks import blocks
-from fonlinepca.cli.fitting import RESULTS, learn, present, source_for
+from fonlinepca.cli.fitting import RESULTS, Model, learn, present, source_for
 from fonlinepca.cli.options import MODEL_FLAGS, ModelFlags, ReadingFlags
 from fonlinepca.cli.outputs import refuse_overwriting
 from fonlinepca.cli.recordings import Recordings, write_cuts
@@ -59,19 +59,14 @@ def run(
     """Returns whether any new curve was flagged."""
     checked_limits = Limits.checked(level, limits)
     refuse_overwriting(out, RESULTS, *files, path)
-    with _alone(path, wait):
+    with alone(path, wait):
         model = (
-            OnlineFPCA.holding(curve_contents(path)) if path.exists() else OnlineFPCA(**settings)
+            OnlineFPCA.holding(curve_contents(path, "Continue it with fonlinepca watch."))
+            if path.exists()
+            else OnlineFPCA(**settings)
         )
         _refuse_other_settings(model, settings)
-        source = source_for(model, files, reading)
-        tonight = _tonight(source, model, finished)
-        write_cuts(source, tonight.new, out)
-        if OPENING in tonight.notes:  # there is no grid to start the model on
-            report = xr.Dataset()
-        else:
-            report = learn(model, tonight.new, checked_limits)
-        model.keep(tonight.notes, tonight.n_empty)
+        source, tonight, report = learn_new(model, files, reading, checked_limits, out, finished)
         if getattr(model, "n_samples_seen_", 0):
             alarm = present(model, tonight.curves, tonight.new, report, out, source.title)
         else:
@@ -82,8 +77,28 @@ def run(
     return alarm
 
 
+def learn_new(
+    model: Model,
+    files: list[Path],
+    reading: ReadingFlags,
+    limits: Limits,
+    out: Path | None,
+    finished: bool,
+) -> tuple[Source, Tonight, xr.Dataset]:
+    """Check and learn those of the files' curves that are new, and give their checks."""
+    source = source_for(model, files, reading)
+    tonight = _tonight(source, model, finished)
+    write_cuts(source, tonight.new, out)
+    if OPENING in tonight.notes or (not len(tonight.new) and not isinstance(model, OnlineFPCA)):
+        report = xr.Dataset()  # there is no grid, or no calendar, to start the model on
+    else:
+        report = learn(model, tonight.new, limits)
+    model.keep(tonight.notes, tonight.n_empty)
+    return source, tonight, report
+
+
 @contextmanager
-def _alone(path: Path, wait: float) -> Iterator[None]:
+def alone(path: Path, wait: float) -> Iterator[None]:
     """The system's own lock, which ends with the process however that ends."""
     lock = FileLock(f"{path.resolve()}.lock")
     try:
@@ -116,7 +131,7 @@ def _refuse_other_settings(model: OnlineFPCA, settings: ModelFlags) -> None:
             raise contradiction(MODEL_FLAGS[name], given, saved[name])
 
 
-def _tonight(source: Source, model: OnlineFPCA, finished: bool) -> Tonight:
+def _tonight(source: Source, model: Model, finished: bool) -> Tonight:
     notes = model.notes | {"reading": source.options}
     learned = model.learned()
     latest = None if learned is None else learned.latest

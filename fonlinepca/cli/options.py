@@ -14,6 +14,8 @@ NEW_FILE = click.Path(dir_okay=False, path_type=Path)
 OLD_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 OLD_PATH = click.Path(exists=True, path_type=Path)
 COUNT = click.IntRange(1)
+STANDARD_INPUT = Path("-")
+WAIT = 600  # seconds
 ALARM = 3  # the exit status; errors give 1, and wrong usage 2
 MODEL_FLAGS = {
     "n_components": "--components",
@@ -122,6 +124,14 @@ def _files(names: tuple[str, ...]) -> list[Path]:
     return [OLD_PATH.convert(path, None, None) for path in paths_of(names)]
 
 
+def _or_pipe(names: tuple[str, ...]) -> list[Path]:
+    """A file that is really named - comes with its whole path."""
+    files = tuple(name for name in names if name != "-")
+    found = _files(files) if files else []
+    piped = [STANDARD_INPUT] * ("-" in names)
+    return [path.absolute() if path == STANDARD_INPUT else path for path in found] + piped
+
+
 def _with_model(usage: str) -> Decorator:
     """Positional paths, of which the first is the model. ``--model`` may give that instead."""
 
@@ -144,6 +154,13 @@ def _with_model(usage: str) -> Decorator:
 data_file = click.argument(
     "files", nargs=-1, required=True, metavar="FILE...", callback=lambda _, __, names: _files(names)
 )
+file_or_pipe = click.argument(
+    "files",
+    nargs=-1,
+    required=True,
+    metavar="FILE...",
+    callback=lambda _, __, names: _or_pipe(names),
+)
 saved_model = _with_model("MODEL")
 model_and_file = _with_model("MODEL FILE...")
 model_settings = _all_of(
@@ -163,6 +180,22 @@ model_settings = _all_of(
     _setting("gaps", str, "G", "How gaps are learned: conditional or eblup [conditional]."),
     _setting("channel", str, "NAME", "Dimension, or --curve column, that holds channels."),
     _setting("scale", _scale, "S", "Of channels: sd, none, or numbers with commas [sd]."),
+)
+forecaster_settings = _all_of(
+    _setting("n_components", _number_or(), "N", "Number of shapes of error, or a share [5]."),
+    click.option("--holidays", metavar="DATES", help="A file of dates, or a code: US, US-NY."),
+    click.option("--given", metavar="COLS", help="Channels that explain, and are not judged."),
+    _setting("channel", str, "NAME", "Dimension, or --curve column, that holds channels."),
+)
+job = _all_of(
+    click.option(
+        "--wait",
+        type=click.FloatRange(0),
+        help="Seconds to wait for another run on the model [600].",
+    ),
+    click.option(
+        "--finished", is_flag=True, help="The last cycle has ended: learn it, and do not wait."
+    ),
 )
 alarms = _all_of(
     click.option(

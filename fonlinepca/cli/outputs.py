@@ -119,8 +119,12 @@ def _write_bands(model: "OnlineFPCA", path: Path) -> list[Path]:
     return [write_csv(xr.Dataset(columns), path)]
 
 
-def announce(*paths: Path) -> None:
-    click.echo(f"Wrote {', '.join(path.name for path in paths)} in {paths[0].parent}")
+def is_csv(out: Path) -> bool:
+    return out.suffix.lower() == ".csv" and not out.is_dir()
+
+
+def announce(*paths: Path, err: bool = False) -> None:
+    click.echo(f"Wrote {', '.join(path.name for path in paths)} in {paths[0].parent}", err=err)
 
 
 def refuse_overwriting(out: Path | None, names: tuple[str, ...], *inputs: Path) -> None:

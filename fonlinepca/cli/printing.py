@@ -6,36 +6,32 @@ from typing import Any
 import click
 import pandas as pd
 
+from fonlinepca._types import Saved
 from fonlinepca.assembly import CURVES
 from fonlinepca.curves.axis import label_text
 from fonlinepca.engines.registry import name_of
 from fonlinepca.ingest.cycle_tables import n_rows_waiting
-from fonlinepca.ingest.state import IngestState
+from fonlinepca.ingest.recordings import n_samples_waiting
+from fonlinepca.ingest.state import waiting_in
 from fonlinepca.monitoring.outliers import CURVES_REJECTED, POINTS_REJECTED
 from fonlinepca.monitoring.screen import accepted
 from fonlinepca.results import labelled
 from fonlinepca.results.bands import bands
 from fonlinepca.results.fit import CurveFit, Fit, VectorFit
 from fonlinepca.results.jackknife import shortfall
-from fonlinepca.storage.opening import opened
+from fonlinepca.storage.opening import FORECASTER, opened
 
 LEVEL = 0.95  # of bands
 
 
 def info(path: Path) -> None:
     name, contents = opened(path)
-    notes = contents.notes
-    stream = contents.stream
     click.echo(f"{path}: {name}")
-    for setting, value in contents.settings.items():
-        click.echo(f"  {setting} = {value!r}")
-    if options := notes.get("reading"):
-        click.echo(f"Files are read with {', '.join(f'{k} = {v!r}' for k, v in options.items())}")
-    state = IngestState.restored(notes)
-    if state is not None and state.n_waiting:
-        click.echo("An unfinished period waits for the rest of its readings")
-    if count := n_rows_waiting(notes):
-        click.echo(f"{count:,} rows wait for their cycles to finish")
+    if name == FORECASTER:
+        _describe_forecaster(contents)
+        return
+    _print_settings(contents.settings, contents.notes)
+    stream = contents.stream
     if stream is None or not stream.n_seen:
         click.echo("It has learned nothing yet")
     elif stream.kind is CURVES:
@@ -50,6 +46,34 @@ def info(path: Path) -> None:
         vectors = VectorFit(stream)
         _print_counts(vectors)
         _print_variances(vectors, [])
+
+
+def _describe_forecaster(contents: Saved) -> None:
+    from fonlinepca.cli.forecasts import describe  # scikit-learn is slow to import
+    from fonlinepca.forecasting.estimator import OnlineForecaster
+
+    model = OnlineForecaster.holding(contents)
+    _print_settings(model.get_params(deep=False), model.notes)
+    if getattr(model, "n_samples_seen_", 0):
+        describe(model)
+    else:
+        click.echo("It has learned nothing yet")
+
+
+def _print_settings(settings: Saved, notes: Saved) -> None:
+    for setting, value in settings.items():
+        if setting == "holidays" and value is not None and len(value):
+            click.echo(f"  holidays = {len(value):,} dates from {value[0]} to {value[-1]}")
+        else:
+            click.echo(f"  {setting} = {value!r}")
+    if options := notes.get("reading"):
+        click.echo(f"Files are read with {', '.join(f'{k} = {v!r}' for k, v in options.items())}")
+    if count := n_rows_waiting(notes):
+        click.echo(f"{count:,} rows wait for their cycles to finish")
+    elif count := n_samples_waiting(notes):
+        click.echo(f"{count:,} samples wait for their cycle to finish")
+    elif (waiting := waiting_in(notes)) is not None and (count := len(waiting.stamps)):
+        click.echo(f"An unfinished period waits for the rest of its readings; {count:,} have come")
 
 
 def print_fit(fit: CurveFit, alpha: float | str) -> None:

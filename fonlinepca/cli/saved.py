@@ -1,10 +1,13 @@
 """The commands that use a saved model without changing it."""
 
+from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import click
 import xarray as xr
 
+from fonlinepca._types import Saved
 from fonlinepca.basis.space import Space
 from fonlinepca.cli import alarms, outputs
 from fonlinepca.cli.blocks import blockwise
@@ -17,22 +20,42 @@ from fonlinepca.monitoring.limits import Limits
 from fonlinepca.results import labelled, monitoring
 from fonlinepca.results.fit import CurveFit
 from fonlinepca.results.scores import scores
-from fonlinepca.storage.opening import opened
+from fonlinepca.storage.opening import FORECASTER, opened
 from fonlinepca.storage.schema import Contents
+
+if TYPE_CHECKING:
+    from fonlinepca.forecasting.estimator import OnlineForecaster
 
 MOST_LISTED = 50
 
 
-def curve_contents(path: Path) -> Contents[Space]:
-    name, contents = opened(path)
-    if name != "OnlineFPCA":
-        raise ValueError(f"{path} holds an OnlinePCA of plain vectors. Open it with fp.load.")
+def curve_contents(path: Path, remedy: str) -> Contents[Space]:
+    """``remedy`` is for a file that holds a forecaster."""
+    name, contents = _opened(path)
+    if name == FORECASTER:
+        raise ValueError(f"{path} holds a forecaster. {remedy}")
     return contents
+
+
+def forecaster_in(path: Path) -> "OnlineForecaster":
+    name, contents = _opened(path)
+    if name != FORECASTER:
+        raise ValueError(
+            f"{path} holds an OnlineFPCA, which makes no forecasts. Continue it with fonlinepca "
+            "fit --model, or give fonlinepca watch a new model file."
+        )
+    return _forecaster(contents)
+
+
+def refuse_empty(model: "OnlineForecaster", path: Path) -> None:
+    if not getattr(model, "n_samples_seen_", 0):
+        raise ValueError(f"{path} has learned nothing yet. Give it more data with watch.")
 
 
 def transform(files: list[Path], path: Path, reading: ReadingFlags, out: Path | None) -> None:
     outputs.refuse_overwriting(out, ("scores.csv",), *files, path)
-    fit, source = _with_source(path, files, reading)
+    remedy = "It gives no scores. Use fonlinepca monitor or forecast, or make a model with fit."
+    fit, source = _with_source(curve_contents(path, remedy), path, files, reading)
 
     def score(block: xr.DataArray) -> xr.DataArray:
         curves = _unlabelled(fit, block)
@@ -42,7 +65,9 @@ def transform(files: list[Path], path: Path, reading: ReadingFlags, out: Path | 
     if out is None:
         click.echo(outputs.as_csv(table), nl=False)
     else:
-        outputs.announce(outputs.write_csv(table, out if _is_csv(out) else out / "scores.csv"))
+        outputs.announce(
+            outputs.write_csv(table, out if outputs.is_csv(out) else out / "scores.csv")
+        )
 
 
 def monitor(
@@ -56,17 +81,25 @@ def monitor(
 ) -> bool:
     checked_limits = Limits.checked(level, limits)
     outputs.refuse_overwriting(out, alarms.FILES, *files, path)
-    fit, source = _with_source(path, files, reading)
-
-    def check(block: xr.DataArray) -> xr.Dataset:
-        report = monitoring.monitor(fit, _unlabelled(fit, block), checked_limits)
-        return alarms.as_columns(report.drop_dims(block.dims[-1:]))
-
-    curves = source.curves()
-    report = blockwise(check, alarms.apart(curves), "Checking")
-    alarm = alarms.tell(report, MOST_LISTED)
-    if out is not None and _is_csv(out):
-        outputs.announce(outputs.write_csv(report, out))
+    name, contents = _opened(path)
+    if name == FORECASTER:
+        model = _forecaster(contents)
+        refuse_empty(model, path)
+        fit = None
+        source = source_of(
+            files, reading, model.notes, model.space().channels.dim, model.space().axis
+        )
+        curves = source.curves()
+        report = model.monitor(alarms.apart(curves), level, limits=limits)
+    else:
+        fit, source = _with_source(contents, path, files, reading)
+        curves = source.curves()
+        report = blockwise(partial(_check, fit, checked_limits), alarms.apart(curves), "Checking")
+    alarm = alarms.tell(report, MOST_LISTED, watched=fit is None)
+    if fit is None and report["t2"].isnull().any():
+        click.echo("A meter whose curves go back to a period that is learned counts as a new one")
+    if out is not None and outputs.is_csv(out):
+        outputs.announce(outputs.write_csv(alarms.per_curve(report), out))
     elif out is not None:
         alarms.write(report, fit, curves, out, source.title)
     return alarm
@@ -78,9 +111,26 @@ def draw(path: Path, out: Path, gif: bool) -> None:
 
     from fonlinepca.model.fpca import OnlineFPCA
 
-    model = OnlineFPCA.holding(curve_contents(path))
+    name, contents = _opened(path)
+    written = []
+    title = ""
+    if name == FORECASTER:
+        from fonlinepca.cli import forecasts
+
+        forecaster = _forecaster(contents)
+        refuse_empty(forecaster, path)
+        written.append(forecasts.draw(forecaster, out))
+        model = forecaster.fpca_
+        title = "The errors of the forecasts"
+        if not model.n_samples_seen_:
+            click.echo("The model has had too few curves to draw the shapes of its errors")
+            outputs.announce(*written)
+            return
+    else:
+        model = OnlineFPCA.holding(contents)
     figures = {"summary": plot.summary, "modes": plot.modes, "evolution": plot.evolution}
-    written = [outputs.write_figure(make(model), out / f"{n}.png") for n, make in figures.items()]
+    for name, make in figures.items():
+        written.append(outputs.write_figure(make(model), out / f"{name}.png", title))
     if gif:
         written.append(out / "evolution.gif")
         plot.animate(model, written[-1])
@@ -88,8 +138,27 @@ def draw(path: Path, out: Path, gif: bool) -> None:
     outputs.announce(*written)
 
 
-def _with_source(path: Path, files: list[Path], reading: ReadingFlags) -> tuple[CurveFit, Source]:
-    contents = curve_contents(path)
+def _opened(path: Path) -> tuple[str, Any]:
+    name, contents = opened(path)
+    if name == "OnlinePCA":
+        raise ValueError(f"{path} holds an OnlinePCA of plain vectors. Open it with fp.load.")
+    return name, contents
+
+
+def _forecaster(contents: Saved) -> "OnlineForecaster":
+    from fonlinepca.forecasting.estimator import OnlineForecaster  # scikit-learn is slow to import
+
+    return OnlineForecaster.holding(contents)
+
+
+def _check(fit: CurveFit, limits: Limits, block: xr.DataArray) -> xr.Dataset:
+    report = monitoring.monitor(fit, _unlabelled(fit, block), limits)
+    return alarms.as_columns(report.drop_dims(block.dims[-1:]))
+
+
+def _with_source(
+    contents: Contents[Space], path: Path, files: list[Path], reading: ReadingFlags
+) -> tuple[CurveFit, Source]:
     if (stream := contents.stream) is None or not stream.n_seen:
         raise ValueError(f"{path} has learned nothing yet. Give it more data with fit --model.")
     space = stream.space
@@ -99,7 +168,3 @@ def _with_source(path: Path, files: list[Path], reading: ReadingFlags) -> tuple[
 
 def _unlabelled(fit: CurveFit, block: xr.DataArray) -> CurveSet:
     return unlabel(block, str(block.dims[-1]), None, fit.space.known)
-
-
-def _is_csv(out: Path) -> bool:
-    return out.suffix.lower() == ".csv" and not out.is_dir()

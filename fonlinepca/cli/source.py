@@ -80,35 +80,7 @@ class Source:
 
         ``grid`` is the model's, if it has one yet.
         """
-        saved = remembered_reading(notes)
-        if "align" in given and "align" not in saved and grid is not None and CYCLES not in notes:
-            raise contradiction("--align", given["align"], "none")
-        clock = Clock(**notes["clock"]) if "clock" in notes else None
-        _refuse_other_curves(given, saved, clock)
-        if "window" in given:
-            _refuse_other_window(given["window"], saved.get("window"), clock)
-        options: Saved = saved | {
-            name: flag for name, flag in given.items() if name not in CLOCK_OPTIONS
-        }
-        timing = Timing(
-            period=given.get("period"),
-            step=given.get("step"),
-            origin=given.get("origin"),
-            stamps=given.get("stamps"),
-            kind=given.get("kind"),
-        )
-        timing, conflict = timing_with_remembered(timing, notes)
-        if conflict is not None:
-            raise contradiction(f"--{conflict.setting}", conflict.given, conflict.kept)
-        request = Request(
-            paths[0],
-            **options,
-            progress=True,
-            step=clock.spacing if clock else timing.step,
-            ending=clock.ending if clock else timing.stamps == "end",
-            inherited=frozenset(saved.keys() - given),
-        )
-        refuse_idle_clock(request, timing)
+        request, timing, clock = asked_of(paths[0], given, notes, grid)
         raw = read(request, paths)
         table = raw if isinstance(raw, LongTable) else None
         if isinstance(raw, Cycles | LongTable):
@@ -125,7 +97,7 @@ class Source:
             else:
                 _refuse_other_clock(timing, clock, found)
             look_over_window(found, clock, request)
-        first_window = None if "window" in saved else given.get("window")
+        first_window = None if "window" in remembered_reading(notes) else given.get("window")
         if first_window and grid is not None and cuts_into(grid, Window.of(first_window), clock):
             raise contradiction("--window", first_window, "a wider grid")
         title = paths[0].name + (f" and {len(paths) - 1:,} more" if len(paths) > 1 else "")
@@ -134,8 +106,7 @@ class Source:
     @property
     def options(self) -> Saved:
         """Those to remember for the next file."""
-        kept = {name: getattr(self.request, name) for name in REMEMBERED}
-        return {name: option for name, option in kept.items() if option is not None}
+        return remembered(self.request)
 
     def curves(self, err: bool = False) -> xr.DataArray:
         """The curves, after saying how they were read."""
@@ -182,6 +153,47 @@ class Source:
         click.echo(f"Read {self.title}: {size}", err=err)
         for note in self.request.notes:
             click.echo(f"  {note}", err=err)
+
+
+def asked_of(
+    path: Path, given: ReadingFlags, notes: Saved, grid: Axis | None
+) -> tuple[Request, Timing, Clock | None]:
+    """The flags, with those that a model remembers and they must not contradict; and its clock."""
+    saved = remembered_reading(notes)
+    if "align" in given and "align" not in saved and grid is not None and CYCLES not in notes:
+        raise contradiction("--align", given["align"], "none")
+    clock = Clock(**notes["clock"]) if "clock" in notes else None
+    _refuse_other_curves(given, saved, clock)
+    if "window" in given:
+        _refuse_other_window(given["window"], saved.get("window"), clock)
+    options: Saved = saved | {
+        name: flag for name, flag in given.items() if name not in CLOCK_OPTIONS
+    }
+    timing = Timing(
+        period=given.get("period"),
+        step=given.get("step"),
+        origin=given.get("origin"),
+        stamps=given.get("stamps"),
+        kind=given.get("kind"),
+    )
+    timing, conflict = timing_with_remembered(timing, notes)
+    if conflict is not None:
+        raise contradiction(f"--{conflict.setting}", conflict.given, conflict.kept)
+    request = Request(
+        path,
+        **options,
+        progress=True,
+        step=clock.spacing if clock else timing.step,
+        ending=clock.ending if clock else timing.stamps == "end",
+        inherited=frozenset(saved.keys() - given),
+    )
+    refuse_idle_clock(request, timing)
+    return request, timing, clock
+
+
+def remembered(request: Request) -> Saved:
+    kept = {name: getattr(request, name) for name in REMEMBERED}
+    return {name: option for name, option in kept.items() if option is not None}
 
 
 def contradiction(flag: str, given: object, saved: object) -> ValueError:

@@ -26,6 +26,10 @@ CHUNK_ROWS = 2000  # more would outlive the young generations of the garbage col
 NOT_A_ROW = re.compile(r"```\w*|sep=.?", re.I)
 
 
+class NoColumnError(ValueError):
+    """The table lacks a column that was asked for."""
+
+
 @dataclass
 class Table:
     """It can be looked at freely, and read once."""
@@ -102,7 +106,8 @@ class Table:
             found = [place] * (0 <= place < len(self.names))
         if not found:
             known = listed(name for name in self.names if name)
-            raise self.request.error(f"there is no column {name!r}. The columns are {known}.")
+            error = self.request.error(f"there is no column {name!r}. The columns are {known}.")
+            raise NoColumnError(*error.args)
         if len(found) > 1:
             raise self.request.error(
                 f"{len(found)} columns are named {name!r}. Rename all but one."

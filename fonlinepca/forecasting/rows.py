@@ -48,7 +48,7 @@ class Rows:
         stamps = None
         calendar = ""
         if time is not None:
-            if pd.isna(own[time].values).any():
+            if np.any(pd.isna(own[time].values)):
                 raise ValueError(f"Some curves have no {time!r} (NaT). Date or drop them.")
             calendar = calendar_of(own[time].values) or ""
             stamps = flat(own[time].copy(data=to_stamps(own[time].values)))

@@ -9,6 +9,7 @@ leaves them out.
 from fonlinepca.plot.alarms import alarm
 from fonlinepca.plot.checks import alpha_loss, control_chart, reconstruction
 from fonlinepca.plot.drift import animate, evolution
+from fonlinepca.plot.forecasts import forecast
 from fonlinepca.plot.recordings import cuts
 from fonlinepca.plot.shapes import components, mean, modes, scores, scree, summary
 
@@ -20,6 +21,7 @@ __all__ = [
     "control_chart",
     "cuts",
     "evolution",
+    "forecast",
     "mean",
     "modes",
     "reconstruction",

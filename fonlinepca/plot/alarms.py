@@ -1,6 +1,6 @@
-"""One flagged curve against the range of ordinary ones."""
+"""One flagged curve against the range of ordinary ones, or against its forecast."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
@@ -9,8 +9,10 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from fonlinepca.curves.axis import Axis, label_text
+from fonlinepca.curves.channels import channel_dimension
 from fonlinepca.curves.curveset import CurveSet
 from fonlinepca.curves.types import CurvesLike
+from fonlinepca.curves.unlabel import unlabel
 from fonlinepca.model.fpca import OnlineFPCA
 from fonlinepca.monitoring.limits import Limits
 from fonlinepca.plot import canvas
@@ -19,23 +21,34 @@ from fonlinepca.results import labelled
 from fonlinepca.results.fit import CurveFit
 from fonlinepca.results.monitoring import monitor, ordinary_range
 
+if TYPE_CHECKING:
+    from fonlinepca.forecasting.estimator import OnlineForecaster
+
 MOST_DOTTED = 100  # points of a curve that each get a dot
 
 
 def alarm(
-    model: OnlineFPCA,
+    model: "OnlineFPCA | OnlineForecaster",
     curve: CurvesLike,
     level: float = 0.99,
     *,
     limits: str = "calibrated",
     ax: Panels | None = None,
+    check: xr.Dataset | None = None,
 ) -> Axes | Figure:
     """One curve against its ordinary range, with the reason that ``model.monitor`` gives.
 
     At each point, the range holds the share ``level`` of Gaussian curves with the model's mean and
     variance. A curve may stay within it and yet have an odd shape. Its odd stretch is shaded, and
     a dashed line shows where the rest of the curve would put that stretch.
+
+    With a forecaster, the curve is drawn against what was expected. If the model has learned the
+    curve by now, give its row of the result of ``watch`` or ``feed`` as ``check``.
     """
+    if not isinstance(model, OnlineFPCA):
+        return _forecaster_alarm(model, curve, Limits.checked(level, limits), ax, check)
+    if check is not None:
+        raise ValueError("check is for an OnlineForecaster. Leave it out.")
     fit = model.present()
     curves = model.unlabelled(curve).loaded()
     if len(curves.values) != 1:
@@ -65,12 +78,75 @@ def draw_alarm(panels: dict[int, Axes], fit: CurveFit, curve: CurveSet, check: x
         panel.fill_between(grid, lower[at], upper[at], label=f"{100 * level:g}% range", **shade)
         panel.plot(grid, mean.values, color=BLUE, label="mean")
         own = values[at, order]
-        dotted = len(own) <= MOST_DOTTED or np.isnan(own).any()
-        panel.plot(places[order], own, ".-" if dotted else "-", color="black", ms=4, label="curve")
+        _draw_curve(panel, places[order], own)
         panel.set_ylabel(canvas.caption(mean))
         if at == odd:
             _mark_stretch(panel, places[order], own, check, space.axis)
+    _finish(panels, odd, check)
 
+
+def draw_against_expected(panels: dict[int, Axes], curve: xr.DataArray, check: xr.Dataset) -> None:
+    """The same for a forecaster, whose ``check`` has no dimensions but those of ``expected``."""
+    expected = check["expected"]
+    dim = channel_dimension(expected)
+    if dim is not None and dim in curve.indexes:
+        curve = curve.sel({dim: expected[dim].values})
+    values = np.asarray(curve.values, float).reshape(-1, expected.shape[-1])
+    grid = expected[expected.dims[-1]]
+    axis = Axis.of(str(grid.name), grid.values, grid.attrs)
+    forecasts = canvas.channels(expected.rename(curve.name).assign_attrs(curve.attrs))
+    odd = odd_expected(check)
+    for at, panel in panels.items():
+        places = canvas.along(panel, grid)
+        panel.plot(places, forecasts[at].values, color=BLUE, label="expected")
+        _draw_curve(panel, places, values[at])
+        panel.set_ylabel(canvas.caption(forecasts[at]))
+        if at == odd:
+            _mark_stretch(panel, _drawable(axis.labels, axis), values[at], check, axis)
+    _finish(panels, odd, check)
+
+
+def odd_expected(check: xr.Dataset) -> int | None:
+    """As :func:`odd_channel`, among the channels of a forecaster's ``expected``."""
+    dim = channel_dimension(check["expected"])
+    if np.isnan(check["odd_shift"].item()):
+        return None
+    if dim is None or "odd_channel" not in check:
+        return 0
+    return check[dim].values.astype(str).tolist().index(check["odd_channel"].item())
+
+
+def _forecaster_alarm(
+    model: "OnlineForecaster",
+    curve: CurvesLike,
+    limits: Limits,
+    ax: Panels | None,
+    check: xr.Dataset | None,
+) -> Axes | Figure:
+    space = model.space()
+    array = unlabel(curve, model.dim, model.channel, space.known).loaded().as_array()
+    given = check is not None
+    check = model.monitor(curve, limits.level, limits=limits.kind) if check is None else check
+    if check["flag"].size != 1 or array.size != check["expected"].size:
+        raise ValueError(f"Give one curve; got {dict(array.sizes)}. Select one with .isel().")
+    check = check.squeeze(check["flag"].dims)
+    if not given and check["expected"].isnull().all():
+        raise ValueError(
+            "The model has no forecast of this curve: its meter is new, or its period is learned. "
+            "Give its row of the result of watch or feed as check."
+        )
+    axes = canvas.for_channels(ax, check["expected"])
+    draw_against_expected(dict(enumerate(axes)), array, check)
+    return canvas.drawn(axes, check["expected"])
+
+
+def _draw_curve(panel: Axes, places: NDArray[Any], values: NDArray[Any]) -> None:
+    dotted = len(values) <= MOST_DOTTED or np.isnan(values).any()
+    panel.plot(places, values, ".-" if dotted else "-", color="black", ms=4, label="curve")
+
+
+def _finish(panels: dict[int, Axes], odd: int | None, check: xr.Dataset) -> None:
+    """The title and the legend."""
     axes = list(panels.values())
     title = _title(check)
     if len(axes) == 1:
@@ -127,6 +203,7 @@ def _drawable(labels: NDArray[Any], axis: Axis) -> NDArray[Any]:
 
 def _title(check: xr.Dataset) -> str:
     words = check["reason"].item() or f"not flagged at level {check.attrs['level']:g}"
+    words = "not checked" if np.isnan(check["t2"].item()) and not check["flag"].item() else words
     names = []
     for name, label in check["flag"].coords.items():
         text = label_text(label.values.ravel()[0])
