@@ -1,4 +1,4 @@
-"""``forecast``, and what the other commands say and draw of a forecaster."""
+"""``forecast``, and what the other commands draw of a forecaster."""
 
 from pathlib import Path
 
@@ -9,7 +9,6 @@ import xarray as xr
 from fonlinepca.cli import outputs
 from fonlinepca.cli.options import ReadingFlags
 from fonlinepca.cli.source import Source
-from fonlinepca.curves.axis import label_text
 from fonlinepca.curves.channels import channel_dimension
 from fonlinepca.files.table import NoColumnError
 from fonlinepca.forecasting.estimator import OnlineForecaster
@@ -47,28 +46,6 @@ def run(
     if out is not None:
         picture = outputs.write_figure(outputs.pictures().forecast(coming).figure, out / PICTURE)
         outputs.announce(outputs.write_csv(table, out / TABLE), picture, err=True)
-
-
-def describe(model: OnlineForecaster) -> None:
-    learned = model.learned()
-    assert learned is not None
-    axis = learned.grid
-    ends = f"from {axis.labels[0]} to {axis.labels[-1]}"
-    click.echo(f"Grid: {axis.name!r}, {len(axis.labels):,} points {ends}")
-    if learned.latest is not None:
-        click.echo(f"Latest curve: {label_text(learned.latest)}")
-    click.echo(f"{model.n_samples_seen_:,} curves used, {model.n_samples_skipped_:,} skipped")
-    typical = model.typical_
-    sizes = ", ".join(f"{size:,} along {dim!r}" for dim, size in typical.sizes.items())
-    click.echo(f"Usual curves: {sizes}")
-    errors = model.fpca_
-    if errors.n_samples_seen_:
-        shares = ", ".join(f"{share:.1%}" for share in errors.explained_variance_ratio_.values)
-        click.echo(
-            f"The shapes of {errors.n_samples_seen_:,} errors hold {shares} of their variance"
-        )
-    else:
-        click.echo("It has had too few curves to check any")
 
 
 def draw(model: OnlineForecaster, out: Path) -> Path:

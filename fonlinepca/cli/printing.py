@@ -49,15 +49,31 @@ def info(path: Path) -> None:
 
 
 def _describe_forecaster(contents: Saved) -> None:
-    from fonlinepca.cli.forecasts import describe  # scikit-learn is slow to import
-    from fonlinepca.forecasting.estimator import OnlineForecaster
+    from fonlinepca.forecasting.estimator import OnlineForecaster  # scikit-learn is slow to import
 
     model = OnlineForecaster.holding(contents)
     _print_settings(model.get_params(deep=False), model.notes)
-    if getattr(model, "n_samples_seen_", 0):
-        describe(model)
-    else:
+    learned = model.learned()
+    if learned is None or not model.n_samples_seen_:
         click.echo("It has learned nothing yet")
+        return
+    axis = learned.grid
+    ends = f"from {axis.labels[0]} to {axis.labels[-1]}"
+    click.echo(f"Grid: {axis.name!r}, {len(axis.labels):,} points {ends}")
+    if learned.latest is not None:
+        click.echo(f"Latest curve: {label_text(learned.latest)}")
+    click.echo(f"{model.n_samples_seen_:,} curves used, {model.n_samples_skipped_:,} skipped")
+    typical = model.typical_
+    sizes = ", ".join(f"{size:,} along {dim!r}" for dim, size in typical.sizes.items())
+    click.echo(f"Usual curves: {sizes}")
+    errors = model.fpca_
+    if errors.n_samples_seen_:
+        shares = ", ".join(f"{share:.1%}" for share in errors.explained_variance_ratio_.values)
+        click.echo(
+            f"The shapes of {errors.n_samples_seen_:,} errors hold {shares} of their variance"
+        )
+    else:
+        click.echo("It has had too few curves to check any")
 
 
 def _print_settings(settings: Saved, notes: Saved) -> None:
