@@ -33,6 +33,8 @@ Time = tuple[str, ...]  # its cells
 MOST_HELD = 1_000_000  # readings that wait for an ambiguity to be settled
 MOST_EXAMPLES = 300
 MOST_REPEATS = 20  # of one time, in readings that follow each other, before a warning
+UNDECIDED = "its decimal mark is ambiguous"  # the cause of a line that waits
+MARK = re.compile(r"[.,]")
 YEAR_LAST = re.compile(r"\s*\d\d?[./-] ?\d\d?[./ -]")
 
 
@@ -76,7 +78,7 @@ class StreamReader:
     def finish(self) -> None:
         """Raises if readings still wait, or if ``where`` has kept none."""
         if self.held:
-            raise ValueError(f"{self.ambiguity} Then give the last {len(self.held):,} lines again.")
+            raise ValueError(f"{self.ambiguity} Then give the lines from {self.held[0][0]} again.")
         if self.tokeniser.n_left_out and not self.n_readings:
             refuse_unmatched(self.request, any_kept=False)
         warn_of_near_misses(self.request)
@@ -85,14 +87,18 @@ class StreamReader:
         try:
             batch = self._batch(rows)
         except AmbiguousError as error:
-            if not self.held:
-                warnings.warn(f"{error} Readings wait until a line settles it.", stacklevel=1)
-            self.held = [row for row in rows if row[0] not in self.causes]
+            batch = None
             self.ambiguity = error
-            if len(self.held) > MOST_HELD:
-                self.finish()
-            return None
-        self.held = []
+            held = [row for row in rows if row[0] not in self.causes]
+        else:
+            held = [row for row in rows if self.causes.get(row[0]) == UNDECIDED]
+            for line, _ in held:
+                self.causes.pop(line, None)
+        if held and not self.held:
+            warnings.warn(f"{self.ambiguity} Readings wait until a line settles it.", stacklevel=1)
+        self.held = held
+        if len(held) > MOST_HELD:
+            self.finish()
         if batch is not None:
             self.tokeniser.settled = True
             self.n_readings += len(batch.lines)
@@ -162,7 +168,7 @@ class StreamReader:
             stamps = timestamps(columns, in_utc=True)
         except AmbiguousError as error:
             year_last = [any(map(YEAR_LAST.match, time)) for time in written]
-            if np.mean(year_last) > 0.5:
+            if np.mean(year_last[len(cells) :] or year_last) > 0.5:
                 raise
             cause = "its date may have the day or the month first, unlike those of other lines."
             raise BadCellsError(cause, dict.fromkeys(places[year_last].tolist(), cause)) from error
@@ -185,7 +191,12 @@ class StreamReader:
         numbers.add(pa.array([*cells, example], pa.string()), lambda _: (0, name))
         if self.tokeniser.csv_heading is not None:  # beside semicolons, 1.250 is ambiguous
             numbers.request = replace(self.request, delimiter=self.tokeniser.delimiter)
-        matrix, [found] = numbers.finish()
+        try:
+            matrix, [found] = numbers.finish()
+        except AmbiguousError as error:  # one such cell must not hold up a stream of whole numbers
+            self.ambiguity = error
+            marked = [at for at, cell in enumerate(cells) if MARK.search(cell)]
+            raise BadCellsError(UNDECIDED, dict.fromkeys(marked, UNDECIDED)) from error
         values = matrix[:-1, 0]
         if unit not in (None, found):
             raise ValueError(
@@ -222,14 +233,11 @@ def _sifted(cells: list[Cell], read: Callable[[list[Cell]], Any]) -> Iterator[tu
         raise
     except ValueError as error:
         causes = error.causes if isinstance(error, BadCellsError) else {}
-        bad = [cell for at, cell in enumerate(cells) if at in causes]
-        if len(bad) == len(cells):
-            yield from ((cell, ValueError(causes[at])) for at, cell in enumerate(cells))
+        if causes and max(causes) < len(cells):  # or else it blames an example, which is good
+            yield from ((cells[at], ValueError(cause)) for at, cause in causes.items())
+            yield from _sifted([cell for at, cell in enumerate(cells) if at not in causes], read)
         elif len(cells) == 1:
             yield cells[0], error
-        elif bad:
-            yield from _sifted([cell for at, cell in enumerate(cells) if at not in causes], read)
-            yield from _sifted(bad, read)
         else:
             yield from _sifted(cells[: len(cells) // 2], read)
             yield from _sifted(cells[len(cells) // 2 :], read)

@@ -116,8 +116,24 @@ def test_the_order_of_day_and_month_is_settled_once():
 
 @pytest.mark.filterwarnings("ignore:.*ambiguous")
 def test_dates_that_stay_ambiguous_are_refused():
-    with pytest.raises(ValueError, match="--dayfirst.*last 2 lines again"):
+    with pytest.raises(ValueError, match="--dayfirst.*lines from 2 again"):
         streamed("t,v\n11/03/2024,1\n12/03/2024,2", 1, **NAMED)
+
+
+def test_a_garbled_date_holds_up_no_other_line():
+    text = "t,v\n2024-01-01,1\n1-01-02,0\n1-01-03,0\n1-01-04,0\n2024-01-02,2"
+    for size in (2, 100):
+        _, _, values, bad = streamed(text + "\n2024-01-03,3" * 3, size, **NAMED)
+        assert values.ravel().tolist() == [1, 2, 3, 3, 3]
+        assert list(bad) == [3, 4, 5]
+
+
+def test_an_ambiguous_number_waits_alone_for_the_decimal_mark():
+    text = "t;v\n2024-01-01;1,250\n2024-01-02;7\n2024-01-03;2,5"
+    with pytest.warns(UserWarning, match="--decimal"):
+        _, _, values, bad = streamed(text, 1, **NAMED)
+    assert values.ravel().tolist() == [7, 1.25, 2.5]
+    assert not bad
 
 
 def test_rows_without_their_header_are_refused_with_the_remedy():
