@@ -33,7 +33,7 @@ def forecast(
     later = state.opened()
     expectation = later.expectation
     meters = np.arange(len(later.names))
-    expectation.restart(meters[expectation.has_stopped(meters, int(periods[0]))])
+    stopped = expectation.has_stopped(meters, int(periods[0]))
     sample = later.judge.sample
     quantiles, sd = _quantiles(sample, level, len(later.judged))
     found = np.empty((3, len(periods), len(meters), later.space.n_channels, given.shape[-1]))
@@ -55,6 +55,7 @@ def forecast(
         ).transpose(2, 0, 1, 3)
         found[:, at, :, later.given] = given[at].swapaxes(0, 1)[:, None]
         expectation.suppose(prediction, errors)
+    found[:, :, stopped] = np.nan
     return _labelled(later, periods, found).assign_attrs(level=level)
 
 

@@ -77,9 +77,15 @@ class Expectation:
     def is_too_late(self, meters: Indices, period: int) -> Mask:
         return self.meters.last[meters] - period > ABSENT * self.patience
 
-    def restart(self, meters: Indices) -> None:
+    def restart(self, meters: Indices, level: Array | None = None) -> None:
+        """They keep their level, or get this one, only until their next curve replaces it."""
         if len(meters):
-            records.overwrite(self.meters, meters, self.meters.like(len(meters)))
+            smoothed = self.meters.smoothed
+            blank = self.meters.like(len(meters))
+            blank.smoothed.level = smoothed.level[meters] + smoothed.mean_offset[meters]
+            if level is not None:
+                np.copyto(blank.smoothed.level, level, where=~np.isnan(level))
+            records.overwrite(self.meters, meters, blank)
 
     def predict(self, meters: Indices, period: int, given: Array) -> Prediction:
         known = self.meters
@@ -164,6 +170,7 @@ class Expectation:
         if not self.calendar.is_holiday(found.period):
             slot = self.calendar.slot(found.period)
             visits = known.visits[meters, slot]
+            known.smoothed.level[meters[~known.visits[meters].any(axis=1)]] = np.nan
             known.smoothed.learn(meters, slot, curves, visits)
             known.visits[meters, slot] += 1
             predicted = zero_for_nan(found.expected - found.baseline - found.effect)
@@ -192,8 +199,9 @@ class Expectation:
             run_in_slot = (known.strange_in_slot[meters, slot] + 1) * far_off
             known.strange_in_slot[meters, slot] = run_in_slot % STRANGE_IN_SLOT
             known.visits[meters[run_in_slot == STRANGE_IN_SLOT], slot] = 0
-        unstarted = zero & np.isnan(found.baseline).all(axis=(1, 2))
-        self.restart(meters[(run >= self.patience) | unstarted])
+        unstarted = zero & (known.visits[meters].sum(axis=1) == 1)
+        afresh = (run >= self.patience) | unstarted
+        self.restart(meters[afresh], curves[afresh])
 
     def _indicators(self, period: int) -> list[float]:
         """A constant, and whether this period, the last and the next are holidays."""

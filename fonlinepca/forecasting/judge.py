@@ -25,7 +25,7 @@ from fonlinepca.results.monitoring import measured
 from fonlinepca.stream.curves import learn
 from fonlinepca.stream.loop import Stream
 
-DAMPED = 0.9  # the level to whose limits an error is scaled down before it is learned
+DAMPED = 0.85  # the level beyond whose limits an error is scaled down before it is learned
 LONGEST_LAG = 64  # errors that wait to be learned, besides those of the present period
 OF_A_PERIOD = 32  # errors that join the history, so that a large fleet's spans many periods
 SAMPLE_VALUES = 2**18
@@ -101,14 +101,17 @@ class Judge:
         return self._law.verdicts(measures, limits.level, np.zeros(2))
 
     def with_errors(self, errors: Errors, measures: Measures) -> "Judge":
-        """A fault that was learned whole would teach the FPCA to accept the next one."""
+        """A fault that was learned whole would teach the FPCA to accept the next one.
+
+        So an error whose statistic is k times its limit at the level DAMPED is divided by k.
+        """
         errors = replace(errors, ratios=measures.ratios())
         sizes = np.nanmean(errors.standardised**2, axis=1)
         excess = sizes / 2.0**2
         if self._law is not None:
             bounds = self._law.verdicts(measures, DAMPED, np.zeros(2)).limits
             excess = (measures.statistics / bounds).max(axis=1)
-        damped = errors.standardised / np.sqrt(np.fmax(excess, 1.0))[:, None]
+        damped = errors.standardised / np.fmax(excess, 1.0)[:, None]
         informative = records.chosen(replace(errors, standardised=damped), sizes > 1e-6)
         later = replace(self, waiting=(*self.waiting, informative))
         vars(later)["_law"] = self._law
@@ -126,7 +129,8 @@ class Judge:
         drawn = records.chosen(errors, place < OF_A_PERIOD)
         n_rows = int(np.clip(SAMPLE_VALUES // errors.relative.shape[1], 32, SAMPLE_ROWS))
         sample = records.chosen(records.joined(self.sample, drawn), slice(-n_rows, None))
-        history = np.concatenate([self.history, drawn.ratios])[-WINDOW:]
+        outdated = len(drawn) // 5  # the first ratios are by poor models, so they leave early
+        history = np.concatenate([self.history[outdated:], drawn.ratios])[-WINDOW:]
         return Judge(CurveFit(stream), history, sample)
 
     def as_curves(self, standardised: Array) -> CurveSet:

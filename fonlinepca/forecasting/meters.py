@@ -10,7 +10,7 @@ from fonlinepca.forecasting.seasonal import Seasonal
 
 SLOW = 0.03  # the weight of a period in the scale of a meter's errors
 FAST = 0.2  # the same in their recent size
-SPELLS = 0.4  # the exponent of that size in the scale by which errors are judged
+SPELLS = 0.3  # the exponent of that size in the scale by which errors are judged
 LEARNED = 14  # errors, after which a meter is judged
 ROUNDING = 1e-6  # of a meter's values: the least scale
 NEVER = -(2**40)
