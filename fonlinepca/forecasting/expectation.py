@@ -22,7 +22,7 @@ CARRIED = 0.5  # the share of a departure that outlasts one missing period
 STRANGE = 7  # periods in a row, or a season if that is longer, after which a meter starts afresh
 STRANGE_IN_SLOT = 4  # the same for one slot
 ABSENT = 4  # times as many periods without a curve do the same
-HOLIDAY = 10.0  # its indicator's value: large, so that the ridge hardly shrinks its effect
+HOLIDAY = 3.0  # its indicator's value: over 1, so that the ridge shrinks its effect less
 LARGEST = 1e9  # scales
 
 
@@ -57,9 +57,12 @@ class Expectation:
 
     @classmethod
     def blank(cls, calendar: Calendar, shape: tuple[int, int], n_given: int) -> "Expectation":
-        n_indicators = 1 if calendar.holidays is None else 4
-        correction = Correction.blank(shape, 4 if n_given else 2, n_indicators)
-        return cls(calendar, Meters.blank(0, calendar.n_slots, shape, n_given), correction)
+        n_curves = 4 if n_given else 2
+        like = _predictors(
+            calendar, 0, [np.empty((0, *shape))] * n_curves, np.empty((0, *shape)), 1
+        )
+        meters = Meters.blank(0, calendar.n_slots, shape, n_given)
+        return cls(calendar, meters, Correction.blank(like))
 
     def copy(self) -> "Expectation":
         return Expectation(self.calendar, *map(records.copied, (self.meters, self.correction)))
@@ -104,7 +107,8 @@ class Expectation:
         count = known.scales.count[meters]
         has_scale = count[..., None] >= FEWEST
         unit = has_scale / scale
-        predictors = Predictors.of([curve * unit for curve in curves], self._indicators(period))
+        curves = [curve * unit for curve in curves]
+        predictors = _predictors(self.calendar, period, curves, baseline, unit)
         correction = has_scale * scale * self.correction.predicted(predictors)
         return Prediction(
             meters=meters,
@@ -135,15 +139,15 @@ class Expectation:
         cleaned = np.where(np.isnan(errors), curves, found.expected + clipped)
         predicted = zero_for_nan(found.expected - found.baseline - found.effect)
 
-        taught = errors.clip(-10 * reach, 10 * reach) if holiday else clipped
-        counted = (
-            has_error
-            & has_scale
-            & visited
-            & (found.scale > known.scales.floor[meters, :, None])[..., 0]
+        far = _is_far(errors, found.scale) & has_scale
+        varies = found.scale[..., 0] > known.scales.floor[meters]
+        counted = has_error & has_scale & visited & varies & (~far | holiday)
+        if holiday:  # it may be as far off as a meter that is shut
+            reach = reach + np.abs(found.baseline)
+        targets = predicted + zero_for_nan(errors.clip(-reach, reach) if holiday else clipped)
+        self.correction.learn(
+            found.predictors, targets * (counted[..., None] / found.scale), counted
         )
-        targets = (predicted + zero_for_nan(taught)) * (counted[..., None] / found.scale)
-        self.correction.learn(found.predictors, targets, counted)
         if not holiday:
             departures = predicted + clipped
             known.scales.learn(meters, clipped, departures, found.baseline, has_error & visited)
@@ -151,7 +155,7 @@ class Expectation:
             departures = cleaned - found.baseline
             known.response.learn(meters, slot, found.given, departures, known.visits[meters])
         self._follow(found, cleaned, zero_for_nan(clipped))
-        self._count_strange(found, curves, errors)
+        self._count_strange(found, curves, far.any(axis=1))
 
     def suppose(self, found: Prediction, errors: Array) -> None:
         """Go on as if the period had come with these errors, and learn no more from it."""
@@ -181,7 +185,7 @@ class Expectation:
         if isinstance(found.effect, np.ndarray):
             known.effect[meters[newer]] = found.effect[newer]
 
-    def _count_strange(self, found: Prediction, curves: Array, errors: Array) -> None:
+    def _count_strange(self, found: Prediction, curves: Array, far_off: Mask) -> None:
         """Clipping would take years to follow a large change, so one that lasts is a new start.
 
         A meter that has given only zeros has not started.
@@ -189,9 +193,6 @@ class Expectation:
         known = self.meters
         meters = found.meters
         slot = self.calendar.slot(found.period)
-        squares = np.minimum(np.abs(zero_for_nan(errors)) / found.scale, LARGEST) ** 2
-        far = squares.sum(axis=-1) > CLIP**2 * (~np.isnan(errors)).sum(axis=-1)
-        far_off = (far & (found.count >= FEWEST)).any(axis=1)
         zero = ~zero_for_nan(curves).any(axis=(1, 2))
         run = (known.strange[meters] + 1) * (far_off | zero)
         known.strange[meters] = run
@@ -203,9 +204,19 @@ class Expectation:
         afresh = (run >= self.patience) | unstarted
         self.restart(meters[afresh], curves[afresh])
 
-    def _indicators(self, period: int) -> list[float]:
-        """A constant, and whether this period, the last and the next are holidays."""
-        if self.calendar.holidays is None:
-            return [1.0]
-        near = (self.calendar.is_holiday(period + step) for step in (0, -1, 1))
-        return [1.0, *(HOLIDAY * holiday for holiday in near)]
+
+def _is_far(errors: Array, scale: Array) -> Mask:
+    """For each channel, whether the root mean square error is over CLIP scales."""
+    sizes = np.minimum(np.abs(zero_for_nan(errors)) / scale, LARGEST)
+    return np.vecdot(sizes, sizes) > CLIP**2 * (~np.isnan(errors)).sum(axis=-1)
+
+
+def _predictors(
+    calendar: Calendar, period: int, curves: list[Array], baseline: Array, unit: Array | float
+) -> Predictors:
+    """A holiday may scale the baseline. It may also shift the curve, and those next to it."""
+    if calendar.holidays is None:
+        return Predictors.of(curves, len(curves), [1.0])
+    near = [calendar.is_holiday(period + step) for step in (0, -1, 1)]
+    scaled = zero_for_nan(baseline) * unit * near[0]
+    return Predictors.of([*curves, scaled], len(curves), [1.0, *(HOLIDAY * day for day in near)])

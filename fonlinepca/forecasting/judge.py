@@ -112,7 +112,8 @@ class Judge:
             bounds = self._law.verdicts(measures, DAMPED, np.zeros(2)).limits
             excess = (measures.statistics / bounds).max(axis=1)
         damped = errors.standardised / np.fmax(excess, 1.0)[:, None]
-        informative = records.chosen(replace(errors, standardised=damped), sizes > 1e-6)
+        kept = (sizes > 1e-6) | (not self.is_ready)  # a constant meter tells nothing of the others
+        informative = records.chosen(replace(errors, standardised=damped), kept)
         later = replace(self, waiting=(*self.waiting, informative))
         vars(later)["_law"] = self._law
         return later

@@ -16,6 +16,7 @@ class Seasonal:
 
     With r a curve less ``level + offset``, the level gains ``a r``, and the offset of the curve's
     slot ``g (1 - a) r``. At a slot's k-th visit g is at least 1/k, so a new meter is soon learned.
+    At its first, a is 0.
     """
 
     level: Array  # (meters, channels, points); NaN where nothing has been observed
@@ -43,7 +44,7 @@ class Seasonal:
         level = self.level[meters]
         residuals = zero_for_nan(curves - level - self.offsets[meters, slot])
         at_least = 1 / (visits[:, None, None] + 1)
-        weight = LEVEL_WEIGHT if n_slots > 1 else np.maximum(at_least, LEVEL_WEIGHT)
+        weight = LEVEL_WEIGHT * (at_least < 1) if n_slots > 1 else at_least.clip(LEVEL_WEIGHT)
         self.level[meters] = np.where(np.isnan(level), curves, level + weight * residuals)
         if n_slots > 1:
             change = np.maximum(at_least, OFFSET_WEIGHT) * (1 - weight) * residuals

@@ -24,7 +24,7 @@ def load(n_days, seed=0, size=100.0):
     """Weekends are a third lower, and the errors persist from hour to hour."""
     times = pd.date_range("2024-01-01", periods=24 * n_days, freq="h", name="time")
     noise = lfilter([0.01], [1, -0.9], np.random.default_rng(seed).normal(size=len(times)))
-    usual = np.tile(SHAPE, n_days) * np.where(times.weekday < 5, 1, 2 / 3)
+    usual = np.tile(SHAPE, n_days) * np.where(times.day_of_week < 5, 1, 2 / 3)
     return pd.Series(size * (usual + noise), times, name="load")
 
 
@@ -90,7 +90,9 @@ def test_the_rest_of_a_period_follows_from_its_start():
     after = model.forecast().isel(day=0)
     assert after["day"] == before["day"]
     np.testing.assert_array_equal(after["upper"][:12], readings[-24:-12])
-    assert abs(after["expected"][12] - readings.iloc[-12]) < 0.5 * abs(before["expected"][12] - readings.iloc[-12])
+    assert abs(after["expected"][12] - readings.iloc[-12]) < 0.5 * abs(
+        before["expected"][12] - readings.iloc[-12]
+    )
     assert (after["upper"] - after["lower"])[12] < 0.8 * (before["upper"] - before["lower"])[12]
 
 

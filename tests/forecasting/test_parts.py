@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 import fonlinepca as fp
-from fonlinepca.forecasting.correction import Ridge
+from fonlinepca.forecasting.correction import Correction, Predictors
 from fonlinepca.forecasting.early import _will_be_flagged
 from fonlinepca.forecasting.response import N_KNOTS, Response
 from fonlinepca.forecasting.seasonal import Seasonal
@@ -20,22 +20,33 @@ def test_smoothing_is_holt_and_winters():
     offsets = np.zeros((7, 1, 5))
     for day, curve in enumerate(curves):
         smoothed.learn(ONLY, day % 7, curve, np.array([day // 7]))
-        level = 0.12 * (curve[0] - offsets[day % 7]) + 0.88 * level
+        if day >= 7:
+            level = 0.12 * (curve[0] - offsets[day % 7]) + 0.88 * level
         weight = max(0.1, 1 / (day // 7 + 1))
         offsets[day % 7] = weight * (curve[0] - level) + (1 - weight) * offsets[day % 7]
     np.testing.assert_allclose(smoothed.baseline(ONLY, 3)[0], level + offsets[3])
     np.testing.assert_allclose(smoothed.contrast(ONLY, 3)[0], offsets[3] - offsets.mean(axis=0))
 
 
-def test_the_ridge_is_least_squares_with_made_up_rows():
-    features, targets = RANDOM.normal(size=(2, 1, 40, 3))
-    ridge = Ridge.blank(1, 3, 3, 5.0)
-    ridge.learn(features[:, :10], targets[:, :10])
-    ridge.learn(features[:, 10:], targets[:, 10:])
-    ridge.solve()
-    design = np.vstack([features[0], np.sqrt(5 / 0.999) * np.eye(3)])
-    expected = np.linalg.lstsq(design, np.vstack([targets[0], np.zeros((3, 3))]))[0]
-    np.testing.assert_allclose(ridge.coefficients[0], expected)
+def ridge(design, targets, penalty):
+    made_up = np.sqrt(penalty / 0.999) * np.eye(design.shape[1])
+    zeros = np.zeros((len(made_up), targets.shape[1]))
+    return np.linalg.lstsq(np.vstack([design, made_up]), np.vstack([targets, zeros]))[0]
+
+
+def test_the_correction_is_two_ridge_regressions():
+    first, second, targets = RANDOM.normal(size=(3, 40, 1, 4))
+    predictors = Predictors.of([first, second], 1, [1.0])
+    correction = Correction.blank(predictors)
+    correction.learn(predictors, targets, np.arange(40)[:, None] < 30)
+    correction.solve()
+
+    curves = np.stack([first, second], axis=-1)[:, 0]
+    pointwise = ridge(curves[:30].reshape(-1, 2), targets[:30].reshape(-1, 1), 2 * 4)
+    fitted = (curves @ pointwise)[..., 0]
+    summaries = np.column_stack([first[:, 0], np.ones(40)])
+    fitted += summaries @ ridge(summaries[:30], (targets[:, 0] - fitted)[:30], 30)
+    np.testing.assert_allclose(correction.predicted(predictors)[:, 0], fitted)
 
 
 def test_moving_the_knots_loses_nothing():
@@ -53,7 +64,9 @@ def test_moving_the_knots_loses_nothing():
 
 
 def test_no_ending_saves_a_curve_that_had_an_early_alarm():
-    judge = fp.OnlineForecaster(2).fit(fp.simulate.brownian(150, 8, noise=0.1).values)._held.state.judge
+    judge = (
+        fp.OnlineForecaster(2).fit(fp.simulate.brownian(150, 8, noise=0.1).values)._held.state.judge
+    )
     bounds = np.array([12.0, 0.5])
 
     def excess(rest, begun):
@@ -62,7 +75,9 @@ def test_no_ending_saves_a_curve_that_had_an_early_alarm():
 
     for begun in RANDOM.normal(size=(3, 6)):
         sizes = np.geomspace(0.1, 100, 200)[:, None]
-        early = _will_be_flagged(judge, np.hstack([sizes * begun, np.full((200, 2), np.nan)]), bounds)
+        early = _will_be_flagged(
+            judge, np.hstack([sizes * begun, np.full((200, 2), np.nan)]), bounds
+        )
         least = sizes[early][0] * begun
         best = minimize(excess, np.zeros(2), (least,), "Nelder-Mead", tol=1e-2).fun
         assert 0.95 < best < 1.5
