@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from fonlinepca._types import Array, Indices
+from fonlinepca.curves.unlabel import unlabel
 from fonlinepca.forecasting import records
 from fonlinepca.forecasting.expectation import Expectation, Prediction
 from fonlinepca.forecasting.judge import Errors
@@ -131,7 +132,10 @@ def _rest(state: State, found: Prediction, begun: Array) -> tuple[Array, Array]:
     some = ~np.isnan(standardised).all(axis=1)
     if judge.is_ready and some.any():
         nothing = np.full_like(standardised[:1], np.nan)
-        filled = impute(judge.fit, judge.as_curves(np.vstack([standardised[some], nothing])))
+        space = judge.fit.space
+        rows = np.vstack([standardised[some], nothing])
+        rows = rows.reshape(len(rows), *space.channels.shape, -1)
+        filled = impute(judge.fit, unlabel(rows, None, None, space.known))
         values, sd = (x.reshape(-1, *begun.shape[1:]) for x in (filled.values, filled["sd"].values))
         rest = values[:-1] * (found.scale * found.widening)[some]
         errors[some] = np.where(observed[some], errors[some], rest)

@@ -49,7 +49,9 @@ def forecast(coming: xr.Dataset, ax: Panels | None = None) -> Axes | Figure:
     n_meters = int(np.prod([expected.sizes[dim] for dim in fleet]))
     note = f"the {len(meters)} largest of {n_meters:,}" if len(meters) < n_meters else None
     columns = _arrangement(len(meters), n_channels)[1]
-    canvas.legend(axes[min(columns, count) - 1], title=note)
+    fullest = max(axes, key=lambda panel: len(panel.lines))
+    handles, labels = fullest.get_legend_handles_labels()
+    canvas.legend(axes[min(columns, count) - 1], title=note, handles=handles, labels=labels)
     return axes[0] if count == 1 else canvas.figure_of(axes[0])
 
 
@@ -105,6 +107,10 @@ def _draw(
     along = line(places, places[:, -1:])
     panel.plot(along, line(expected.values), color=BLUE, label="expected")
     panel.fill_between(along, line(lower.values), line(upper.values), **shade)
+    known = np.where(lower.values == upper.values, expected.values, np.nan)
+    if not np.isnan(known).all():  # the part of the present period that has come
+        panel.plot(along, line(known), ".-", color="black", ms=3, label="known")
+    panel.margins(x=0)
     unnamed = expected.rename(None).assign_attrs(long_name=expected.attrs.get("long_name", "value"))
     panel.set_ylabel(canvas.caption(unnamed))
 

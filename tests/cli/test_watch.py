@@ -193,6 +193,13 @@ def test_forecast_reads_the_given_channels_of_all_meters_or_of_each(call):
         np.testing.assert_allclose(printed["expected"], expected.sel(channel="load").values.ravel())
 
 
+def test_the_rest_of_a_begun_day_is_forecast_in_each_channel(call):
+    call(f"watch - {FLAGS.replace('load', 'load,temp')}", csv(TABLE[: 48 * 40 + 20]))
+    printed = pd.read_csv(io.StringIO(call("forecast m.nc").stdout))
+    assert set(printed["channel"]) == {"load", "temp"}
+    assert ((printed["lower"] < printed["upper"]) == (printed["hour"] >= 10)).all()
+
+
 def test_monitor_leaves_a_forecaster_as_it_is(call):
     Path("part.csv").write_text(csv(TABLE[:2400]))
     Path("rest.csv").write_text(csv(TABLE[2400:]))
