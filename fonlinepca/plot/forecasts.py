@@ -111,6 +111,9 @@ def _draw(
     if not np.isnan(known).all():  # the part of the present period that has come
         panel.plot(along, line(known), ".-", color="black", ms=3, label="known")
     panel.margins(x=0)
+    if expected.isnull().all():
+        panel.set(xticks=[], yticks=[])
+        panel.text(0.5, 0.5, "no forecast", ha="center", transform=panel.transAxes)
     unnamed = expected.rename(None).assign_attrs(long_name=expected.attrs.get("long_name", "value"))
     panel.set_ylabel(canvas.caption(unnamed))
 
@@ -130,5 +133,6 @@ def _places(panel: Axes, expected: xr.DataArray) -> NDArray[Any]:
     numbers = np.arange(len(periods))
     shown = numbers[:: -(-len(periods) // MOST_TICKS)]
     panel.set_xticks(shown, [canvas.text(label_text(label), 18) for label in periods.values[shown]])
-    panel.set_xlabel(canvas.text(f"start of each {periods.name}"))
+    name = "coming curve" if periods.name == "ahead" else periods.name
+    panel.set_xlabel(canvas.text(f"start of each {name}"))
     return numbers[:, None] + np.arange(len(grid)) / len(grid)
