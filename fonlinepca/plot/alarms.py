@@ -130,9 +130,9 @@ def _forecaster_alarm(
     if check["flag"].size != 1 or array.size != check["expected"].size:
         raise ValueError(f"Give one curve; got {dict(array.sizes)}. Select one with .isel().")
     check = check.squeeze(check["flag"].dims)
-    if not given and check["expected"].isnull().all():
+    if not given and np.isnan(check["t2"].item()):
         raise ValueError(
-            "The model has no forecast of this curve: its meter is new, or its period is learned. "
+            "This curve cannot be checked: it is empty, its meter is new, or it is learned. "
             "Give its row of the result of watch or feed as check."
         )
     axes = canvas.for_channels(ax, check["expected"])
