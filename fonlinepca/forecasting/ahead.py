@@ -91,7 +91,7 @@ def _quantiles(sample: Errors, level: float, n_channels: int) -> tuple[Array, Ar
         if len(sample) >= FEWEST and known.size:
             found[:2, at, 0] = np.quantile(known, [(1 - level) / 2, (1 + level) / 2])
             found[2, at] = max(known.clip(-4, 4).std(), 1e-9)
-    return found[:2].clip([[[-np.inf]], [[0]]], [[[0]], [[np.inf]]]), found[2]
+    return np.array([np.minimum(found[0], 0), np.maximum(found[1], 0)]), found[2]
 
 
 def _drifts(expectation: Expectation, sample: Errors, periods: Indices) -> Iterator[Array]:

@@ -10,7 +10,7 @@ from fonlinepca.curves.curveset import CurveSet
 from fonlinepca.forecasting.expectation import Prediction
 from fonlinepca.forecasting.judge import Judge
 from fonlinepca.forecasting.state import State
-from fonlinepca.monitoring.durations import for_shapes, with_durations
+from fonlinepca.monitoring.durations import Columns, for_shapes, with_durations
 from fonlinepca.monitoring.limits import Limits
 from fonlinepca.monitoring.measures import Measures
 from fonlinepca.monitoring.reasons import Reasons
@@ -68,7 +68,7 @@ class Checks:
         none = Verdicts(Measures.unknown(0), np.empty((0, 2)), np.empty(0), np.empty(0, bool))
         rows = np.concatenate([np.empty(0, int), *(rows for rows, _ in self._found)])
         verdicts = Verdicts.joined([none, *(verdicts for _, verdicts in self._found)])
-        found = {}
+        found: Columns = {}
         for name, values in columns(verdicts).items():
             found[name] = np.full(count, False if values.dtype == bool else np.nan)
             found[name][rows] = values

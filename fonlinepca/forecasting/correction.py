@@ -95,7 +95,7 @@ class Correction:
 
 
 def _ridge(gram: Array, products: Array, penalty: float) -> Array:
-    return np.linalg.solve(gram + penalty * np.eye(gram.shape[-1]), products)
+    return np.asarray(np.linalg.solve(gram + penalty * np.eye(gram.shape[-1]), products), float)
 
 
 @lru_cache(8)

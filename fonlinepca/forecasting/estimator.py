@@ -208,8 +208,9 @@ class OnlineForecaster(Feeder, BaseEstimator):
 
     def learned(self) -> Learned | None:
         """:meta private:"""
-        state = self._held.state
-        return state and Learned(state.space.axis, state.space.channels, state.label)
+        if (state := self._held.state) is None:
+            return None
+        return Learned(state.space.axis, state.space.channels, state.label)
 
     def held_notes(self) -> Mapping[str, object]:
         """:meta private:"""
@@ -277,7 +278,7 @@ class OnlineForecaster(Feeder, BaseEstimator):
         attributes = dict(pickled)
         schema.refuse_newer("This pickle", attributes.pop("_format_version"))
         contents = attributes.pop("_contents")
-        vars(self).update(attributes)
+        self.__dict__.update(attributes)
         self._hold(contents)
 
     def _after(
@@ -292,7 +293,7 @@ class OnlineForecaster(Feeder, BaseEstimator):
             held = _Held(settings=self.get_params(deep=False), notes=notes)
         else:
             state = held.state.fork()
-        checks = limits and Checks(state, curves, limits)
+        checks = None if limits is None else Checks(state, curves, limits)
         with one_thread_if_small(curves.n_points):
             learning.learn(state, curves, checks)
         return replace(held, state=state), checks

@@ -57,15 +57,15 @@ class Expectation:
 
     @classmethod
     def blank(cls, calendar: Calendar, shape: tuple[int, int], n_given: int) -> "Expectation":
-        n_curves = 4 if n_given else 2
-        like = _predictors(
-            calendar, 0, [np.empty((0, *shape))] * n_curves, np.empty((0, *shape)), 1
-        )
+        none = np.empty((0, *shape))
+        curves = [none] * (4 if n_given else 2)
+        like = _predictors(calendar, 0, curves, [none, none])
         meters = Meters.blank(0, calendar.n_slots, shape, n_given)
         return cls(calendar, meters, Correction.blank(like))
 
     def copy(self) -> "Expectation":
-        return Expectation(self.calendar, *map(records.copied, (self.meters, self.correction)))
+        meters = records.copied(self.meters)
+        return Expectation(self.calendar, meters, records.copied(self.correction))
 
     @property
     def patience(self) -> int:
@@ -108,7 +108,11 @@ class Expectation:
         has_scale = count[..., None] >= FEWEST
         unit = has_scale / scale
         curves = [curve * unit for curve in curves]
-        predictors = _predictors(self.calendar, period, curves, baseline, unit)
+        of_holiday = []
+        if self.calendar.holidays is not None:
+            working = known.smoothed.baseline(meters, period % self.calendar.n_slots)
+            of_holiday = [zero_for_nan(curve) * unit for curve in (baseline, working - baseline)]
+        predictors = _predictors(self.calendar, period, curves, of_holiday)
         correction = has_scale * scale * self.correction.predicted(predictors)
         return Prediction(
             meters=meters,
@@ -133,7 +137,7 @@ class Expectation:
         has_error = ~np.isnan(errors).all(axis=-1)
         has_scale = found.count >= FEWEST
         visited = (known.visits[meters, slot] > 0)[:, None]
-        reach = CLIP * np.maximum(found.scale, 1.25 * known.scales.spread[meters]) * found.widening
+        reach = CLIP * known.scales.at_points(meters) * found.widening
         reach = np.where((has_scale & visited)[..., None], reach, np.inf)
         clipped = np.minimum(np.maximum(errors, -reach), reach)
         cleaned = np.where(np.isnan(errors), curves, found.expected + clipped)
@@ -155,7 +159,7 @@ class Expectation:
             departures = cleaned - found.baseline
             known.response.learn(meters, slot, found.given, departures, known.visits[meters])
         self._follow(found, cleaned, zero_for_nan(clipped))
-        self._count_strange(found, curves, far.any(axis=1))
+        self._count_strange(found, curves, far)
 
     def suppose(self, found: Prediction, errors: Array) -> None:
         """Go on as if the period had come with these errors, and learn no more from it."""
@@ -185,7 +189,7 @@ class Expectation:
         if isinstance(found.effect, np.ndarray):
             known.effect[meters[newer]] = found.effect[newer]
 
-    def _count_strange(self, found: Prediction, curves: Array, far_off: Mask) -> None:
+    def _count_strange(self, found: Prediction, curves: Array, far: Mask) -> None:
         """Clipping would take years to follow a large change, so one that lasts is a new start.
 
         A meter that has given only zeros has not started.
@@ -193,6 +197,7 @@ class Expectation:
         known = self.meters
         meters = found.meters
         slot = self.calendar.slot(found.period)
+        far_off = far.any(axis=1)
         zero = ~zero_for_nan(curves).any(axis=(1, 2))
         run = (known.strange[meters] + 1) * (far_off | zero)
         known.strange[meters] = run
@@ -212,11 +217,14 @@ def _is_far(errors: Array, scale: Array) -> Mask:
 
 
 def _predictors(
-    calendar: Calendar, period: int, curves: list[Array], baseline: Array, unit: Array | float
+    calendar: Calendar, period: int, curves: list[Array], of_holiday: list[Array]
 ) -> Predictors:
-    """A holiday may scale the baseline. It may also shift the curve, and those next to it."""
+    """A holiday may be a multiple of a Sunday, or lie between that and its own weekday.
+
+    It may also shift its curve, and those of the periods next to it.
+    """
     if calendar.holidays is None:
         return Predictors.of(curves, len(curves), [1.0])
     near = [calendar.is_holiday(period + step) for step in (0, -1, 1)]
-    scaled = zero_for_nan(baseline) * unit * near[0]
-    return Predictors.of([*curves, scaled], len(curves), [1.0, *(HOLIDAY * day for day in near)])
+    indicators = [1.0, *(HOLIDAY * holiday for holiday in near)]
+    return Predictors.of(curves + [near[0] * c for c in of_holiday], len(curves), indicators)

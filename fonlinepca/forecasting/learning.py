@@ -96,7 +96,8 @@ class _Learner:
             self._open(period)
         if not taken.all():
             self._expect_only(rows[~observed], period, meters[~observed], given[~observed])
-            rows, meters, curves, given = (part[taken] for part in (rows, meters, curves, given))
+            rows, meters = rows[taken], meters[taken]
+            curves, given = curves[taken], given[taken]
         if len(rows):
             expectation.restart(_stopped(state, meters, period))
             found = expectation.predict(meters, period, given)
@@ -151,7 +152,7 @@ class _Learner:
             ratios=np.full((len(rows), 2), np.nan),
         )
         self._rows.append(rows[judged])
-        self._errors.append(errors if judged.all() else records.chosen(errors, judged))
+        self._errors.append(errors if judged.all() else records.chosen(errors, judged.nonzero()[0]))
         self._n_errors += int(judged.sum())
 
 

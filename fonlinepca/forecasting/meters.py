@@ -43,6 +43,11 @@ class Scales:
         """The root mean square error: (meters, channels, 1)."""
         return np.maximum(np.sqrt(self.variance[meters]), self.floor[meters])[..., None]
 
+    def at_points(self, meters: Indices) -> Array:
+        """The standard deviation at each point, if that is over the root mean square."""
+        overall = np.sqrt(self.variance[meters])[..., None]
+        return np.maximum(overall, np.sqrt(np.pi / 2) * self.spread[meters])
+
     def widening(self, meters: Indices, carried: Array) -> Array:
         """What multiplies it for the next curve: in a turbulent spell, after few errors, and where
         only the share ``carried`` of the last curve's departure is still known.

@@ -3,10 +3,12 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
 from fonlinepca._types import Indices, Labels
 from fonlinepca.curves.axis import plain_labels
@@ -37,7 +39,7 @@ class Rows:
             if sizes.keys() >= set(c.dims) and not isinstance(_index(array, name), pd.MultiIndex)
         }
 
-        def flat(variable: xr.Variable) -> Labels:
+        def flat(variable: xr.Variable) -> NDArray[Any]:
             return variable.set_dims(sizes).values.reshape(-1)
 
         time = _dates_among(own)

@@ -1,4 +1,4 @@
-"""A forecaster's time and memory for a large fleet, beside ``OnlineFPCA.watch``. It is simulated."""
+"""A forecaster's time and memory for a large simulated fleet, beside ``OnlineFPCA.watch``."""
 
 import pickle
 
