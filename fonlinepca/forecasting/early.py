@@ -26,8 +26,9 @@ def alarms(
     later = state.opened()
     checks = Checks(later, curves, limits)
     check_as_next(later, curves, checks)
-    whole = later.judge.measures(np.zeros((1, checks.errors.shape[1])))
-    [bounds] = later.judge.verdicts(whole, limits).limits
+    whole = later.judge.measures(np.zeros(checks.errors.shape))
+    later.judge.follow_spells(whole, later.placed(curves)[1], later.spells)
+    bounds = later.judge.verdicts(whole, limits).limits
     certain = _will_be_flagged(later.judge, checks.errors, bounds)
     keys = np.array(keys_of(curves, state.fleet))
     earlier = np.isin(keys, reported)
@@ -35,7 +36,7 @@ def alarms(
     rows = np.flatnonzero(certain & ~earlier)
     if not len(rows):
         return None, reported
-    checks.explain(rows, later.judge, np.tile(bounds, (len(rows), 1)))
+    checks.explain(rows, later.judge, bounds[rows])
     found = checks.dataset(in_turn=False)
     found = found.isel({found["flag"].dims[0]: rows})
     found["flag"][:] = True
@@ -52,7 +53,7 @@ def _will_be_flagged(judge: Judge, errors: Array, bounds: Array) -> Mask:
     """
     deviations, [factors], weights = judge.fit.reference.factor_model(errors, None)
     deviations = deviations.reshape(errors.shape)
-    weights = weights / weights.sum() * ~np.isnan(deviations) / bounds[SPE]
+    weights = weights / weights.sum() * ~np.isnan(deviations) / bounds[:, SPE, None]
     deviations = zero_for_nan(deviations)
     squares = np.vecdot(weights * deviations, deviations)
     least = np.zeros(len(errors))
@@ -60,7 +61,7 @@ def _will_be_flagged(judge: Judge, errors: Array, bounds: Array) -> Mask:
         weighted = factors * weights[row]
         products = weighted @ deviations[row]
         for mix in MIXES:
-            gram = weighted @ factors.T + (1 - mix) / (mix * bounds[T2]) * np.eye(len(factors))
+            gram = weighted @ factors.T + (1 - mix) / (mix * bounds[row, T2]) * np.eye(len(factors))
             loss = mix * (squares[row] - products @ np.linalg.solve(gram, products))
             least[row] = max(least[row], loss)
     return least > 1

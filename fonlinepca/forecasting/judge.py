@@ -14,6 +14,7 @@ from fonlinepca.assembly import CURVES
 from fonlinepca.basis.space import Space
 from fonlinepca.curves.curveset import CurveSet
 from fonlinepca.forecasting import records
+from fonlinepca.forecasting.seasonal import zero_for_nan
 from fonlinepca.monitoring import calibrated_limits
 from fonlinepca.monitoring.limits import Limits
 from fonlinepca.monitoring.measures import WINDOW, Measures
@@ -26,6 +27,8 @@ from fonlinepca.stream.curves import learn
 from fonlinepca.stream.loop import Stream
 
 DAMPED = 0.85  # the level beyond whose limits an error is scaled down before it is learned
+SPELL_WEIGHT = 0.2  # of a period
+SPELL_SLOPE = 0.6  # the share of a spell that is expected to last
 LONGEST_LAG = 64  # errors that wait to be learned, besides those of the present period
 OF_A_PERIOD = 32  # errors that join the history, so that a large fleet's spans many periods
 SAMPLE_VALUES = 2**18
@@ -92,8 +95,21 @@ class Judge:
             return Measures.unknown(len(standardised))
         return measured(self.fit, self.as_curves(standardised))[0]
 
+    def follow_spells(self, measures: Measures, meters: Indices, spells: Array) -> None:
+        """Move the limits of some meters' next curves by their spells, and update those, in place.
+
+        A meter's *spell* is a running mean of how far the logarithm of each statistic has lain from
+        its centre. So its limits tighten while it is calm, and widen while it is turbulent.
+        """
+        ratios = measures.ratios()
+        measures.references *= np.exp(SPELL_SLOPE * spells[meters])
+        if (law := self._law) is not None:
+            reach = calibrated_limits.CLIP * law.spreads
+            deviations = np.log(np.where(ratios > 0, ratios, np.nan)) - law.centres
+            change = SPELL_WEIGHT * (deviations.clip(-reach, reach) - spells[meters])
+            spells[meters] += zero_for_nan(change)
+
     def verdicts(self, measures: Measures, limits: Limits) -> Verdicts:
-        """Each meter's scale follows its calm and turbulent spells, so the limits need not."""
         if limits.kind == "gaussian":
             return Verdicts.gaussian(measures, limits.level)
         if limits.kind == "rank" or self._law is None:

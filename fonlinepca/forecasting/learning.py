@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
@@ -61,7 +62,9 @@ def check_as_next(state: State, curves: CurveSet, checks: Checks) -> None:
             found = state.expectation.predict(meters[some], period, given)
             checks.note(some, found, found.standardised(values))
     rows = np.flatnonzero(~np.isnan(checks.errors).all(axis=1))
-    checks.judge(rows, state.judge, state.judge.measures(checks.errors[rows]))
+    measures = state.judge.measures(checks.errors[rows])
+    state.judge.follow_spells(measures, meters[rows], state.spells.copy())
+    checks.judge(rows, state.judge, measures)
 
 
 def relative_spread(state: State, found: Prediction) -> Array:
@@ -78,6 +81,7 @@ class _Learner:
         self._state = state
         self._checks = checks
         self._rows: list[Indices] = []
+        self._meters: list[Indices] = []
         self._errors: list[Errors] = []
         self._n_errors = 0
 
@@ -110,10 +114,14 @@ class _Learner:
         state = self._state
         errors = records.joined(*self._errors)
         measures = state.judge.measures(errors.standardised)
+        cuts = np.cumsum([0, *map(len, self._meters)])
+        for meters, (start, stop) in zip(self._meters, pairwise(cuts), strict=True):
+            state.judge.follow_spells(measures.cut(start, stop), meters, state.spells)
         if self._checks is not None:
             self._checks.judge(np.concatenate(self._rows), state.judge, measures)
         state.judge = state.judge.with_errors(errors, measures)
         self._rows = []
+        self._meters = []
         self._errors = []
         self._n_errors = 0
 
@@ -152,6 +160,7 @@ class _Learner:
             ratios=np.full((len(rows), 2), np.nan),
         )
         self._rows.append(rows[judged])
+        self._meters.append(found.meters[judged])
         self._errors.append(errors if judged.all() else records.chosen(errors, judged.nonzero()[0]))
         self._n_errors += int(judged.sum())
 

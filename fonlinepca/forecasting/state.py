@@ -30,6 +30,7 @@ class State:
     names: Labels  # of the meters
     expectation: Expectation
     judge: Judge
+    spells: Array = field(default_factory=lambda: np.empty((0, 2)))  # see `Judge.follow_spells`
     durations: Durations = field(default_factory=Durations)
     present: int = NEVER  # the latest period with an observed value
     newest: int = NEVER  # the latest period of all
@@ -64,7 +65,7 @@ class State:
         }
 
     def fork(self) -> "State":
-        return replace(self, expectation=self.expectation.copy())
+        return replace(self, expectation=self.expectation.copy(), spells=self.spells.copy())
 
     @property
     def calendar(self) -> Calendar:
@@ -144,9 +145,10 @@ class State:
             both = (old, names[new]) if alike else (old.astype(str), names[new].astype(str))
             self.names = np.concatenate(both)
             vars(self).pop("_keys", None)
+            self.spells = np.concatenate([self.spells, np.zeros((new.sum(), 2))])
             meters = self.expectation.meters
             self.expectation.meters = records.joined(meters, meters.like(int(new.sum())))
         return places[codes]
 
 
-PLAIN = ("given", "fleet", "names", "present", "newest", "label", "n_seen", "n_skipped")
+PLAIN = ("given", "fleet", "names", "spells", "present", "newest", "label", "n_seen", "n_skipped")

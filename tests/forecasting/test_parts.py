@@ -67,7 +67,7 @@ def test_no_ending_saves_a_curve_that_had_an_early_alarm():
     judge = (
         fp.OnlineForecaster(2).fit(fp.simulate.brownian(150, 8, noise=0.1).values)._held.state.judge
     )
-    bounds = np.array([12.0, 0.5])
+    bounds = np.tile([12.0, 0.5], (200, 1))
 
     def excess(rest, begun):
         whole = np.append(begun, rest)[None]
