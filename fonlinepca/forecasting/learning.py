@@ -161,7 +161,7 @@ class _Learner:
         )
         self._rows.append(rows[judged])
         self._meters.append(found.meters[judged])
-        self._errors.append(errors if judged.all() else records.chosen(errors, judged.nonzero()[0]))
+        self._errors.append(errors if judged.all() else records.chosen(errors, np.flatnonzero(judged)))
         self._n_errors += int(judged.sum())
 
 
