@@ -2,6 +2,7 @@
 
 import numpy as np
 import xarray as xr
+from scipy.signal import lfilter
 from sklearn.decomposition import PCA
 
 import fonlinepca as fp
@@ -204,3 +205,19 @@ def coverage(model):
         covered.append(np.mean(((low <= truth) & (truth <= high))[used]))
         widths.append(np.mean((high - low)[used]) / np.mean(3.92 * np.sqrt(variance[used] / count)))
     return np.array([covered, widths])
+
+
+def turning_modes(seed, turn=0.0, scores="gaussian"):
+    """1,000 curves of 40 points. From curve 600 on, the first two modes are turned by ``turn``."""
+    rng = np.random.default_rng(seed)
+    shocks = rng.normal(size=(1000, 10))
+    if scores == "t":
+        shocks = rng.standard_t(5, shocks.shape) / np.sqrt(5 / 3)
+    elif scores == "autocorrelated":
+        shocks = lfilter([np.sqrt(1 - 0.7**2)], [1, -0.7], shocks, axis=0)
+    orders = np.arange(10) + 0.5
+    weights = shocks / orders
+    cos, sin = np.cos(np.radians(turn)), np.sin(np.radians(turn))
+    weights[600:, :2] = weights[600:, :2] @ np.array([[cos, sin], [-sin, cos]])
+    modes = np.sqrt(2) * np.sin(np.pi * np.outer(orders, np.linspace(0, 1, 40)))
+    return weights @ modes + rng.normal(0, 0.1, (1000, 40))

@@ -161,7 +161,9 @@ class _Learner:
         )
         self._rows.append(rows[judged])
         self._meters.append(found.meters[judged])
-        self._errors.append(errors if judged.all() else records.chosen(errors, np.flatnonzero(judged)))
+        self._errors.append(
+            errors if judged.all() else records.chosen(errors, np.flatnonzero(judged))
+        )
         self._n_errors += int(judged.sum())
 
 

@@ -34,6 +34,7 @@ from fonlinepca.monitoring.screen import accepted
 from fonlinepca.monitoring.watching import watch
 from fonlinepca.results import labelled, monitoring
 from fonlinepca.results.bands import bands
+from fonlinepca.results.changes import changes
 from fonlinepca.results.fit import CurveFit
 from fonlinepca.results.imputation import impute
 from fonlinepca.results.scores import scores
@@ -248,6 +249,20 @@ class OnlineFPCA(OnlineEstimator[CurveFit], Feeder):
         how many more are needed.
         """
         return bands(self.present(), real_number("level", level, 0, 1, ends="()"))
+
+    @guarded
+    def changes(self, level: float = 0.95, at: object = None) -> xr.Dataset:
+        """Whether the shapes, the variances or the mean changed, and when each changed most.
+
+        Along ``aspect``, it returns a ``p_value``, ``changed`` where that is at most ``1 - level``,
+        and a ``summary`` in words. ``n_seen`` and ``label`` tell the last curve before the change,
+        to within ``resolution`` curves. ``eigenfunctions_before`` and ``eigenfunctions_after`` are
+        those on either side of it, and the same for ``eigenvalues`` and ``mean``.
+
+        ``at`` tests a known place: a date or another label, or a count of curves. The test permutes
+        blocks of consecutive curves, and keeps no curve. With too few, a ValueError says so.
+        """
+        return changes(self.present(), real_number("level", level, 0, 0.999, ends="(]"), at)
 
     def eigenfunctions(self, t: ArrayLike, derivative: int = 0) -> xr.DataArray:
         """The eigenfunctions, or their derivatives, anywhere in the domain."""

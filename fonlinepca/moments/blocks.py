@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fonlinepca._types import Array, Saved
+from fonlinepca._types import Array, Label, Saved
 from fonlinepca.engines.weights import left_of, power_of_two
 from fonlinepca.moments.weighted import Moments, Pooled
 
@@ -20,14 +20,13 @@ FEWEST = 16  # blocks. At twice as many, neighbours are joined.
 class End(NamedTuple):
     n_seen: int
     packed: Array  # the stream's moments then, from `Moments.packed`
+    label: Label = None  # of the block's last curve, if that is known
 
 
-class LeftOut(NamedTuple):
-    """One block, left out of the stream."""
-
+class Block(NamedTuple):
+    end: End
     length: int
-    weight: float
-    others: Moments  # of all other curves
+    moments: Moments  # of its curves, with their present weight
 
 
 @dataclass(frozen=True)
@@ -37,29 +36,30 @@ class Blocks:
 
     @classmethod
     def restored(cls, saved: Saved) -> "Blocks":
-        ends = map(End, saved["ends"].tolist(), saved["moments_at_ends"])
+        labels = saved.get("labels_at_ends", [None] * len(saved["ends"]))
+        ends = map(End, saved["ends"].tolist(), saved["moments_at_ends"], labels)
         return cls(tuple(ends), saved["kept_since"])
 
     def saved(self) -> Saved:
         return {
             "ends": np.array([end.n_seen for end in self.ends], np.int64),
             "moments_at_ends": [end.packed for end in self.ends],
+            "labels_at_ends": [end.label for end in self.ends],
             "kept_since": self.since,
         }
 
-    def left_out(self, moments: Pooled, count: int, forgetting: float) -> Iterator[LeftOut]:
+    def each(self, moments: Pooled, count: int, forgetting: float) -> Iterator[Block]:
         """Each block of a stream that has these ``moments`` after ``count`` curves."""
         whole = Moments.of(moments)
         ends = [end for end in self.thinned(count, forgetting).ends if end.n_seen < count]
         first_is_block = not self.since and count <= 2 * FEWEST * self.length(count, forgetting)
         start = 0
         before = whole.scaled(0.0)
-        for stop, packed in (*ends, End(count, whole.packed())):
-            until = whole.unpacked(packed).scaled(left_of(stop, count, forgetting))
+        for end in (*ends, End(count, whole.packed())):
+            until = whole.unpacked(end.packed).scaled(left_of(end.n_seen, count, forgetting))
             if start or first_is_block:
-                weight = (until.weights - before.weights).item()
-                yield LeftOut(stop - start, weight, (whole + before) + until.scaled(-1.0))
-            start = stop
+                yield Block(end, end.n_seen - start, until + before.scaled(-1.0))
+            start = end.n_seen
             before = until
 
     def length(self, count: int, forgetting: float) -> int:
@@ -73,10 +73,10 @@ class Blocks:
         length = self.length(last, forgetting)
         return (max(count, last - 2 * FEWEST * length - 1) // length + 1) * length
 
-    def with_end(self, moments: Moments, count: int, forgetting: float) -> "Blocks":
+    def with_end(self, moments: Moments, count: int, forgetting: float, label: Label) -> "Blocks":
         if self.ends and self.ends[-1].n_seen == count:
             return self
-        longer = Blocks((*self.ends, End(count, moments.packed())), self.since)
+        longer = Blocks((*self.ends, End(count, moments.packed(), label)), self.since)
         return longer.thinned(count, forgetting)
 
     def thinned(self, count: int, forgetting: float) -> "Blocks":

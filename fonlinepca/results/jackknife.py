@@ -39,12 +39,14 @@ class Errors:
         whole = _results(stream, stream[Folds].moments, alpha, None)
         sums = {name: np.zeros(result.shape) for name, result in whole.estimates.items()}
         shares = []  # each block's part of the variance, if curves were independent
-        blocks = blocks_of(stream)
-        for block in blocks.left_out(stream[Folds].pooled, stream.n_seen, stream.plan.forgetting):
-            shares.append(block.weight**2 / block.length)
-            without = _results(stream, block.others, alpha, whole.vectors)
+        pooled = stream[Folds].pooled
+        for block in blocks_of(stream).each(pooled, stream.n_seen, stream.plan.forgetting):
+            weight = block.moments.weights.item()
+            shares.append(weight**2 / block.length)
+            others = Moments.of(pooled) + block.moments.scaled(-1.0)
+            without = _results(stream, others, alpha, whole.vectors)
             for name, estimate in whole.estimates.items():
-                sums[name] += (1 - block.weight) * (without.estimates[name] - estimate) ** 2
+                sums[name] += (1 - weight) * (without.estimates[name] - estimate) ** 2
         covered = sum(shares) * stream.effective_count  # curves before the blocks count alike
         errors = {name: np.sqrt(total / covered) for name, total in sums.items()}
         separations = whole.estimates["gaps"] / (errors.pop("gaps") + 1e-9)

@@ -19,6 +19,7 @@ from fonlinepca.curves.types import CurvesLike
 from fonlinepca.results.fit import CurveFit
 from fonlinepca.results.named import as_scores
 from fonlinepca.stream.parts.history import Snapshot
+from fonlinepca.stream.spectrum import Spectrum
 
 # Labelling functions takes longer than finding them, and their labels stay the same.
 _COMPONENTS = WeakKeyDictionary[Space, xr.DataArray]()
@@ -122,23 +123,30 @@ def history(fit: CurveFit) -> xr.Dataset:
     axis = space.axis
     if axis.name in ("eigenfunctions", "eigenvalues", "mean", "alpha", "label", "n_seen", "scale"):
         axis = replace(axis, name=f"{axis.name}_grid")
-    shapes = space.on_grid(np.array([spectrum.shapes for spectrum in spectra]))
-    means = space.on_grid(np.array([spectrum.mean for spectrum in spectra]))
     dims = ("n_seen", *space.channels.dims)
     shape = (-1, *space.channels.shape)
-    variables: dict[str, Any] = {
-        "eigenfunctions": _on(space, axis, shapes, "n_seen", "component"),
-        "eigenvalues": (("n_seen", "component"), [spectrum.values for spectrum in spectra]),
-        "mean": _on(space, axis, means, "n_seen").assign_attrs(value_attrs(space)),
-        "alpha": (dims, np.reshape([spectrum.alpha for spectrum in spectra], shape)),
-    }
+    variables: dict[str, Any] = of_spectra(replace(space, axis=axis), spectra, "n_seen")
+    variables["alpha"] = dims, np.reshape([spectrum.alpha for spectrum in spectra], shape)
     if space.channels.dim:
         variables["scale"] = dims, [spectrum.scales for spectrum in spectra]
     if fit.plan.adaptive:
         variables["forgetting"] = "n_seen", [spectrum.forgetting for spectrum in spectra]
     counts = [snapshot.n_seen for snapshot in snapshots]
     coords = {"n_seen": counts, "label": ("n_seen", _labels(snapshots))}
-    return xr.Dataset(variables, coords | numbered(shapes.shape[1]) | axis.coords())
+    return xr.Dataset(variables, coords)
+
+
+def of_spectra(space: Space, spectra: Sequence[Spectrum], dim: str) -> dict[str, xr.DataArray]:
+    """The eigenfunctions, the eigenvalues and the mean of each, along ``dim``."""
+    shapes = space.on_grid(np.array([spectrum.shapes for spectrum in spectra]))
+    means = space.on_grid(np.array([spectrum.mean for spectrum in spectra]))
+    values = [spectrum.values for spectrum in spectra]
+    numbers = numbered(shapes.shape[1])
+    return {
+        "eigenfunctions": _on(space, space.axis, shapes, dim, "component", **numbers),
+        "eigenvalues": xr.DataArray(values, numbers, (dim, "component")),
+        "mean": _on(space, space.axis, means, dim).assign_attrs(value_attrs(space)),
+    }
 
 
 def sizes(space: Space) -> str:

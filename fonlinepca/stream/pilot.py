@@ -1,7 +1,7 @@
 """The first rows of a stream, which are held back for a batch start."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -34,6 +34,12 @@ class Pilot:
 
     def labels(self) -> list[Label]:
         return [piece.label(at) for piece in self.pieces for at in range(len(piece))]
+
+    def with_labels(self, whole: Batch) -> Batch:
+        """A batch of all its rows, with their labels."""
+        labels = np.empty(len(whole), object)
+        labels[:] = self.labels()
+        return replace(whole, labels=labels)
 
     def on_grid(self) -> tuple[Array, Mask]:
         """The values, as they came, of the curves on the model's grid; and which those are."""

@@ -40,7 +40,7 @@ class Candidate:
             moments = piece.added_to(moments, count, plan)
             count += len(piece)
             if count == end:
-                blocks = blocks.with_end(moments, count, plan.forgetting)
+                blocks = blocks.with_end(moments, count, plan.forgetting, piece.label(-1))
         return Candidate(moments, blocks)
 
 
@@ -78,8 +78,9 @@ class ForgettingSelector(Part[Space]):
 
     def start(self, stream: Stream[Space], pilot: Batch) -> tuple["ForgettingSelector", Batch]:
         selector = self
+        labelled = stream.pilot.with_labels(pilot)
         for at in range(0, len(pilot), STEP):
-            selector = selector._added(stream, pilot.cut(at, at + STEP), at)
+            selector = selector._added(stream, labelled.cut(at, at + STEP), at)
             if at + STEP <= len(pilot):
                 selector = selector._refitted(stream.plan, at + STEP)
         return selector._with_choice(stream.plan), pilot

@@ -23,7 +23,9 @@ class JackknifeBlocks(Part[Space]):
     def start(self, stream: Stream[Space], pilot: Batch) -> tuple["JackknifeBlocks", Batch]:
         space = stream.space
         blank = Candidate(Moments.empty(1, space.rank, space.n_channels), self.blocks)
-        return JackknifeBlocks(blank.added(stream.plan, pilot, 0, stream.final_count).blocks), pilot
+        labelled = stream.pilot.with_labels(pilot)
+        blocks = blank.added(stream.plan, labelled, 0, stream.final_count).blocks
+        return JackknifeBlocks(blocks), pilot
 
     def due(self, stream: Stream[Space]) -> int:
         return self.blocks.next_end(stream.n_seen, stream.plan.forgetting, stream.final_count)
@@ -33,7 +35,9 @@ class JackknifeBlocks(Part[Space]):
         forgetting = stream.plan.forgetting
         if count % self.blocks.length(count, forgetting):
             return self
-        return JackknifeBlocks(self.blocks.with_end(stream[Folds].moments, count, forgetting))
+        return JackknifeBlocks(
+            self.blocks.with_end(stream[Folds].moments, count, forgetting, stream.label)
+        )
 
     def merge(self, stream: Stream[Space], theirs: Stream[Space]) -> "JackknifeBlocks":
         """Their blocks follow ours."""
@@ -44,18 +48,20 @@ class JackknifeBlocks(Part[Space]):
             ends = []
             since = count + other.since
         else:
-            ends = list(self.blocks.with_end(stream[Folds].moments, count, 0.0).ends)
+            ends = list(self.blocks.with_end(stream[Folds].moments, count, 0.0, stream.label).ends)
             since = self.blocks.since
-        for n_seen, packed in other.ends:
+        for n_seen, packed, label in other.ends:
             then = aligned(theirs[Folds].moments.unpacked(packed), theirs.space, stream.space)
-            ends.append(End(count + n_seen, ours.blended(then, n_seen / (count + n_seen)).packed()))
+            ends.append(
+                End(count + n_seen, ours.blended(then, n_seen / (count + n_seen)).packed(), label)
+            )
         return JackknifeBlocks(Blocks(tuple(ends), since).thinned(count + theirs.n_seen, 0.0))
 
     def moved(self, stream: Stream[Space], space: Space) -> "JackknifeBlocks":
         unpacked = stream[Folds].moments.unpacked
         ends = tuple(
-            End(n_seen, in_finer_basis(unpacked(packed), stream.space, space).packed())
-            for n_seen, packed in self.blocks.ends
+            End(n_seen, in_finer_basis(unpacked(packed), stream.space, space).packed(), label)
+            for n_seen, packed, label in self.blocks.ends
         )
         return JackknifeBlocks(replace(self.blocks, ends=ends))
 
@@ -64,7 +70,7 @@ class JackknifeBlocks(Part[Space]):
 
     def take_summary(self, stream: Stream[Space], summary: int, count: int) -> "JackknifeBlocks":
         moments = stream[Folds].moments
-        return JackknifeBlocks(self.blocks.with_end(moments, stream.n_seen + count, 0.0))
+        return JackknifeBlocks(self.blocks.with_end(moments, stream.n_seen + count, 0.0, None))
 
     def saved(self) -> Saved:
         return self.blocks.saved()
