@@ -131,6 +131,28 @@ def test_pictures_have_a_panel_a_channel_in_its_units():
     pyplot.close("all")
 
 
+def test_the_summary_gives_each_channel_and_component_a_panel_unless_axes_are_given():
+    from matplotlib import pyplot
+
+    model = fp.OnlineFPCA(3, channel="sensor").fit(CURVES)
+    figure = fp.plot.summary(model)
+    rows = np.reshape(figure.axes[:12], (3, 4))
+    for channel, (first, *others) in enumerate(rows):
+        np.testing.assert_allclose(first.lines[0].get_ydata(), model.mean_[channel])
+        assert len({ax.get_ylim() for ax in others}) == 1
+        for number, ax in enumerate(others):
+            np.testing.assert_allclose(ax.lines[0].get_ydata(), model.components_[number, channel])
+            assert len(ax.collections) == 1
+            assert ax.texts[0].get_text() == f"{model.channel_share_.values[number, channel]:.0%}"
+    model = fp.OnlineFPCA(8, channel="sensor").fit(CURVES)
+    given = pyplot.subplots(7)[1]
+    fp.plot.summary(model, ax=given)
+    determined = model.bands()["determined"].values
+    assert len(given[1].lines) == 8
+    assert len(given[1].collections) == determined.sum() < 8
+    pyplot.close("all")
+
+
 def test_missing_codes_are_counted_for_each_channel(tmp_path):
     TABLE.mask(np.eye(len(TABLE), 3, dtype=bool), -200).to_csv(tmp_path / "log.csv")
     said = fp.read_curves(tmp_path / "log.csv", "time", NAMES, na_values=-200).attrs["read_as"]

@@ -143,11 +143,11 @@ def text(words: object, width: int = 45) -> str:
     return textwrap.fill(str(words), width, max_lines=2).replace("$", r"\$")
 
 
-def caption(array: xr.DataArray) -> str:
+def caption(array: xr.DataArray, width: int = 45) -> str:
     """The name and unit of a variable or coordinate."""
     name = str(array.attrs.get("long_name") or array.name or "value")
     unit = array.attrs.get("units", "")
-    return text(f"{name} [{unit}]" if unit and unit != f"{name}s" else name)
+    return text(f"{name} [{unit}]" if unit and unit != f"{name}s" else name, width)
 
 
 def along(ax: Axes, coordinate: xr.DataArray) -> NDArray[Any]:

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from fonlinepca.model.fpca import OnlineFPCA
 from fonlinepca.model.pca import OnlinePCA
-from fonlinepca.plot import canvas
+from fonlinepca.plot import canvas, multiples
 from fonlinepca.plot.canvas import BLUE, GREY, VERMILION, Numbers, Panels
 from fonlinepca.plot.shading import Shading
 from fonlinepca.results import labelled
@@ -45,7 +45,10 @@ def components(
     components: Numbers | None = None,
     level: float | None = 0.95,
 ) -> Axes | Figure:
-    """The eigenfunctions with these numbers; all if None."""
+    """The eigenfunctions with these numbers; all if None.
+
+    Among several, one that is not determined has no band, which would cover the others.
+    """
     fit = model.present()
     functions = labelled.components(fit)
     shares = fit.spectrum.ratios
@@ -57,7 +60,8 @@ def components(
         for number in numbers:
             label = f"{number} ({shares[number - 1]:.1%})"
             panel.plot(grid, shapes.values[number - 1], label=label, **canvas.style(number))
-            shading.component(panel, grid, at, number, canvas.style(number)["color"])
+            if len(numbers) == 1 or not shading.is_vague(number):
+                shading.component(panel, grid, at, number, canvas.style(number)["color"])
         panel.set_ylabel(canvas.shape_caption(shapes))
         panel.grid(axis="y", alpha=0.25)
     axes[0].set_title("Eigenfunctions")
@@ -157,21 +161,24 @@ def summary(
 ) -> Figure:
     """The mean, the eigenfunctions, the scree and, if they are given, the scores.
 
-    ``ax`` holds three Axes, or four with scores. With channels, it begins with a pair for each.
+    With channels, each has a row: its mean, and a panel for each of the first six components.
+
+    ``ax`` holds three Axes, or four with scores. With channels, it begins with a pair for each,
+    and the components share the second.
     """
     model = copy(model)  # all panels show one moment
     n_channels = model.present().space.n_channels
     below = 1 if curve_scores is None else 2
-    if ax is None and n_channels == 1:
-        ax = canvas.panels(canvas.new_figure(*((14, 3.8) if below == 1 else (12, 7.5))), 2 + below)
-    elif ax is None:
-        figure = canvas.new_figure(12, 3.5 + 2 * n_channels)
-        top, bottom = figure.subfigures(2, squeeze=False, height_ratios=[2 * n_channels, 3.5])[:, 0]
-        ax = [*canvas.table(top, n_channels, 2), *canvas.panels(bottom, below)]
-    axes = canvas.given_axes(ax, 2 * n_channels + below)
-    pairs = np.reshape(np.array(axes[:-below], object), (n_channels, 2))
-    mean(model, pairs[:, 0], level=level)
-    components(model, pairs[:, 1], level=level)
+    if ax is None and n_channels > 1:
+        axes = canvas.panels(multiples.draw_above(model.present(), level), below)
+    else:
+        if ax is None:
+            size = (14, 3.8) if below == 1 else (12, 7.5)
+            ax = canvas.panels(canvas.new_figure(*size), 2 + below)
+        axes = canvas.given_axes(ax, 2 * n_channels + below)
+        pairs = np.reshape(np.array(axes[:-below], object), (n_channels, 2))
+        mean(model, pairs[:, 0], level=level)
+        components(model, pairs[:, 1], level=level)
     scree(model, axes[-below], level=level).set_title(
         f"Scree: rebuilds {model.r2_:.1%} of the raw variance"
     )
