@@ -30,6 +30,7 @@ from fonlinepca.forecasting.state import State
 from fonlinepca.ingest.clocks import Learned
 from fonlinepca.model.feeder import Feeder
 from fonlinepca.model.fpca import OnlineFPCA
+from fonlinepca.model.notebook import Displayed, Overview, facts_of_curves
 from fonlinepca.model.scaling import plain
 from fonlinepca.monitoring.limits import Limits
 from fonlinepca.storage import schema
@@ -46,7 +47,7 @@ class _Held:
     reported: tuple[str, ...] = ()  # the unfinished periods that have had an early alarm
 
 
-class OnlineForecaster(Feeder, BaseEstimator):
+class OnlineForecaster(Feeder, Displayed, BaseEstimator):
     """Forecasts each meter's next curve, and checks the error by an :class:`OnlineFPCA`.
 
     So a weekday that looks like a Sunday is flagged, and a small meter counts as much as a large
@@ -265,8 +266,7 @@ class OnlineForecaster(Feeder, BaseEstimator):
         settings = super().__repr__(N_CHAR_MAX)
         if (state := self._held.state) is None:
             return settings
-        meters = f" of {len(state.names):,} meters" if state.fleet else ""
-        return f"{settings} <{state.n_seen:,} curve{'s' * (state.n_seen != 1)}{meters}>"
+        return f"{settings} <{_counts(state)}>"
 
     def __getstate__(self) -> Saved:
         attributes = vars(self).copy()
@@ -280,6 +280,15 @@ class OnlineForecaster(Feeder, BaseEstimator):
         contents = attributes.pop("_contents")
         self.__dict__.update(attributes)
         self._hold(contents)
+
+    def _overview(self) -> Overview | None:
+        if (state := self._held.state) is None or not state.n_seen:
+            return None
+        facts = {"Learned": _counts(state), **facts_of_curves(state.space, state.label)}
+        errors = self.fpca_._overview()
+        if errors is None:
+            return Overview(facts | {"Errors": "too few curves to check any"})
+        return replace(errors, facts=facts | {"Errors": "the forecasts' errors have these shapes"})
 
     def _after(
         self, held: _Held, X: CurvesLike, limits: Limits | None
@@ -368,3 +377,8 @@ class OnlineForecaster(Feeder, BaseEstimator):
 def _plain(name: str, setting: Any) -> Any:
     """As it is saved."""
     return holiday_dates(setting) if name == "holidays" else plain(setting)
+
+
+def _counts(state: State) -> str:
+    meters = f" of {len(state.names):,} meters" if state.fleet else ""
+    return f"{state.n_seen:,} curve{'s' * (state.n_seen != 1)}{meters}"

@@ -28,6 +28,7 @@ from fonlinepca.ingest.cycle_tables import n_rows_waiting
 from fonlinepca.ingest.recordings import n_samples_waiting, was_fed
 from fonlinepca.ingest.state import waiting_in
 from fonlinepca.model.holder import Holder
+from fonlinepca.model.notebook import Displayed, Overview
 from fonlinepca.model.scaling import plain
 from fonlinepca.model.state import EstimatorState, F, warn_of_news
 from fonlinepca.storage import pickles1, schema
@@ -40,7 +41,7 @@ Differences = dict[str, tuple[object, object]]
 """What two models must agree in to be merged: for each thing, the one's and the other's."""
 
 
-class OnlineEstimator(Holder, TransformerMixin, BaseEstimator, Generic[F]):
+class OnlineEstimator(Holder, Displayed, TransformerMixin, BaseEstimator, Generic[F]):
     n_components: int | float
     forgetting: float | str | None
     n_pilot: int
@@ -230,6 +231,12 @@ class OnlineEstimator(Holder, TransformerMixin, BaseEstimator, Generic[F]):
         newer = {name: signature[name].default for name in self._get_param_names()}
         vars(self).update(newer | contents.settings | attributes)
         self._hold(contents)
+
+    def _overview(self) -> Overview | None:
+        if not self.__sklearn_is_fitted__():
+            return None
+        fit = self.present()
+        return Overview({"Learned": self._summary(fit)}, fit.spectrum.values, fit.spectrum.ratios)
 
     def _gives_tables(self) -> bool:
         """Whether ``set_output`` will make a table of the scores, which needs a matrix."""

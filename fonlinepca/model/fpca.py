@@ -1,5 +1,6 @@
 """Online functional PCA."""
 
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -25,6 +26,7 @@ from fonlinepca.engines.registry import name_of
 from fonlinepca.ingest.clocks import Learned
 from fonlinepca.model.estimator import Differences, OnlineEstimator
 from fonlinepca.model.feeder import Feeder
+from fonlinepca.model.notebook import Overview, facts_of_curves
 from fonlinepca.model.planning import new_stream
 from fonlinepca.model.scaling import Scale
 from fonlinepca.model.state import EstimatorState
@@ -461,6 +463,17 @@ class OnlineFPCA(OnlineEstimator[CurveFit], Feeder):
             "n_samples_skipped": fit.n_skipped,
             "n_samples_rejected": fit.tally(CURVES_REJECTED),
         }
+
+    def _overview(self) -> Overview | None:
+        if (overview := super()._overview()) is None:
+            return None
+        fit = self.present()
+        overview = replace(
+            overview, facts={**overview.facts, **facts_of_curves(fit.space, fit.label)}
+        )
+        if fit.space.channels.dim:
+            return overview
+        return replace(overview, points=fit.space.axis.points, shapes=self.components_.values)
 
     def _summary(self, fit: CurveFit) -> str:
         count = f"{fit.n_seen:,} curve{'s' * (fit.n_seen > 1)}"
