@@ -17,11 +17,12 @@ from fonlinepca.monitoring.outliers import CURVES_REJECTED, POINTS_REJECTED
 from fonlinepca.monitoring.screen import accepted
 from fonlinepca.results import labelled
 from fonlinepca.results.bands import bands
+from fonlinepca.results.changes import changes_if_any
 from fonlinepca.results.fit import CurveFit, Fit, VectorFit
 from fonlinepca.results.jackknife import shortfall
 from fonlinepca.storage.opening import FORECASTER, opened
 
-LEVEL = 0.95  # of bands
+LEVEL = 0.95  # of bands, and of the test for change
 
 
 def info(path: Path) -> None:
@@ -122,6 +123,16 @@ def print_fit(fit: CurveFit, alpha: float | str) -> None:
         click.echo(note)
     if fit.space.channels.dim:
         _print_channels(fit)
+    _print_changes(fit)
+
+
+def _print_changes(fit: CurveFit) -> None:
+    if (tests := changes_if_any(fit, LEVEL)) is None:
+        return
+    sentences = tests["summary"].values[tests["changed"].values]
+    click.echo("\n".join(sentences) or "No change was found in the shapes, variances or mean")
+    if (count := tests.attrs["n_tested"]) < fit.n_seen:
+        click.echo(f"Only the latest {count:,} curves were tested for change")
 
 
 def _print_counts(fit: Fit[Any]) -> None:

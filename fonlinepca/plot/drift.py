@@ -22,6 +22,7 @@ from fonlinepca.curves.axis import Axis
 from fonlinepca.model.fpca import OnlineFPCA
 from fonlinepca.plot import canvas
 from fonlinepca.plot.canvas import Numbers, Panels
+from fonlinepca.plot.changes import Marks
 from fonlinepca.plot.shading import Shading
 from fonlinepca.results import labelled
 
@@ -36,6 +37,8 @@ def evolution(
 ) -> Figure:
     """Each eigenfunction through time, with the eigenvalues and the subspace's rate of turning.
 
+    A line across each axis of time marks what :meth:`~fonlinepca.OnlineFPCA.changes` finds.
+
     Parameters
     ----------
     ax
@@ -46,12 +49,14 @@ def evolution(
     kind
         ``"lines"``, graded from early to late, or ``"heatmap"``.
     level
-        Of the band that is shaded around the latest line.
+        Of the band that is shaded around the latest line, and of the test for change. None
+        leaves both out.
     """
     if kind not in ("lines", "heatmap"):
         raise ValueError(f"kind must be 'lines' or 'heatmap'; got {kind!r}.")
     fit = model.present()
     history = labelled.history(fit)
+    level = None if level is None else real_number("level", level, 0, 1, ends="()")
     shading = Shading.of(fit, level if kind == "lines" else None)
     functions = history["eigenfunctions"]
     available = history.sizes["component"]
@@ -61,17 +66,19 @@ def evolution(
     numbers = canvas.chosen(components, available, max(most, 1))
     count = len(numbers)
     time = _time(history)
+    marks = Marks.of(fit, level, time, history["n_seen"])
     if ax is None:
         rows, columns = canvas.table_shape(n_channels, count)
-        figure = canvas.new_figure(max(9, 1.5 + 3.6 * columns), 2.8 * (rows + 1))
-        top, bottom = figure.subfigures(2, squeeze=False, height_ratios=[rows, 1])[:, 0]
+        foot = 1 + 0.1 * marks.n_entries  # with room for their key
+        figure = canvas.new_figure(max(9, 1.5 + 3.6 * columns), 2.8 * (rows + foot))
+        top, bottom = figure.subfigures(2, squeeze=False, height_ratios=[rows, foot])[:, 0]
         ax = [*canvas.table(top, n_channels, count), *canvas.panels(bottom, 2)]
     axes = canvas.given_axes(ax, n_channels * count, n_channels * count + 2)
     by_channel = canvas.channels(functions.sel(component=numbers))
     for at, shapes in enumerate(by_channel):
         row = axes[at * count : (at + 1) * count]
         if kind == "heatmap":
-            _heat_maps(row, shapes, time)
+            _heat_maps(row, shapes, time, marks)
         else:
             _lines(row, shapes, time)
             for panel, number in zip(row, numbers, strict=True):
@@ -80,10 +87,10 @@ def evolution(
         bar = axes[0].figure.colorbar(
             _shades(time),
             ax=axes[: n_channels * count],
-            label=str(time.name),
             pad=0.02,
             aspect=20 * n_channels**0.8,
         )
+        bar.set_label(f"{time.name}{marks.draw_shapes(bar.ax)}")
         if time.dtype.kind == "M":
             canvas.show_dates(bar.ax.yaxis)
     for panel, number in zip(axes, numbers, strict=False):
@@ -92,6 +99,7 @@ def evolution(
     if len(axes) > n_channels * count:
         _eigenvalues(axes[-2], history["eigenvalues"].sel(component=numbers), time)
         _turning(axes[-1], functions / history.get("scale", 1.0), time)
+        marks.draw_all(axes[-2], axes[-1])
     return canvas.figure_of(axes[0])
 
 
@@ -172,7 +180,7 @@ def _lines(axes: list[Axes], shapes: xr.DataArray, time: xr.DataArray) -> None:
         panel.set_ylabel(canvas.shape_caption(shapes))
 
 
-def _heat_maps(axes: list[Axes], shapes: xr.DataArray, time: xr.DataArray) -> None:
+def _heat_maps(axes: list[Axes], shapes: xr.DataArray, time: xr.DataArray, marks: Marks) -> None:
     norm = CenteredNorm(halfrange=np.abs(shapes.values).max())
     for at, panel in enumerate(axes):
         grid = canvas.along(panel, shapes[shapes.dims[2]])
@@ -183,7 +191,8 @@ def _heat_maps(axes: list[Axes], shapes: xr.DataArray, time: xr.DataArray) -> No
             )
         else:
             mesh = panel.pcolormesh(grid, time.values, shapes.values[:, at], **look)
-        panel.set_ylabel(str(time.name))
+        key = marks.draw_shapes(panel)
+        panel.set_ylabel(f"{time.name}{'' if at else key}")
         if time.dtype.kind == "M":
             canvas.show_dates(panel.yaxis)
     axes[0].figure.colorbar(mesh, ax=axes, label=canvas.shape_caption(shapes), pad=0.02)
