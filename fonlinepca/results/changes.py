@@ -171,7 +171,7 @@ def _nearest_end(at: object, counts: Indices, lengths: Indices, labels: Labels |
     if labels is None or (isinstance(at, Integral) and kind not in ("i", "u", "f")):
         ends = counts.astype(float)
         kind = "i"
-    elif kind in "iufmM" and (labels[1:] >= labels[:-1]).all():
+    elif kind in "iufmM" and pd.Index(labels).is_monotonic_increasing:
         ends = (to_stamps(labels) if kind in "mM" else labels).astype(float)
     else:
         raise ValueError("These curves' labels do not rise. Give at as a count of curves.")

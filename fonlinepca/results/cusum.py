@@ -17,7 +17,7 @@ def strongest_change(features: Array, lengths: Indices, at: int | None) -> tuple
     """
     count = len(lengths)
     deviations = lengths[:, None] * (features - np.average(features, axis=0, weights=lengths))
-    deviations = np.linalg.qr(deviations.T, mode="r").T  # as many columns as blocks, at most
+    deviations = np.linalg.qr(deviations.T).R.T  # the same lengths, with no more columns than rows
     orders = np.tile(np.arange(count), (1 + N_PERMUTATIONS, 1))
     orders[1:] = np.random.default_rng(0).permuted(orders[1:], axis=1)
     sums = deviations[orders[:, :-1]].cumsum(axis=1)

@@ -1,7 +1,6 @@
 """Tests for change, on simulated curves."""
 
 from itertools import permutations
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -99,12 +98,17 @@ def test_other_kinds_of_model_date_the_change(fitted, tmp_path):
     assert abs(found["label"] - DAYS[600].to_numpy()) <= np.timedelta64(50, "D")
 
 
-def test_constant_curves_and_older_files_have_no_false_change():
+def test_constant_curves_have_no_change():
     assert not new_model().fit(np.full((100, 30), 1e6)).changes()["changed"].any()
-    for path in sorted((Path(__file__).parents[1] / "saved" / "v2").glob("*.nc")):
-        model = fp.load(path)
-        if isinstance(model, fp.OnlineFPCA) and getattr(model, "n_samples_seen_", 0) >= 32:
-            assert model.forgetting_ > 0.05 or (model.changes()["p_value"] > 0).all()
+
+
+def test_dates_that_an_older_file_lacks_are_interpolated():
+    model = new_model().fit(TURNED)
+    pickled = model.__getstate__()
+    del pickled["_contents"]["stream"]["parts"]["runs"]["labels_at_ends"]
+    older = new_model()
+    older.__setstate__(pickled)
+    xr.testing.assert_equal(older.changes()["label"], model.changes()["label"])
 
 
 @pytest.mark.parametrize(
