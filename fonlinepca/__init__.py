@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from fonlinepca.model.fpca import OnlineFPCA
     from fonlinepca.model.pca import OnlinePCA
     from fonlinepca.model.selection import AlphaChoice, select_alpha
+    from fonlinepca.reporting.page import report
 
 __version__ = "0.3.0"
 __all__ = [
@@ -32,6 +33,7 @@ __all__ = [
     "metrics",
     "plot",
     "read_curves",
+    "report",
     "select_alpha",
     "simulate",
 ]
@@ -48,6 +50,7 @@ _HOMES = {
     "fold": "curves.folding",
     "load": "loading",
     "read_curves": "files.reading",
+    "report": "reporting.page",
     "select_alpha": "model.selection",
 }
 

@@ -26,7 +26,8 @@ MAY_IMPORT = {
     "metrics": {"curves", "basis"},
     "interop": set(LAYERS),
     "plot": {*LAYERS, "forecasting"},
-    "cli": {*LAYERS, "files", "forecasting", "ingest", "loading", "plot", "simulate"},
+    "reporting": {*LAYERS, "forecasting"},
+    "cli": {*LAYERS, "files", "forecasting", "ingest", "loading", "plot", "reporting", "simulate"},
 }
 
 
