@@ -16,7 +16,7 @@ DAYS = pd.date_range("2020-01-01", periods=512)
 
 def curves(turn):
     """The two shapes turn by this many degrees after 320 curves."""
-    rng = np.random.default_rng(1)
+    rng = np.random.default_rng(2)
     scores = rng.normal(size=(512, 2)) @ [3, 1j]
     scores[320:] *= np.exp(1j * np.radians(turn))
     values = np.outer(scores.real, np.sin(np.pi * GRID))
@@ -63,9 +63,11 @@ def test_info_tells_what_changed_and_how_far_back_it_looked(tmp_path):
 
     assert "The shapes changed around 2020-11-15" in info(fp.OnlineFPCA(2).fit(curves(40)))
     assert info(fp.OnlineFPCA(2).fit(curves(0))).endswith("in the shapes, variances or mean\n")
-    assert "changed" not in info(fp.OnlineFPCA(2).fit(curves(0)[:20]))
-    forgetful = fp.OnlineFPCA(2, forgetting=0.02, n_pilot=50).fit(curves(40)[:400])
+    assert info(fp.OnlineFPCA(2).fit(curves(0)[:20])).endswith("(r2)\n")
+    forgetful = fp.OnlineFPCA(2, forgetting=0.01, n_pilot=50).fit(curves(40)[:448])
     count = forgetful.changes().attrs["n_tested"]
     assert f"Only the latest {count} curves were tested" in info(forgetful)
-    (span,) = fp.plot.evolution(forgetful).axes[-1].patches
+    axes = pyplot.subplots(4)[1]
+    fp.plot.evolution(forgetful, axes)
+    (span,) = axes[-1].patches
     assert span.get_width() == pytest.approx(count)

@@ -50,7 +50,7 @@ def main() -> None:
 
 @main.command()
 @options.data_file
-@click.option("--out", type=options.FOLDER, help="Folder for the tables and pictures.")
+@click.option("--out", type=options.FOLDER, help="Folder for the report, tables and pictures.")
 @click.option("--model", type=options.NEW_FILE, help="Model file to create, or to continue.")
 @options.job
 @options.alarms
@@ -98,7 +98,7 @@ def fit(
 @click.option(
     "--model", type=options.NEW_FILE, required=True, help="Model file to create, or to continue."
 )
-@click.option("--out", type=options.FOLDER, help="Folder for the table and pictures.")
+@click.option("--out", type=options.FOLDER, help="Folder for the report, table and pictures.")
 @options.job
 @options.alarms
 @options.forecaster_settings
@@ -164,7 +164,7 @@ def forecast(
     type=options.FOLDER,
     default="fonlinepca-demo",
     show_default=True,
-    help="Folder for the tables and pictures.",
+    help="Folder for the report, tables and pictures.",
 )
 def demo(out: Path) -> None:
     """Fit a simulated sensor whose shapes drift."""
@@ -211,7 +211,9 @@ def monitor(
 
 @main.command()
 @options.saved_model
-@click.option("--out", type=options.FOLDER, required=True, help="Folder for the pictures.")
+@click.option(
+    "--out", type=options.FOLDER, required=True, help="Folder for the report and pictures."
+)
 @click.option("--gif", is_flag=True, help="Write evolution.gif too.")
 def plot(model: Path, out: Path, gif: bool) -> None:
     """Draw a saved model."""

@@ -83,7 +83,7 @@ def tell(report: xr.Dataset, most: int, watched: bool = False) -> bool:
 
 def write(
     report: xr.Dataset, fit: CurveFit | None, curves: xr.DataArray, out: Path, title: str
-) -> None:
+) -> list[Path]:
     """``report`` is of these curves. A forecaster's needs no ``fit``."""
     chart = outputs.pictures().control_chart(report)
     written = [
@@ -94,7 +94,7 @@ def write(
         written.append(outputs.write_figure(_oddest(report, fit, curves), out / ALARM, title))
     else:
         (out / ALARM).unlink(missing_ok=True)  # an earlier run's would pass for this one's
-    outputs.announce(*written)
+    return written
 
 
 def _oddest_first(checks: pd.DataFrame | xr.Dataset) -> Indices:

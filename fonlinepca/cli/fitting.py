@@ -11,7 +11,7 @@ from fonlinepca import simulate
 from fonlinepca.cli import alarms
 from fonlinepca.cli.blocks import blockwise, n_curves
 from fonlinepca.cli.options import ModelFlags, ReadingFlags
-from fonlinepca.cli.outputs import refuse_overwriting, write_results
+from fonlinepca.cli.outputs import PAGE, announce, refuse_overwriting, write_page, write_results
 from fonlinepca.cli.printing import print_fit
 from fonlinepca.cli.recordings import CUTS, source_of, write_cuts
 from fonlinepca.cli.source import Source
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from fonlinepca.forecasting.estimator import OnlineForecaster
 
 RESULTS = (
+    PAGE,
     "components.csv",
     "bands.csv",
     "scores.csv",
@@ -112,9 +113,10 @@ def present(
     if advice := _advice(curves):
         click.echo(advice)
     if out is not None:
-        write_results(model, curves, out, title)
+        page = write_page(model, out, title, alarms.apart(learned), report)
+        announce(*page, *write_results(model, curves, out, title))
         if checked:
-            alarms.write(report, model.present(), learned, out, title)
+            announce(*alarms.write(report, model.present(), learned, out, title))
     return alarm
 
 

@@ -19,8 +19,10 @@ from fonlinepca.results.bands import bands_if_any
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from fonlinepca.forecasting.estimator import OnlineForecaster
     from fonlinepca.model.fpca import OnlineFPCA
 
+PAGE = "report.html"
 DPI = 110
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -92,10 +94,30 @@ def pictures() -> ModuleType:
     return plot
 
 
-def write_results(model: "OnlineFPCA", curves: xr.DataArray, out: Path, title: str) -> None:
+def write_page(
+    model: "OnlineFPCA | OnlineForecaster",
+    out: Path,
+    title: str,
+    curves: xr.DataArray | None = None,
+    checks: xr.Dataset | None = None,
+) -> list[Path]:
+    """``checks`` are of these curves. A run that had no new curve leaves an earlier run's page."""
+    from fonlinepca.reporting.page import report
+
+    path = out / PAGE
+    if curves is not None and not curves.size:
+        if path.exists():
+            return []
+        curves = checks = None
+    out.mkdir(parents=True, exist_ok=True)
+    report(model, curves, checks, title=title).save(path)
+    return [path]
+
+
+def write_results(model: "OnlineFPCA", curves: xr.DataArray, out: Path, title: str) -> list[Path]:
     scores = blockwise(model.transform, curves, "Scoring")
     plot = pictures()
-    announce(
+    return [
         write_csv(by_component(model.components_), out / "components.csv"),
         write_csv(by_component(scores), out / "scores.csv"),
         write_figure(
@@ -103,7 +125,7 @@ def write_results(model: "OnlineFPCA", curves: xr.DataArray, out: Path, title: s
         ),
         write_figure(plot.evolution(model), out / "evolution.png", title),
         *_write_bands(model, out / "bands.csv"),
-    )
+    ]
 
 
 def _write_bands(model: "OnlineFPCA", path: Path) -> list[Path]:
@@ -124,7 +146,8 @@ def is_csv(out: Path) -> bool:
 
 
 def announce(*paths: Path, err: bool = False) -> None:
-    click.echo(f"Wrote {', '.join(path.name for path in paths)} in {paths[0].parent}", err=err)
+    if paths:
+        click.echo(f"Wrote {', '.join(path.name for path in paths)} in {paths[0].parent}", err=err)
 
 
 def refuse_overwriting(out: Path | None, names: tuple[str, ...], *inputs: Path) -> None:

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from fonlinepca.forecasting.estimator import OnlineForecaster
 
 MOST_LISTED = 50
+DRAWN = (outputs.PAGE, "summary.png", "modes.png", "evolution.png", "evolution.gif", "forecast.png")
 
 
 def curve_contents(path: Path, remedy: str) -> Contents[Space]:
@@ -101,7 +102,7 @@ def monitor(
     if out is not None and outputs.is_csv(out):
         outputs.announce(outputs.write_csv(alarms.per_curve(report), out))
     elif out is not None:
-        alarms.write(report, fit, curves, out, source.title)
+        outputs.announce(*alarms.write(report, fit, curves, out, source.title))
     return alarm
 
 
@@ -111,15 +112,15 @@ def draw(path: Path, out: Path, gif: bool) -> None:
 
     from fonlinepca.model.fpca import OnlineFPCA
 
+    outputs.refuse_overwriting(out, DRAWN, path)
     name, contents = _opened(path)
-    written = []
     title = ""
     if name == FORECASTER:
         from fonlinepca.cli import forecasts
 
         forecaster = _forecaster(contents)
         refuse_empty(forecaster, path)
-        written.append(forecasts.draw(forecaster, out))
+        written = [*outputs.write_page(forecaster, out, path.name), forecasts.draw(forecaster, out)]
         model = forecaster.fpca_
         title = "The errors of the forecasts"
         if not model.n_samples_seen_:
@@ -128,6 +129,7 @@ def draw(path: Path, out: Path, gif: bool) -> None:
             return
     else:
         model = OnlineFPCA.holding(contents)
+        written = outputs.write_page(model, out, path.name)
     figures = {"summary": plot.summary, "modes": plot.modes, "evolution": plot.evolution}
     for name, make in figures.items():
         written.append(outputs.write_figure(make(model), out / f"{name}.png", title))

@@ -13,7 +13,7 @@ from fonlinepca.cli import alarms, live, nightly
 from fonlinepca.cli.alarm_lines import AlarmLines
 from fonlinepca.cli.holidays import holidays_of
 from fonlinepca.cli.options import STANDARD_INPUT, ReadingFlags
-from fonlinepca.cli.outputs import refuse_overwriting
+from fonlinepca.cli.outputs import PAGE, announce, refuse_overwriting, write_page
 from fonlinepca.cli.recordings import CUTS
 from fonlinepca.cli.saved import forecaster_in
 from fonlinepca.cli.source import contradiction
@@ -47,7 +47,7 @@ def run(
         raise click.UsageError("Give either files or -, and run again for the other.")
     if piped and (out is not None or finished):
         raise click.UsageError(f"{'--finished' if finished else '--out'} is for files, not for -.")
-    refuse_overwriting(out, (*alarms.FILES, CUTS), *files, path)
+    refuse_overwriting(out, (PAGE, *alarms.FILES, CUTS), *files, path)
     lines = AlarmLines(sys.stdout)
     with redirect_stdout(sys.stderr), nightly.alone(path, wait):
         model = _model(path, flags, reading)
@@ -61,7 +61,7 @@ def run(
             if (early := model.early_alarms(limits)) is not None:
                 lines.tell(early)
                 click.echo(f"Unfinished, and already out of bounds: {early['flag'].size:,}")
-            _present(report, tonight.new, out, source.title)
+            _present(model, report, tonight.new, out, source.title)
             model.save(path)
             click.echo(f"Saved {path}")
     return lines.count > 0
@@ -102,9 +102,12 @@ def _compared(name: str, setting: object) -> object:
     return setting
 
 
-def _present(report: xr.Dataset, curves: xr.DataArray, out: Path | None, title: str) -> None:
-    if "t2" not in report or not report["t2"].size:
-        return
-    alarms.tell(report, most=0, watched=True)
-    if out is not None:
-        alarms.write(report, None, curves, out, title)
+def _present(
+    model: OnlineForecaster, report: xr.Dataset, curves: xr.DataArray, out: Path | None, title: str
+) -> None:
+    checked = "t2" in report and report["t2"].size > 0
+    if checked:
+        alarms.tell(report, most=0, watched=True)
+    if out is not None and getattr(model, "n_samples_seen_", 0):
+        page = write_page(model, out, title, alarms.apart(curves), report)
+        announce(*page, *(alarms.write(report, None, curves, out, title) if checked else []))

@@ -31,7 +31,8 @@ def test_the_demo_says_that_it_is_simulated(run):
     assert "Simulated" in run("demo --out here")
     names = {path.name for path in Path("here").iterdir()}
     pictures = {"summary.png", "evolution.png", "control_chart.png", "alarm.png"}
-    assert names == {"components.csv", "bands.csv", "scores.csv", "monitor.csv", *pictures}
+    tables = {"components.csv", "bands.csv", "scores.csv", "monitor.csv"}
+    assert names == {"report.html", *tables, *pictures}
 
 
 @pytest.mark.usefixtures("draft_pictures")
