@@ -61,9 +61,10 @@ def points(labels: CurveLabels, rows: Indices, overview: Indices, meters: Indice
         "periods": {"places": exact(periods), "names": labels.named(rows[firsts])},
         "period": when.tolist(),
         "overview": np.isin(rows, overview).astype(int).tolist(),
-        "meterTitle": labels.meter_title,
         "meterNames": texts(labels.meter_names[shown]) if len(meters) else [],
         "meter": whose.tolist(),
+        "count": len(labels),
+        "menuCounts": np.bincount(labels.meters)[meters].tolist(),
         "menu": np.searchsorted(shown, meters).tolist(),
     }
 

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from sklearn.exceptions import NotFittedError
 
+from fonlinepca._types import Indices
 from fonlinepca.basis.space import Space
 from fonlinepca.curves.alignment import CYCLES
 from fonlinepca.curves.conforming import conformed
@@ -89,8 +90,8 @@ class Gatherer:
     ) -> Checks | None:
         contents = self._contents
         if given is not None:
-            if given["flag"].size and ("expected" in given) != self._of_errors:
-                contents.notes.append("The checks do not say what this model expected.")
+            if self._of_errors and "expected" not in given:
+                contents.notes.append("The checks do not say what the forecaster expected.")
             checks = Checks.of(given, self._space)
         elif self._of_errors or (self._fit is not None and can_judge(self._fit.started)):
             assert curves is not None
@@ -128,7 +129,7 @@ class Gatherer:
         labels: CurveLabels,
         checks: Checks | None,
         curves: CurveSet | None,
-        rows: np.ndarray,
+        rows: Indices,
     ) -> None:
         """``rows`` has, for each label, the row of its curve."""
         data = self._contents.data

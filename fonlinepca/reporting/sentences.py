@@ -16,7 +16,8 @@ MOST_ODD = 3
 
 def what_was_read(space: Space, n_seen: int, latest: object, labels: CurveLabels | None) -> str:
     axis = space.axis
-    of = f" of {clipped(space.name)}" if space.name and not space.channels.dim else ""
+    named = space.name not in ("", "value") and not space.channels.dim
+    of = f" of {clipped(space.name)}" if named else ""
     said = f"The model has learned {counted(n_seen, 'curve')}{of}"
     if space.channels.dim:
         names = texts(space.channels.labels)
@@ -26,9 +27,10 @@ def what_was_read(space: Space, n_seen: int, latest: object, labels: CurveLabels
     if labels is None:
         return said + ("" if latest is None else f" The latest is {clipped(label_text(latest))}.")
     first, last = labels.named(np.array([np.argmin(labels.places), np.argmax(labels.places)]))
-    said += f" This page covers {counted(len(labels), 'curve')}"
     if count := len(labels.meter_names):
-        said += f" of {counted(count, 'meter')} ({labels.meter_title})"
+        said += f" This page covers {counted(count, 'meter')} ({labels.meter_title})"
+    else:
+        said += f" This page covers {'them' if len(labels) == n_seen else counted(len(labels), 'curve')}"
     return said + (f": {first}." if first == last else f", from {first} to {last}.")
 
 
@@ -39,9 +41,10 @@ def what_is_explained(fit: CurveFit | None, of_errors: bool) -> str:
     whose = "the forecast errors" if of_errors else "the curves"
     verb = "explains" if len(shares) == 1 else "explain"
     said = (
-        f"{counted(len(shares), 'component')} {verb} {shares.sum():.1%} of the variance of {whose} "
-        f"after smoothing, and {fit.r2:.1%} before."
+        f"{counted(len(shares), 'component')} {verb} {shares.sum():.1%} of the variance of {whose}"
     )
+    differs = abs(shares.sum() - fit.r2) > 0.005
+    said += f" after smoothing, and {fit.r2:.1%} of the raw variance." if differs else "."
     if len(shares) > 1:
         said += f" The first explains {shares[0]:.1%}, and the second {shares[1]:.1%}."
     if fit.plan.forgetting:

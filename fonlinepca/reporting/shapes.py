@@ -83,14 +83,15 @@ class Shapes:
 
     def changes(self, changes: xr.Dataset | None) -> list[Json]:
         """The aspects that changed, each with what it was before and after."""
+        if changes is None:
+            return []
         found = []
-        for at in () if changes is None else np.flatnonzero(changes["changed"].values):
-            assert changes is not None
+        for at in np.flatnonzero(changes["changed"].values):
             change = changes.isel(aspect=at)
             entry = {
                 "aspect": change["aspect"].item(),
                 "count": int(change["n_seen"]),
-                "summary": _summary(change),
+                "summary": clipped(change["summary"].item(), 1000),
             }
             for side in ("before", "after"):
                 entry[side] = {
@@ -109,7 +110,3 @@ class Shapes:
         """(component, channel, point)"""
         by_channel = values.reshape(len(values), self._fit.space.n_channels, -1)
         return by_channel[: self._count, :, self._points]
-
-
-def _summary(change: xr.Dataset) -> str:
-    return clipped(change["summary"].item(), 1000)

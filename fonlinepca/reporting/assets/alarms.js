@@ -46,11 +46,14 @@ function changeMarks() {
   const dated = (data.changes ?? []).filter((change) => typeof change.place === "number");
   const places = [...new Set(dated.map((change) => change.place))];
   const middle = (points.periods.places[0] + points.periods.places.at(-1)) / 2;
+  places.sort((a, b) => Math.abs(a - middle) - Math.abs(b - middle)); // so no line crosses a label
   const aspectsAt = (x) => dated.filter((change) => change.place === x).map((change) => change.aspect);
   return {
-    shapes: places.map((x) => (
-      { type: "line", x0: x, x1: x, yref: "paper", y0: 0, y1: 1, line: { color: BLACK, width: 1, dash: "dot" } }
-    )),
+    shapes: places.flatMap((x, row) => {
+      const upright = { type: "line", x0: x, x1: x, yref: "paper", line: { color: BLACK, width: 1, dash: "dot" } };
+      const toLabel = { ysizemode: "pixel", yanchor: 1, y0: 0, y1: 13 * (row + 1) };
+      return [{ ...upright, y0: 0, y1: 1 }, { ...upright, ...toLabel }];
+    }),
     annotations: places.map((x, row) => ({
       x,
       text: `${aspectsAt(x).join(", ")} changed`,
@@ -120,9 +123,13 @@ function drawDurations(shown) {
 }
 
 function drawCharts() {
+  const shown = shownPoints();
+  const total = chosen.meter === null ? points.count : points.menuCounts[points.menu.indexOf(chosen.meter)];
+  for (const note of document.querySelectorAll(".sampled")) {
+    note.textContent = shown.length < total ? `${whole(shown.length)} of ${whole(total)} curves are drawn.` : "";
+  }
   if (points.scores) drawScores();
   if (!points.flag) return;
-  const shown = shownPoints();
   drawRatios("t2", shown);
   drawRatios("spe", shown);
   if (points.durations) drawDurations(shown);
@@ -189,7 +196,10 @@ function drawCurve() {
   const c = Number(byId("curve-channel").value);
   const curve = data.flagged?.curves[alarm?.rank]?.[c];
   const words = [];
-  if (alarm) words.push(alarm.reason + (alarm.stretch ? `, by about ${short(Math.abs(alarm.shift))}.` : "."));
+  if (alarm) words.push(`Reason: ${alarm.reason}.`);
+  if (alarm?.stretch) {
+    words.push(`The odd stretch lies about ${short(Math.abs(alarm.shift))} too ${alarm.shift > 0 ? "high" : "low"}.`);
+  }
   if (chosen.alarm !== null && !curve) {
     words.push(data.flagged ? "The page has no room for this curve." : "The curves were not given.");
   }

@@ -132,7 +132,14 @@ function drawChanges() {
       const added = change.before.functions.map((_, k) => addCard(cards, `Component ${k + 1}`));
       added.forEach((card, k) => compare(card, change, (side) => side.functions[k][c], "eigenfunction"));
     } else if (change.aspect === "mean") {
-      compare(addCard(cards, "Mean"), change, (side) => side.mean[c], valueTitle());
+      const both = addCard(cards, "Mean");
+      const difference = addCard(cards, "After minus before");
+      const shift = change.after.mean[c].map((value, at) => value - change.before.mean[c][at]);
+      compare(both, change, (side) => side.mean[c], valueTitle());
+      draw(difference.plot, [line(data.components.x, shift, "difference", BLACK)], 220, {
+        xaxis: describedAxis(data.grid),
+        yaxis: axis(valueTitle(), { rangemode: "tozero", zeroline: true, zerolinecolor: GREY }),
+      });
     } else {
       compareVariances(addCard(cards, "Variances"), change);
     }
