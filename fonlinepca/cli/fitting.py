@@ -113,8 +113,10 @@ def present(
     if advice := _advice(curves):
         click.echo(advice)
     if out is not None:
-        page = write_page(model, out, title, alarms.apart(learned), report)
-        announce(*page, *write_results(model, curves, out, title))
+        scores = blockwise(model.transform, curves, "Scoring")
+        known = scores if learned is curves else None
+        page = write_page(model, out, title, alarms.apart(learned), report, known)
+        announce(*page, *write_results(model, scores, out, title))
         if checked:
             announce(*alarms.write(report, model.present(), learned, out, title))
     return alarm

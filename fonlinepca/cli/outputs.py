@@ -11,7 +11,6 @@ import pandas as pd
 import xarray as xr
 
 from fonlinepca._files import replace_file
-from fonlinepca.cli.blocks import blockwise
 from fonlinepca.cli.printing import LEVEL
 from fonlinepca.ingest.fleets import ROW
 from fonlinepca.results.bands import bands_if_any
@@ -100,9 +99,11 @@ def write_page(
     title: str,
     curves: xr.DataArray | None = None,
     checks: xr.Dataset | None = None,
+    scores: xr.DataArray | None = None,
 ) -> list[Path]:
-    """``checks`` are of these curves. A run that had no new curve leaves an earlier run's page."""
-    from fonlinepca.reporting.page import report
+    """``checks`` and ``scores`` are of these curves. With no new one, an earlier page stays."""
+    from fonlinepca.reporting.contents import Gatherer
+    from fonlinepca.reporting.page import Report
 
     path = out / PAGE
     if curves is not None and not curves.size:
@@ -110,12 +111,12 @@ def write_page(
             return []
         curves = checks = None
     out.mkdir(parents=True, exist_ok=True)
-    report(model, curves, checks, title=title).save(path)
+    contents = Gatherer(model, None if scores is None else scores.values).gather(curves, checks)
+    Report(title, contents).save(path)
     return [path]
 
 
-def write_results(model: "OnlineFPCA", curves: xr.DataArray, out: Path, title: str) -> list[Path]:
-    scores = blockwise(model.transform, curves, "Scoring")
+def write_results(model: "OnlineFPCA", scores: xr.DataArray, out: Path, title: str) -> list[Path]:
     plot = pictures()
     return [
         write_csv(by_component(model.components_), out / "components.csv"),

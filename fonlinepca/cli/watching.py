@@ -108,6 +108,6 @@ def _present(
     checked = "t2" in report and report["t2"].size > 0
     if checked:
         alarms.tell(report, most=0, watched=True)
-    if out is not None and getattr(model, "n_samples_seen_", 0):
+    if out is not None and getattr(model, "n_samples_seen_", 0) > 0:
         page = write_page(model, out, title, alarms.apart(curves), report)
         announce(*page, *(alarms.write(report, None, curves, out, title) if checked else []))

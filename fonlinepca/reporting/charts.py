@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fonlinepca._types import Indices
+from fonlinepca._types import Array, Indices
 from fonlinepca.curves.axis import TIME_UNITS, time_unit
 from fonlinepca.curves.curveset import CurveSet
 from fonlinepca.reporting.checks import DURATIONS, Checks
@@ -69,8 +69,13 @@ def points(labels: CurveLabels, rows: Indices, overview: Indices, meters: Indice
     }
 
 
-def scores_of(fit: CurveFit, curves: CurveSet, rows: Indices) -> Json:
-    found = np.vstack([scores(fit, block)[:, :MOST_COMPONENTS] for block in taken(curves, rows)])
+def scores_of(fit: CurveFit, curves: CurveSet, rows: Indices, known: Array | None) -> Json:
+    """``known`` are the scores of all the curves, if they are at hand."""
+    if known is not None:
+        found = known.reshape(len(curves.values), -1)[rows, :MOST_COMPONENTS]
+    else:
+        blocks = taken(curves, rows)
+        found = np.vstack([scores(fit, block)[:, :MOST_COMPONENTS] for block in blocks])
     return {"scores": significant(found.T)}
 
 

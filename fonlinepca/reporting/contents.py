@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from sklearn.exceptions import NotFittedError
 
-from fonlinepca._types import Indices
+from fonlinepca._types import Array, Indices
 from fonlinepca.basis.space import Space
 from fonlinepca.curves.alignment import CYCLES
 from fonlinepca.curves.conforming import conformed
@@ -37,7 +37,8 @@ class Contents:
 class Gatherer:
     """Reads a model, curves and checks into :class:`Contents`."""
 
-    def __init__(self, model: OnlineFPCA | OnlineForecaster) -> None:
+    def __init__(self, model: OnlineFPCA | OnlineForecaster, scores: Array | None = None) -> None:
+        self._scores = scores  # of the curves to come, if they are at hand
         self._model = model = copy(model)  # the whole page shows one moment
         self._of_errors = isinstance(model, OnlineForecaster)
         self._fit: CurveFit | None
@@ -143,7 +144,7 @@ class Gatherer:
         data["points"] = charts.points(labels, shown, overview, meters)
         own_fit = None if self._of_errors else self._fit
         if curves is not None and own_fit is not None:
-            data["points"] |= charts.scores_of(own_fit, curves, rows[shown])
+            data["points"] |= charts.scores_of(own_fit, curves, rows[shown], self._scores)
         if checks is None:
             return
         data["points"] |= charts.control_chart(checks, shown)

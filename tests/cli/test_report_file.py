@@ -37,8 +37,9 @@ def test_each_night_with_new_curves_has_a_page_and_so_has_the_model(run, command
     assert b"<h1>m.nc</h1>" in PAGE.read_bytes()
 
 
-def test_the_page_takes_the_checks_of_the_run(run, monkeypatch):
+def test_the_page_takes_the_checks_and_scores_of_the_run(run, monkeypatch):
     monkeypatch.delattr(fp.OnlineFPCA, "monitor")
+    monkeypatch.delattr("fonlinepca.reporting.charts.scores")
     write_log("log.csv", 80)
     run(f"fit log.csv {READ} --pilot 30 --level 0.8 --out o")
     assert b'"nFlagged":%d' % Path("o/monitor.csv").read_text().count("True") in PAGE.read_bytes()

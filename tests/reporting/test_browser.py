@@ -167,6 +167,9 @@ def test_the_table_sorts_and_the_menus_choose(of_fit, visit):
     page.select_option("#meter", label=METERS[1])
     assert column(page, "Meter") == [METERS[1]] * (flags["meter"] == METERS[1]).sum()
     assert 0 < page.locator("#scores path.point").count() < 0.6 * n_points
+    scores = pd.read_csv(of_fit.with_name("scores.csv")).query("meter == @METERS[1]")
+    drawn = page.evaluate("document.getElementById('scores').data.slice(0, 2).flatMap(t => t.y)")
+    np.testing.assert_allclose(sorted(drawn), sorted(scores["component1"]), rtol=0.01)
 
 
 def test_labels_and_file_names_appear_as_typed(of_fit, visit):
