@@ -120,10 +120,14 @@ class Gatherer:
         data["components"] = shapes.components()
         data["history"] = shapes.history()
         data["changes"] = shapes.changes(self._changes)
-        if self._changes is not None and labels is not None:
-            for change in data["changes"]:
+        if self._changes is None or labels is None or self._of_errors:
+            return
+        for change in data["changes"]:
+            if self._fit.label is not None:
                 label = self._changes["label"].sel(aspect=change["aspect"]).values[()]
                 change["place"] = exact(labels.place_of(label))
+            elif len(labels) == self._fit.n_seen + self._fit.n_skipped:  # the whole stream
+                change["place"] = exact(labels.places[change["count"] - 1])
 
     def _add_curves(
         self,
@@ -157,6 +161,8 @@ class Gatherer:
         data["flagged"] = alarms.flagged_curves(curves, rows[listed], expected, self._space, notes)
         if own_fit is not None:
             data["usual"] = alarms.usual_range(own_fit, checks.level or 0.99)
+            if len(listed):
+                notes.append("A flagged curve is drawn against the model's latest mean and range.")
 
 
 def _fit_of_errors(model: OnlineForecaster) -> CurveFit | None:

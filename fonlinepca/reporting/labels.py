@@ -100,8 +100,9 @@ def flat(array: xr.DataArray, like: xr.DataArray) -> NDArray[Any]:
 
 
 def _is_dated(coordinate: xr.DataArray) -> bool:
-    first = coordinate.values.flat[0]
-    return coordinate.dtype.kind == "M" or hasattr(first, "timetuple")
+    if coordinate.dtype.kind == "M" or isinstance(coordinate.dtype, pd.PeriodDtype):
+        return True
+    return hasattr(coordinate.values.flat[0], "timetuple")  # as cftime's dates have
 
 
 def _meters(columns: list[NDArray[Any]], count: int) -> tuple[Indices, NDArray[Any]]:

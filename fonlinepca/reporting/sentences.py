@@ -30,7 +30,7 @@ def what_was_read(space: Space, n_seen: int, latest: object, labels: CurveLabels
     if count := len(labels.meter_names):
         said += f" This page covers {counted(count, 'meter')} ({labels.meter_title})"
     else:
-        said += f" This page covers {'them' if len(labels) == n_seen else counted(len(labels), 'curve')}"
+        said += f" This page covers {counted(len(labels), 'curve')}"
     return said + (f": {first}." if first == last else f", from {first} to {last}.")
 
 
@@ -60,7 +60,8 @@ def what_changed(changes: xr.Dataset | None, of_errors: bool) -> str:
         whose = " of the forecast errors" * of_errors
         return f"No change was found in the shapes, the variances or the mean{whose}."
     summaries = changes["summary"].values[np.argsort(~changed, kind="stable")]
-    return "Of the forecast errors: " * of_errors + " ".join(clipped(s, 1000) for s in summaries)
+    whose = "Among the curves of forecast errors, counted from the first: " * of_errors
+    return whose + " ".join(clipped(summary, 1000) for summary in summaries)
 
 
 def what_was_odd(checks: Checks, labels: CurveLabels) -> str:

@@ -158,6 +158,8 @@ function fillTable() {
     const direction = sorting.rising ? "ascending" : "descending";
     heading.setAttribute("aria-sort", heading.textContent === sorting.column ? direction : "none");
   }
+  byId("alarm-section").hidden = listed.length === 0 && data.nFlagged === alarms.length;
+  byId("no-alarms").hidden = !byId("alarm-section").hidden;
   const body = byId("alarms").tBodies[0];
   body.replaceChildren();
   for (const alarm of listed) {
@@ -198,7 +200,8 @@ function drawCurve() {
   const words = [];
   if (alarm) words.push(`Reason: ${alarm.reason}.`);
   if (alarm?.stretch) {
-    words.push(`The odd stretch lies about ${short(Math.abs(alarm.shift))} too ${alarm.shift > 0 ? "high" : "low"}.`);
+    const side = alarm.shift > 0 ? "above" : "below";
+    words.push(`The stretch lies about ${short(Math.abs(alarm.shift))} ${side} where the model would put it.`);
   }
   if (chosen.alarm !== null && !curve) {
     words.push(data.flagged ? "The page has no room for this curve." : "The curves were not given.");
@@ -213,13 +216,23 @@ function drawCurve() {
   const traces = [];
   if (data.usual) {
     const { lower, upper, level } = data.usual;
-    traces.push(...band(data.usual.x, lower[c], upper[c], BLUE, `usual range (${+(100 * level).toFixed(4)}%)`));
+    const whose = points.menu.length ? " of all meters" : "";
+    traces.push(...band(data.usual.x, lower[c], upper[c], BLUE, `${+(100 * level).toFixed(4)}% range${whose}`));
     traces.push(line(data.components.x, data.components.mean[c], "mean", BLUE, "dot"));
   }
   if (curve.expected) traces.push(line(x, curve.expected, "expected", BLUE, "dot"));
   const dotted = x.length <= 100 || curve.y.includes(null);
   traces.push(line(x, curve.y, "this curve", BLACK, "solid", { mode: dotted ? "lines+markers" : "lines", marker: { size: 4 } }));
-  const shapes = alarm.stretch && alarm.channel === c ? [oddStretch(x, alarm.stretch)] : [];
+  const shapes = [];
+  if (alarm.stretch && alarm.channel === c) {
+    const inside = x.map((place) => alarm.stretch[0] <= place && place <= alarm.stretch[1]);
+    const moved = curve.y.map((value, at) => (inside[at] && value !== null ? value - alarm.shift : null));
+    const marks = inside.filter(Boolean).length < 3 ? { mode: "markers", marker: { symbol: "x", size: 8, color: VERMILION } } : {};
+    if (!inside.every(Boolean)) {
+      traces.push(line(x, moved, "where the rest of it points", VERMILION, "dash", marks));
+      shapes.push(oddStretch(x, alarm.stretch));
+    }
+  }
   draw(byId("curve-plot"), traces, 350, {
     xaxis: describedAxis(data.grid),
     yaxis: axis(data.channels[c].title),
@@ -233,8 +246,6 @@ function oddStretch(x, [from, to]) {
   const after = x.find((place) => place > to) ?? to;
   return {
     type: "rect",
-    name: "odd stretch",
-    showlegend: true,
     x0: (before + from) / 2,
     x1: (to + after) / 2,
     yref: "paper",

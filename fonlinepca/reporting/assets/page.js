@@ -41,4 +41,7 @@ if (points) {
   setUpCharts();
   drawCurves();
 }
+for (const heading of document.querySelectorAll("section:not([hidden]) > h2")) {
+  add(byId("sections"), "button", heading.textContent).addEventListener("click", () => heading.scrollIntoView());
+}
 document.body.dataset.ready = "true";

@@ -62,10 +62,19 @@ function drawShapes() {
   drawChanges();
 }
 
+/** A round factor for an effect that would not show beside the mean, as with spectra. */
+function magnification(mean, effect) {
+  const share = Math.max(...effect.map(Math.abs)) / (Math.max(...mean) - Math.min(...mean));
+  if (!(share > 1e-6 && share < 0.1)) return 1;
+  const power = 10 ** Math.floor(Math.log10(0.25 / share));
+  return power * [5, 2, 1].find((step) => step === 1 || step * power * share <= 0.25);
+}
+
 function drawComponent(card, k) {
   const { x, mean, effects, lower, upper, determined, channelShares } = data.components;
   const c = channelInFit();
-  const moved = (effect, sign) => mean[c].map((value, at) => value + sign * effect[k][c][at]);
+  const factor = magnification(mean[c], effects[k][c]);
+  const moved = (effect, sign) => mean[c].map((value, at) => value + sign * factor * effect[k][c][at]);
   const below = { yaxis: "y2", showlegend: false };
   const bands = lower
     ? [
@@ -76,10 +85,14 @@ function drawComponent(card, k) {
     : [];
   const remarks = [];
   if (mean.length > 1) {
-    remarks.push(`${data.channels[chosen.channel].name} holds ${percent(channelShares[k][c])} of it.`);
+    const most = channelShares[k].indexOf(Math.max(...channelShares[k]));
+    const nameOf = (number) => data.channels.find((channel) => channel.inFit === number).name;
+    const other = most === c ? "" : `; ${nameOf(most)} holds most, ${percent(channelShares[k][most])}`;
+    remarks.push(`${nameOf(c)} holds ${percent(channelShares[k][c])} of it${other}.`);
   }
+  if (factor > 1) remarks.push(`Plus and minus are magnified ${whole(factor)} times.`);
   if (determined && !determined[k]) {
-    remarks.push("It may be mixed with a neighbour of like variance, so its band does not hold.");
+    remarks.push("It may be mixed with a neighbouring component, so its band does not hold.");
   }
   card.remark.textContent = remarks.join(" ");
   const traces = [
@@ -100,7 +113,8 @@ function drawHistory() {
   const { counts, labels, functions } = data.history;
   const at = Number(byId("time").value);
   const c = channelInFit();
-  const words = `${whole(counts[at])} curves` + (labels[at] === null ? "" : `, up to ${labels[at]}`);
+  const isLabelled = labels[at] !== null && labels[at] !== String(counts[at]);
+  const words = `${whole(counts[at])} curves${data.ofErrors ? " of errors" : ""}${isLabelled ? `, up to ${labels[at]}` : ""}`;
   byId("time-label").textContent = words;
   byId("time").setAttribute("aria-valuetext", words);
   if (c === null) return;
