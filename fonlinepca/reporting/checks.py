@@ -126,7 +126,7 @@ def _are_new(model: OnlineForecaster, labels: CurveLabels) -> bool:
         return len(labels) < model.n_samples_seen_
     first = labels.labels[np.argmin(labels.places)]
     if labels.labels.dtype.kind == "M":
-        return bool(first > np.datetime64(learned.latest))
+        return bool(first > np.asarray(learned.latest, "M8[us]"))
     return str(first) > str(learned.latest)  # other calendars' dates, which sort as text
 
 

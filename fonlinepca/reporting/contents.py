@@ -102,6 +102,8 @@ class Gatherer:
             contents.opening.append("The model has learned too few curves to tell which are odd.")
             return None
         contents.opening.append(sentences.what_was_odd(checks, labels))
+        if len(labels.meter_names) > 1 and not self._of_errors:
+            contents.opening.append(sentences.ONE_MODEL_FOR_ALL)
         if checks.note:
             contents.notes.append(checks.note)
         return checks

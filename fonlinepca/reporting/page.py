@@ -16,7 +16,7 @@ from fonlinepca.model.fpca import OnlineFPCA
 from fonlinepca.reporting.contents import Contents, Gatherer
 from fonlinepca.reporting.encoding import as_script, clipped
 
-SCRIPTS = ("drawing.js", "shapes.js", "alarms.js", "page.js")
+SCRIPTS = ("drawing.js", "shapes.js", "charts.js", "alarms.js", "page.js")
 
 
 class Report:
@@ -65,7 +65,7 @@ def report(
 ) -> Report:
     """An interactive page on a model's components, their changes, and the odd curves.
 
-    It is one file of under 15 MB, which needs no server and no network. The model is unchanged.
+    It is one file of bounded size, which needs no server and no network. The model is unchanged.
 
     Parameters
     ----------

@@ -12,6 +12,10 @@ from fonlinepca.results.fit import CurveFit
 
 MOST_NAMED = 8  # channels
 MOST_ODD = 3
+ONE_MODEL_FOR_ALL = (
+    "All meters are held to one model, so the largest tend to raise the alarms. To hold each to "
+    "its own forecast, use fonlinepca watch or an OnlineForecaster."
+)
 
 
 def what_was_read(space: Space, n_seen: int, latest: object, labels: CurveLabels | None) -> str:

@@ -45,7 +45,7 @@ def measure():
         start = time.perf_counter()
         size = len(fp.report(model, curves).html.encode())
         rows.append([name, f"{size / 1e6:.1f}", f"{time.perf_counter() - start:.0f}"])
-    print(table(["Curves", "MB", "Seconds, with checking"], rows))
+    table("The size of the page", ["Curves", "MB", "Seconds, with checking"], rows)
 
 
 def picture(path):
@@ -57,13 +57,14 @@ def picture(path):
     curves[520, 14:19] += 3 * curves.std()
     model = fp.OnlineFPCA(3, n_pilot=100)
     report = fp.report(model, curves, model.watch(curves), title="A simulated sensor")
-    width, height = 1060, 1000
+    width, height = 1060, 1130
     joined = Image.new("RGB", (2 * width + 4, height), "grey")
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
         page = browser.new_page(viewport={"width": width, "height": height})
         page.set_content(report.html)
         joined.paste(Image.open(io.BytesIO(page.screenshot())), (0, 0))
+        page.click(f"#alarms tbody tr:has-text('{str(curves.day.values[520])[:10]}')")
         page.evaluate("document.querySelector('#chart-section').scrollIntoView()")
         joined.paste(Image.open(io.BytesIO(page.screenshot())), (width + 4, 0))
     joined.quantize(128, Image.Quantize.FASTOCTREE).save(path, optimize=True)

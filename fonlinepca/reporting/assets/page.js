@@ -15,13 +15,17 @@ function drawCurves() {
 
 chosen.channel = data.channels.findIndex((channel) => channel.inFit !== null);
 if (data.channels.length > 1) {
-  offer("channel", data.channels.map(({ name }, c) => [name, c]), (value) => {
-    chosen.channel = Number(value);
-    if (data.components) drawShapes();
-    if (!points?.flag) return;
-    byId("curve-channel").value = value;
-    drawCurve();
-  });
+  offer(
+    "channel",
+    data.channels.map(({ name }, c) => [name, c]),
+    (value) => {
+      chosen.channel = Number(value);
+      if (data.components) drawShapes();
+      if (!points?.flag) return;
+      byId("curve-channel").value = value;
+      drawCurve();
+    },
+  );
   byId("channel").value = chosen.channel;
 }
 if (points?.menu.length) {
@@ -42,6 +46,8 @@ if (points) {
   drawCurves();
 }
 for (const heading of document.querySelectorAll("section:not([hidden]) > h2")) {
-  add(byId("sections"), "button", heading.textContent).addEventListener("click", () => heading.scrollIntoView());
+  add(byId("sections"), "button", heading.textContent).addEventListener("click", () =>
+    heading.scrollIntoView(),
+  );
 }
 document.body.dataset.ready = "true";

@@ -1,7 +1,8 @@
 // The components, their history and their changes, in the chosen channel.
 
 const channelInFit = () => data.channels[chosen.channel].inFit;
-const valueTitle = () => (data.ofErrors ? "error / usual error" : data.channels[chosen.channel].title);
+const valueTitle = () =>
+  data.ofErrors ? "error / usual error" : data.channels[chosen.channel].title;
 const componentCards = [];
 const historyCards = [];
 
@@ -18,7 +19,9 @@ function setUpShapes() {
       : "There are too few curves for confidence bands.");
   components.shares.forEach((share, k) => {
     const heading = `Component ${k + 1}`;
-    componentCards.push(addCard(byId("components"), `${heading}: ${percent(share)} of the variance`));
+    componentCards.push(
+      addCard(byId("components"), `${heading}: ${percent(share)} of the variance`),
+    );
     historyCards.push(addCard(byId("history"), heading));
   });
 
@@ -39,10 +42,17 @@ function setUpShapes() {
 /** An arrow under the slider, at the last snapshot before the change. A click goes there. */
 function markChange(change) {
   const slider = byId("time");
-  const at = Math.max(data.history.counts.findLastIndex((count) => count <= change.count), 0);
+  const at = Math.max(
+    data.history.counts.findLastIndex((count) => count <= change.count),
+    0,
+  );
   const share = at / Math.max(slider.max, 1);
   const words = `${change.aspect} changed`;
-  const mark = add(add(byId("time-marks"), "div"), "button", share < 0.5 ? `▲ ${words}` : `${words} ▲`);
+  const mark = add(
+    add(byId("time-marks"), "div"),
+    "button",
+    share < 0.5 ? `▲ ${words}` : `${words} ▲`,
+  );
   if (share < 0.5) mark.style.left = `calc(${100 * share}% - 0.4em)`;
   else mark.style.right = `calc(${100 - 100 * share}% - 0.4em)`;
   mark.title = change.summary;
@@ -74,7 +84,8 @@ function drawComponent(card, k) {
   const { x, mean, effects, lower, upper, determined, channelShares } = data.components;
   const c = channelInFit();
   const factor = magnification(mean[c], effects[k][c]);
-  const moved = (effect, sign) => mean[c].map((value, at) => value + sign * factor * effect[k][c][at]);
+  const moved = (effect, sign) =>
+    mean[c].map((value, at) => value + sign * factor * effect[k][c][at]);
   const below = { yaxis: "y2", showlegend: false };
   const bands = lower
     ? [
@@ -87,7 +98,8 @@ function drawComponent(card, k) {
   if (mean.length > 1) {
     const most = channelShares[k].indexOf(Math.max(...channelShares[k]));
     const nameOf = (number) => data.channels.find((channel) => channel.inFit === number).name;
-    const other = most === c ? "" : `; ${nameOf(most)} holds most, ${percent(channelShares[k][most])}`;
+    const other =
+      most === c ? "" : `; ${nameOf(most)} holds most, ${percent(channelShares[k][most])}`;
     remarks.push(`${nameOf(c)} holds ${percent(channelShares[k][c])} of it${other}.`);
   }
   if (factor > 1) remarks.push(`Plus and minus are magnified ${whole(factor)} times.`);
@@ -105,7 +117,12 @@ function drawComponent(card, k) {
   draw(card.plot, traces, 340, {
     xaxis: describedAxis(data.grid, { anchor: "y2" }),
     yaxis: axis(valueTitle(), { domain: [0.38, 1] }),
-    yaxis2: axis("effect", { domain: [0, 0.32], zeroline: true, zerolinecolor: GREY }),
+    yaxis2: axis("effect", {
+      domain: [0, 0.32],
+      rangemode: "tozero",
+      zeroline: true,
+      zerolinecolor: GREY,
+    }),
   });
 }
 
@@ -129,7 +146,11 @@ function drawHistory() {
     ];
     draw(card.plot, traces, 210, {
       xaxis: describedAxis(data.grid),
-      yaxis: axis("eigenfunction", { range: [low - room, high + room], zeroline: true, zerolinecolor: GREY }),
+      yaxis: axis("eigenfunction", {
+        range: [low - room, high + room],
+        zeroline: true,
+        zerolinecolor: GREY,
+      }),
     });
   });
 }
@@ -144,7 +165,9 @@ function drawChanges() {
     const c = channelInFit();
     if (change.aspect === "shapes") {
       const added = change.before.functions.map((_, k) => addCard(cards, `Component ${k + 1}`));
-      added.forEach((card, k) => compare(card, change, (side) => side.functions[k][c], "eigenfunction"));
+      added.forEach((card, k) =>
+        compare(card, change, (side) => side.functions[k][c], "eigenfunction"),
+      );
     } else if (change.aspect === "mean") {
       const both = addCard(cards, "Mean");
       const difference = addCard(cards, "After minus before");
@@ -171,6 +194,9 @@ function compare(card, change, curveOf, title) {
 function compareVariances(card, change) {
   const x = change.before.variances.map((_, k) => k + 1);
   const bars = (name, marker) => ({ type: "bar", x, y: change[name].variances, name, marker });
-  const traces = [bars("before", { color: BLUE, pattern: { shape: "/" } }), bars("after", { color: VERMILION })];
+  const traces = [
+    bars("before", { color: BLUE, pattern: { shape: "/" } }),
+    bars("after", { color: VERMILION }),
+  ];
   draw(card.plot, traces, 220, { xaxis: axis("component", { dtick: 1 }), yaxis: axis("variance") });
 }
