@@ -14,7 +14,7 @@ Json = dict[str, Any]
 
 DIGITS = 4
 LONGEST_LABEL = 100  # characters
-N_TICKS = 4  # on an axis of text labels
+N_TICKS = 3  # on an axis of text labels
 
 
 def as_script(data: Json) -> str:

@@ -106,13 +106,6 @@ function drawCurve() {
     traces.push(line(data.components.x, data.components.mean[c], "mean", BLUE, "dot"));
   }
   if (curve.expected) traces.push(line(x, curve.expected, "expected", BLUE, "dot"));
-  const dotted = x.length <= 100 || curve.y.includes(null);
-  traces.push(
-    line(x, curve.y, "this curve", BLACK, "solid", {
-      mode: dotted ? "lines+markers" : "lines",
-      marker: { size: 4 },
-    }),
-  );
   const shapes = [];
   if (alarm.stretch && alarm.channel === c) {
     const inside = x.map((place) => alarm.stretch[0] <= place && place <= alarm.stretch[1]);
@@ -128,6 +121,13 @@ function drawCurve() {
       shapes.push(oddStretch(x, alarm.stretch));
     }
   }
+  const dotted = x.length <= 100 || curve.y.includes(null);
+  traces.push(
+    line(x, curve.y, "this curve", BLACK, "solid", {
+      mode: dotted ? "lines+markers" : "lines",
+      marker: { size: 4 },
+    }),
+  );
   draw(byId("curve-plot"), traces, 350, {
     xaxis: describedAxis(data.grid),
     yaxis: axis(data.channels[c].title),
