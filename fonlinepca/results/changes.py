@@ -199,5 +199,5 @@ def _summary(found: dict[str, Any], aspect: int, has_labels: bool) -> str:
     label = found["label"][aspect]
     dated = has_labels and found["label"].dtype.kind == "M"
     place = label_text(label) if dated else f"curve {label_text(label)}"
-    reach = f"give or take {found['resolution'][aspect]:,} curves"
+    reach = f"give or take {found['resolution'][aspect]:,} curves or more"
     return f"The {name} changed around {place}, {reach} {p_value}."
