@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -16,35 +16,25 @@ from fonlinepca._guard import guarded
 from fonlinepca._types import Saved
 from fonlinepca.basis.space import Space
 from fonlinepca.curves.alignment import CYCLES
+from fonlinepca.curves.channels import CHANNEL
 from fonlinepca.curves.conforming import conformed
 from fonlinepca.curves.curveset import CurveSet
 from fonlinepca.curves.folding import notes_of_fold
 from fonlinepca.curves.types import CurvesLike
 from fonlinepca.curves.unlabel import unlabel
 from fonlinepca.forecasting import ahead, early, learning, planning
-from fonlinepca.forecasting.calendar import holiday_dates
 from fonlinepca.forecasting.checks import Checks
 from fonlinepca.forecasting.given import given_values
+from fonlinepca.forecasting.held import Held
 from fonlinepca.forecasting.present import Present, with_early
 from fonlinepca.forecasting.state import State
 from fonlinepca.ingest.clocks import Learned
 from fonlinepca.model.feeder import Feeder
 from fonlinepca.model.fpca import OnlineFPCA
 from fonlinepca.model.notebook import Displayed, Overview, facts_of_curves
-from fonlinepca.model.scaling import plain
 from fonlinepca.monitoring.limits import Limits
 from fonlinepca.storage import schema
 from fonlinepca.storage.schema import Contents
-
-
-@dataclass(frozen=True)
-class _Held:
-    """All that a forecaster holds besides its parameters. It is replaced whole."""
-
-    state: State | None = None
-    settings: Saved = field(default_factory=dict)  # as they were when the state began
-    notes: Mapping[str, object] = field(default_factory=dict)
-    reported: tuple[str, ...] = ()  # the unfinished periods that have had an early alarm
 
 
 class OnlineForecaster(Feeder, Displayed, BaseEstimator):
@@ -75,7 +65,7 @@ class OnlineForecaster(Feeder, Displayed, BaseEstimator):
     """
 
     SAVED_AS = "OnlineForecaster"  #: :meta private:
-    _held = _Held()
+    _held = Held()
 
     def __init__(
         self,
@@ -96,7 +86,7 @@ class OnlineForecaster(Feeder, Displayed, BaseEstimator):
     def fit(self, X: CurvesLike, y: object = None) -> Self:
         """Start afresh and learn ``X``. ``y`` is ignored."""
         with self._turn():
-            held, _ = self._after(_Held(), X, None)
+            held, _ = self._after(Held(), X, None)
             if held.state is None or not held.state.n_seen:
                 raise ValueError("There is nothing to fit: X holds no observed value.")
             self._held = held
@@ -126,7 +116,7 @@ class OnlineForecaster(Feeder, Displayed, BaseEstimator):
         period that it has learned is taken for a new one, since its state is of a later time.
         """
         held = self._held
-        state = self._state_of(held)
+        state = held.fitted
         curves = self._unlabel(held, X)
         in_turn = state.calendar.clock is not None
         state = state.fork() if in_turn else state.opened()
@@ -153,7 +143,7 @@ class OnlineForecaster(Feeder, Displayed, BaseEstimator):
         count = whole_number("periods", periods)
         level = real_number("level", level, 0, 1, ends="()")
         held = self._held
-        state = self._state_of(held)
+        state = held.fitted
         notes = dict(held.notes)
         present = Present.of(state, notes)
         numbers = present.period + np.arange(count)
@@ -166,27 +156,27 @@ class OnlineForecaster(Feeder, Displayed, BaseEstimator):
         from fonlinepca.storage.netcdf import write  # NetCDF is slow to import
 
         held = self._held
-        self._refuse_new_settings(held)
+        held.refuse_other_settings(self)
         if others := self.get_params(deep=False).keys() - OnlineForecaster._get_param_names():
             raise ValueError(
                 f"A file opens as a plain OnlineForecaster, which has no {sorted(others)}. Pickle "
                 "the model instead. Nothing was written."
             )
         results = {"n_samples_seen": held.state.n_seen} if held.state else {}
-        write(path, self.SAVED_AS, self._contents(held), results)
+        write(path, self.SAVED_AS, held.saved(self.get_params(deep=False)), results)
 
     @property
     def fpca_(self) -> OnlineFPCA:
         """A copy of the FPCA of the errors, which are in units of each meter's usual error."""
         held = self._held
-        stream = self._state_of(held).judge.renewed().fit.stream
+        stream = held.fitted.judge.renewed().fit.stream
         settings = planning.fpca_of_errors(held.settings["n_components"]).get_params(deep=False)
         return OnlineFPCA.holding(Contents(settings, stream))
 
     @property
     def typical_(self) -> xr.DataArray:
         """Each meter's usual curve at present, for each weekday or other place in the season."""
-        return ahead.typical(self._state_of(self._held))
+        return ahead.typical(self._held.fitted)
 
     @property
     def n_samples_seen_(self) -> int:
@@ -213,6 +203,13 @@ class OnlineForecaster(Feeder, Displayed, BaseEstimator):
             return None
         return Learned(state.space.axis, state.space.channels, state.label)
 
+    def channel_to_feed(self) -> str | None:
+        """Some channels can be given only if a table's columns are channels, and not meters.
+
+        :meta private:
+        """
+        return self.channel or (None if self.given is None else CHANNEL)
+
     def held_notes(self) -> Mapping[str, object]:
         """:meta private:"""
         return self._held.notes
@@ -221,7 +218,7 @@ class OnlineForecaster(Feeder, Displayed, BaseEstimator):
         """:meta private:"""
         with self._turn():
             held = self._held
-            self._refuse_new_settings(held)
+            held.refuse_other_settings(self)
             state = held.state
             if state is not None and n_skipped:
                 state = replace(state, n_skipped=state.n_skipped + n_skipped)
@@ -255,7 +252,7 @@ class OnlineForecaster(Feeder, Displayed, BaseEstimator):
     def holding(cls, contents: Saved) -> Self:
         """:meta private:"""
         model = cls(**contents["settings"])
-        model._hold(contents)
+        model._held = Held.restored(contents, model.get_params(deep=False))
         return model
 
     def __sklearn_is_fitted__(self) -> bool:
@@ -271,7 +268,7 @@ class OnlineForecaster(Feeder, Displayed, BaseEstimator):
     def __getstate__(self) -> Saved:
         attributes = vars(self).copy()
         attributes.pop("_lock", None)
-        contents = self._contents(attributes.pop("_held", _Held()))
+        contents = attributes.pop("_held", Held()).saved(self.get_params(deep=False))
         return attributes | {"_format_version": schema.FORMAT_VERSION, "_contents": contents}
 
     def __setstate__(self, pickled: Saved) -> None:
@@ -279,7 +276,7 @@ class OnlineForecaster(Feeder, Displayed, BaseEstimator):
         schema.refuse_newer("This pickle", attributes.pop("_format_version"))
         contents = attributes.pop("_contents")
         self.__dict__.update(attributes)
-        self._hold(contents)
+        self._held = Held.restored(contents, self.get_params(deep=False))
 
     def _overview(self) -> Overview | None:
         if (state := self._held.state) is None or not state.n_seen:
@@ -291,15 +288,15 @@ class OnlineForecaster(Feeder, Displayed, BaseEstimator):
         return replace(errors, facts=facts | {"Errors": "the forecasts' errors have these shapes"})
 
     def _after(
-        self, held: _Held, X: CurvesLike, limits: Limits | None
-    ) -> tuple[_Held, Checks | None]:
+        self, held: Held, X: CurvesLike, limits: Limits | None
+    ) -> tuple[Held, Checks | None]:
         """What the model would hold after these curves; and with ``limits``, their checks."""
-        self._refuse_new_settings(held)
+        held.refuse_other_settings(self)
         curves = self._unlabel(held, X)
         if held.state is None:
             state = planning.new_state(curves, self.n_components, self.holidays, self.given)
             notes = dict(held.notes) | notes_of_fold(X)
-            held = _Held(settings=self.get_params(deep=False), notes=notes)
+            held = Held(settings=self.get_params(deep=False), notes=notes)
         else:
             state = held.state.fork()
         checks = None if limits is None else Checks(state, curves, limits)
@@ -307,7 +304,7 @@ class OnlineForecaster(Feeder, Displayed, BaseEstimator):
             learning.learn(state, curves, checks)
         return replace(held, state=state), checks
 
-    def _unlabel(self, held: _Held, X: CurvesLike) -> CurveSet:
+    def _unlabel(self, held: Held, X: CurvesLike) -> CurveSet:
         if held.state is None:
             return unlabel(X, self.dim, self.channel or planning.channels_in(X, self.given))
         space = held.state.space
@@ -339,44 +336,6 @@ class OnlineForecaster(Feeder, Displayed, BaseEstimator):
         if (state := self._held.state) is None:
             raise NotFittedError("This OnlineForecaster is not fitted yet. Call fit or feed first.")
         return state
-
-    def _state_of(self, held: _Held) -> State:
-        if held.state is None or not held.state.n_seen:
-            raise NotFittedError("This OnlineForecaster has no curves yet. Call fit or feed first.")
-        return held.state
-
-    def _contents(self, held: _Held) -> Saved:
-        settings = held.settings or self.get_params(deep=False)
-        return {
-            "settings": {name: _plain(name, setting) for name, setting in settings.items()},
-            "state": held.state and held.state.saved(),
-            "notes": dict(held.notes),
-            "reported": held.reported,
-        }
-
-    def _hold(self, contents: Saved) -> None:
-        state = contents["state"] and State.restored(contents["state"])
-        settings = {} if state is None else contents["settings"]
-        self._held = _Held(state, settings, contents["notes"], tuple(contents["reported"]))
-        if state is not None:  # as the very objects, which are quick to compare
-            same = {n: getattr(self, n) for n in settings if self._has_setting(n, settings[n])}
-            self._held = replace(self._held, settings=settings | same)
-
-    def _has_setting(self, name: str, earlier: object) -> bool:
-        now = getattr(self, name)
-        return now is earlier or np.array_equal(_plain(name, now), _plain(name, earlier))
-
-    def _refuse_new_settings(self, held: _Held) -> None:
-        if changed := [n for n, old in held.settings.items() if not self._has_setting(n, old)]:
-            raise ValueError(
-                f"{', '.join(changed)} changed after the stream began, and cannot take effect in "
-                "it. Restore the setting, or call fit to start afresh."
-            )
-
-
-def _plain(name: str, setting: Any) -> Any:
-    """As it is saved."""
-    return holiday_dates(setting) if name == "holidays" else plain(setting)
 
 
 def _counts(state: State) -> str:

@@ -36,6 +36,7 @@ class Prediction:
     baseline: Array
     effect: Array | float  # of the given channels
     predictors: Predictors
+    correction: Array
     expected: Array  # NaN where the meter has never been observed
     scale: Array  # (meters, channels, 1): of the usual error
     widening: Array  # by which this error may be larger
@@ -121,6 +122,7 @@ class Expectation:
             baseline=baseline,
             effect=effect,
             predictors=predictors,
+            correction=correction,
             expected=baseline + effect + correction,
             scale=scale,
             widening=known.scales.widening(meters, carried),
@@ -132,32 +134,24 @@ class Expectation:
         known = self.meters
         meters = found.meters
         slot = self.calendar.slot(found.period)
-        holiday = self.calendar.is_holiday(found.period)
         errors = curves - found.expected
-        has_error = ~np.isnan(errors).all(axis=-1)
+        visited = known.visits[meters, slot, None] > 0
+        counted = visited & ~np.isnan(errors).all(axis=-1)
         has_scale = found.count >= FEWEST
-        visited = (known.visits[meters, slot] > 0)[:, None]
+        far = has_scale & _is_far(errors, found.scale)
         reach = CLIP * known.scales.at_points(meters) * found.widening
         reach = np.where((has_scale & visited)[..., None], reach, np.inf)
-        clipped = np.minimum(np.maximum(errors, -reach), reach)
+        clipped = errors.clip(-reach, reach)
         cleaned = np.where(np.isnan(errors), curves, found.expected + clipped)
-        predicted = zero_for_nan(found.expected - found.baseline - found.effect)
-
-        far = _is_far(errors, found.scale) & has_scale
-        varies = found.scale[..., 0] > known.scales.floor[meters]
-        counted = has_error & has_scale & visited & varies & (~far | holiday)
-        if holiday:  # it may be as far off as a meter that is shut
-            reach = reach + np.abs(found.baseline)
-        targets = predicted + zero_for_nan(errors.clip(-reach, reach) if holiday else clipped)
-        self.correction.learn(
-            found.predictors, targets * (counted[..., None] / found.scale), counted
-        )
-        if not holiday:
-            departures = predicted + clipped
-            known.scales.learn(meters, clipped, departures, found.baseline, has_error & visited)
-        if known.response is not None and not holiday:
-            departures = cleaned - found.baseline
-            known.response.learn(meters, slot, found.given, departures, known.visits[meters])
+        if self.calendar.is_holiday(found.period):
+            reach += np.abs(found.baseline)  # the meter may be shut
+            self._teach_correction(found, errors.clip(-reach, reach), counted & has_scale)
+        else:
+            self._teach_correction(found, clipped, counted & has_scale & ~far)
+            known.scales.learn(meters, clipped, found.correction + clipped, found.baseline, counted)
+            if known.response is not None:
+                departures = cleaned - found.baseline
+                known.response.learn(meters, slot, found.given, departures, known.visits[meters])
         self._follow(found, cleaned, zero_for_nan(clipped))
         self._count_strange(found, curves, far)
 
@@ -170,6 +164,12 @@ class Expectation:
             known.response.follow(found.meters, slot, found.given, visits)
         self._follow(found, found.expected + errors, errors)
 
+    def _teach_correction(self, found: Prediction, errors: Array, counted: Mask) -> None:
+        """A meter that has not varied has no scale to speak of, and teaches nothing."""
+        counted = counted & (found.scale[..., 0] > self.meters.scales.floor[found.meters])
+        targets = (found.correction + zero_for_nan(errors)) * (counted[..., None] / found.scale)
+        self.correction.learn(found.predictors, targets, counted)
+
     def _follow(self, found: Prediction, curves: Array, errors: Array) -> None:
         """A holiday moves no level, and a late period is not taken for the last one."""
         known = self.meters
@@ -178,11 +178,11 @@ class Expectation:
         if not self.calendar.is_holiday(found.period):
             slot = self.calendar.slot(found.period)
             visits = known.visits[meters, slot]
-            known.smoothed.level[meters[~known.visits[meters].any(axis=1)]] = np.nan
+            new = ~known.visits[meters].any(axis=1)
+            known.smoothed.level[meters[new]] = np.nan  # it only stood in, see `restart`
             known.smoothed.learn(meters, slot, curves, visits)
             known.visits[meters, slot] += 1
-            predicted = zero_for_nan(found.expected - found.baseline - found.effect)
-            departure = (predicted + errors) * (visits > 0)[:, None, None]
+            departure = (found.correction + errors) * (visits > 0)[:, None, None]
         newer = found.period >= known.last[meters]
         known.last[meters[newer]] = found.period
         known.departure[meters[newer]] = departure[newer]

@@ -115,6 +115,10 @@ class Feeder(Holder):
             self._started()
         return 0 if waiting is None else len(waiting.stamps)
 
+    def channel_to_feed(self) -> str | None:
+        """:meta private:"""
+        return self.channel
+
     def learned(self) -> Learned | None:
         """:meta private:"""
         raise NotImplementedError

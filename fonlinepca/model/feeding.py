@@ -22,7 +22,8 @@ Notes = Mapping[str, object]
 class Learner(Protocol):
     """What feeding needs of a model."""
 
-    channel: str | None
+    def channel_to_feed(self) -> str | None:
+        """The dimension that its first readings must have for their channels, if any."""
 
     def learned(self) -> Learned | None:
         """None until it has had curves."""
@@ -78,7 +79,7 @@ def feed(
     """This changes the model in two steps, so give it a copy, and adopt that if all goes well."""
     fed = as_fed(readings)
     learned = model.learned()
-    channel = model.channel if learned is None else learned.channels.dim
+    channel = model.channel_to_feed() if learned is None else learned.channels.dim
     notes: Saved = dict(model.held_notes())
     intake = take_in(fed, settings, notes, learned, channel)
     checks = model.check_and_learn(intake.new, limits)

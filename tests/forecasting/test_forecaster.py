@@ -178,6 +178,11 @@ def test_a_given_channel_explains_a_load_that_rises_in_heat_and_in_cold():
         model.forecast(2, given=tomorrow)
 
 
+def test_a_fed_table_with_a_given_column_has_channels():
+    checks = fp.OnlineForecaster(given="heat").feed(with_weather(3))
+    assert checks["expected"].sizes == {"day": 3, "channel": 2, "hour": 24}
+
+
 def test_holidays_are_expected_to_be_like_the_last_ones(tmp_path):
     days = fp.fold(load(400))
     calendar = holidays.US()

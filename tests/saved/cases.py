@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from skfda.representation import FDataBasis
 from skfda.representation.basis import FourierBasis
 from sklearn.decomposition import IncrementalPCA
@@ -93,6 +94,7 @@ def write_pickles(folder):
         results[name] = readings(model.fit(curves[:SAVED_AT]), curves[:6])
         pickles[name] = pickle.dumps(model)
         results[f"{name}, continued"] = readings(model.partial_fit(curves[SAVED_AT:]), curves[:6])
+    pickles |= {name: pickle.dumps(begun(name)) for name in LATER}
     pickles["nightly"] = pickle.dumps(fp.load(folder / "nightly.nc"))
     pickles["alpha_choice"] = pickle.dumps(fp.select_alpha(COMPLETE, 2, 5))
     np.savez_compressed(
@@ -112,6 +114,57 @@ def run_nightly(model, count):
         nightly.run([log], model, settings, {"time": "time"} if new else {}, None, 0)
 
 
+def meters(start, stop):
+    """Two meters' readings of a load and of the heat that explains it."""
+    stamps = pd.date_range("2024-01-01", periods=480, freq="3h", name="time")
+    heat = COMPLETE.values.ravel()
+    tables = (
+        pd.DataFrame({"meter": name, "load": size * (heat**2 + heat[::-1]), "heat": heat}, stamps)
+        for name, size in (("a", 1), ("b", 9))
+    )
+    return pd.concat([table[start:stop] for table in tables])
+
+
+def recording(start, stop):
+    samples = np.arange(4000)
+    values = np.sin(samples / 7 + np.sin(samples / 300)) + 0.02 * np.sin(samples**2.0)
+    return pd.Series(values)[start:stop]
+
+
+def field(start, stop):
+    values = COMPLETE.values.reshape(60, 2, 4) * np.where(np.arange(4), 1, np.nan)
+    coords = {"time": COMPLETE["curve"].values, "lat": [0, 60], "lon": np.arange(4)}
+    return xr.DataArray(values, coords)[start:stop]
+
+
+# Since format 3: a new model, its method and arguments, its data, and where those are cut.
+LATER = {
+    "forecaster": (
+        partial(fp.OnlineForecaster, 2, ["2024-02-05"], "heat"),
+        ("feed", {"curve": "meter"}, meters, 363),
+    ),
+    "cycles": (curve_model, ("feed", {"cut": "peaks"}, recording, 3000)),
+    "field": (
+        partial(vector_model, weights=xr.DataArray([1, 0.5], {"lat": [0, 60]})),
+        ("partial_fit", {}, field, SAVED_AT),
+    ),
+}
+
+
+def begun(name):
+    new_model, (method, arguments, data, cut) = LATER[name]
+    model = new_model()
+    getattr(model, method)(data(None, cut), **arguments)
+    return model
+
+
+def continued(name, model):
+    """What it reports after the rest of its data."""
+    method, _, data, cut = LATER[name][1]
+    getattr(model, method)(data(cut, None))
+    return model.forecast(given=np.nan) if name == "forecaster" else model.components_
+
+
 def write_all():
     target = Path(__file__).parent / f"v{FORMAT_VERSION}"
     target.mkdir()
@@ -121,3 +174,5 @@ def write_all():
     run_nightly(target / "nightly.nc", 8 * SAVED_AT + 3)
     (target / "nightly.nc.lock").unlink(missing_ok=True)
     write_pickles(target)
+    for name in LATER:
+        begun(name).save(target / f"{name}.nc")

@@ -12,7 +12,18 @@ from sklearn.base import clone
 
 import fonlinepca as fp
 from tests.oracles import assert_close, assert_same_model
-from tests.saved.cases import CASES, COMPLETE, PICKLED, SAVED_AT, curve_model, readings, run_nightly
+from tests.saved.cases import (
+    CASES,
+    COMPLETE,
+    LATER,
+    PICKLED,
+    SAVED_AT,
+    begun,
+    continued,
+    curve_model,
+    readings,
+    run_nightly,
+)
 
 FOLDERS = sorted(Path(__file__).parent.glob("v[0-9]*"))
 every_version = pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
@@ -84,6 +95,14 @@ def test_pickles_of_an_unfitted_model_a_choice_and_a_nightly_job(folder, tmp_pat
     for name in ("nightly.nc", "file.nc"):
         run_nightly(tmp_path / name, COMPLETE.size)
     assert_same_model(fp.load(tmp_path / "nightly.nc"), fp.load(tmp_path / "file.nc"), 0)
+
+
+@pytest.mark.parametrize("folder", FOLDERS[2:], ids=lambda folder: folder.name)
+@pytest.mark.parametrize("name", LATER)
+def test_forecasters_cycles_and_fields_go_on(folder, name):
+    expected = continued(name, begun(name))
+    for model in (fp.load(folder / f"{name}.nc"), unpickled(folder, name)):
+        xr.testing.assert_allclose(continued(name, model), expected, atol=1e-6)
 
 
 @pytest.mark.parametrize("name", CASES)
