@@ -29,6 +29,7 @@ from fonlinepca.ingest.recordings import n_samples_waiting, was_fed
 from fonlinepca.ingest.state import waiting_in
 from fonlinepca.model.holder import Holder
 from fonlinepca.model.notebook import Displayed, Overview
+from fonlinepca.model.rotated import Rotated
 from fonlinepca.model.scaling import plain
 from fonlinepca.model.state import EstimatorState, F, warn_of_news
 from fonlinepca.storage import pickles1, schema
@@ -106,6 +107,32 @@ class OnlineEstimator(Holder, Displayed, TransformerMixin, BaseEstimator, Generi
         notes = {name: kept for name, kept in mine.notes.items() if name == CYCLES}
         joint._state = EstimatorState(self._fit_type(stream), mine.settings, notes)
         return joint
+
+    def rotated(
+        self,
+        method: str = "varimax",
+        *,
+        n_components: int | None = None,
+        convention: str = "orthonormal",
+        weighted: bool = True,
+    ) -> Rotated:
+        """A view of the fit as it stands, with components rotated to be local. The model is kept.
+
+        Parameters
+        ----------
+        method
+            ``"varimax"``.
+        n_components
+            How many of the first components to rotate; all if None. The view has only those.
+        convention
+            ``"orthonormal"`` rotates the components: they stay orthonormal, and their scores become
+            correlated. ``"loadings"`` rotates them times their standard deviations, with Kaiser's
+            normalisation: the scores stay uncorrelated, and the components are not orthogonal.
+        weighted
+            Whether each point counts by its length of the grid, or its cell's weight. If not, each
+            counts once, as in xeofs.
+        """
+        return Rotated(self, method, n_components, convention, weighted)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole model to one NetCDF file, which :func:`~fonlinepca.load` opens.

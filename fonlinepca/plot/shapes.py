@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from fonlinepca.model.fpca import OnlineFPCA
 from fonlinepca.model.pca import OnlinePCA
+from fonlinepca.model.rotated import Rotated
 from fonlinepca.plot import canvas, multiples
 from fonlinepca.plot.canvas import BLUE, GREY, VERMILION, Numbers, Panels
 from fonlinepca.plot.shading import Shading
@@ -39,7 +40,7 @@ def mean(
 
 
 def components(
-    model: OnlineFPCA,
+    model: OnlineFPCA | Rotated,
     ax: Panels | None = None,
     *,
     components: Numbers | None = None,
@@ -47,12 +48,15 @@ def components(
 ) -> Axes | Figure:
     """The eigenfunctions with these numbers; all if None.
 
-    Among several, one that is not determined has no band, which would cover the others.
+    Among several, one that is not determined has no band, which would cover the others. Rotated
+    components have no bands.
     """
-    fit = model.present()
-    functions = labelled.components(fit)
-    shares = fit.spectrum.ratios
-    shading = Shading.of(fit, level)
+    model = copy(model)  # all of it shows one moment
+    functions = model.components_
+    if not isinstance(functions, xr.DataArray) or functions.name != "eigenfunction":
+        raise TypeError("Give an OnlineFPCA, or a rotated view of one. Fields go to plot.maps.")
+    shares = model.explained_variance_ratio_.values
+    shading = Shading(None) if isinstance(model, Rotated) else Shading.of(model.present(), level)
     numbers = canvas.chosen(components, len(shares), len(shares))
     axes = canvas.for_channels(ax, functions)
     for at, (panel, shapes) in enumerate(zip(axes, canvas.channels(functions), strict=True)):
@@ -64,7 +68,7 @@ def components(
                 shading.component(panel, grid, at, number, canvas.style(number)["color"])
         panel.set_ylabel(canvas.shape_caption(shapes))
         panel.grid(axis="y", alpha=0.25)
-    axes[0].set_title("Eigenfunctions")
+    axes[0].set_title("Rotated components" if isinstance(model, Rotated) else "Eigenfunctions")
     shading.explain(axes[0], numbers)
     canvas.legend(canvas.last_of_first_row(axes) if ax is None else axes[0], "component")
     return canvas.drawn(axes, functions)
@@ -103,7 +107,7 @@ def modes(
 
 
 def scree(
-    model: OnlineFPCA | OnlinePCA, ax: Axes | None = None, *, level: float | None = 0.95
+    model: OnlineFPCA | OnlinePCA | Rotated, ax: Axes | None = None, *, level: float | None = 0.95
 ) -> Axes:
     """Each component's share of variance, and the running total."""
     model = copy(model)  # all of it shows one moment

@@ -90,22 +90,28 @@ def eigenfunctions(fit: CurveFit, t: ArrayLike, derivative: int) -> xr.DataArray
     return functions.squeeze(axis.name) if np.ndim(t) == 0 else functions
 
 
+def by_number(scores: xr.DataArray, count: int) -> xr.DataArray:
+    """Scores along ``component``, with numbers among 1 to ``count``."""
+    if "component" in scores.coords and scores["component"].ndim == 0:
+        scores = scores.expand_dims("component")
+    along = "component" if "component" in scores.dims else scores.dims[-1]
+    scores = scores.rename({along: "component"})
+    if "component" not in scores.coords and scores.sizes["component"] == count:
+        scores = scores.assign_coords(numbered(count))
+    chosen = scores["component"].values
+    if not np.isin(chosen, np.arange(1, count + 1)).all():
+        raise ValueError(f"Scores must be for components among 1 to {count}; got {chosen}.")
+    return scores
+
+
 def reconstruction(fit: CurveFit, scores: CurvesLike) -> Array | xr.DataArray:
     """The curves with these scores; labelled, if they are."""
     space = fit.space
     spectrum = fit.spectrum
     count = len(fit.spectrum.values)
     if isinstance(scores, xr.DataArray):
-        if "component" in scores.coords and scores["component"].ndim == 0:
-            scores = scores.expand_dims("component")
-        along = "component" if "component" in scores.dims else scores.dims[-1]
-        scores = scores.rename({along: "component"})
-        if "component" not in scores.coords and scores.sizes["component"] == count:
-            scores = scores.assign_coords(numbered(count))
-        chosen = scores["component"].values
-        if not np.isin(chosen, np.arange(1, count + 1)).all():
-            raise ValueError(f"Scores must be for components among 1 to {count}; got {chosen}.")
-        shapes = components(fit).sel(component=chosen)
+        scores = by_number(scores, count)
+        shapes = components(fit).sel(component=scores["component"].values)
         curves = xr.dot(scores, shapes, dim="component") + mean(fit)
         return (
             curves.rename(space.name or None)

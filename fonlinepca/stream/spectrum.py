@@ -42,9 +42,7 @@ class Spectrum:
 
     def signed_by_peak(self, shown: Array) -> "Spectrum":
         """Make each row of ``shown`` positive where it is largest in size; of ties, the first."""
-        sizes = np.abs(shown)
-        peaks = np.argmax(sizes >= (1 - 1e-6) * sizes.max(axis=1, keepdims=True), axis=1)
-        return self._flipped(shown[np.arange(len(shown)), peaks])
+        return self._flipped(peaks_of(shown))
 
     def signed_like(self, vectors: Array) -> "Spectrum":
         """Make each component lean towards the one of the same number in ``vectors``."""
@@ -63,3 +61,10 @@ class Spectrum:
             self.scales,
             loadings,
         )
+
+
+def peaks_of(rows: Array) -> Array:
+    """Each row's value where it is largest in size; of ties, the first."""
+    sizes = np.abs(rows)
+    places = np.argmax(sizes >= (1 - 1e-6) * sizes.max(axis=1, keepdims=True), axis=1)
+    return rows[np.arange(len(rows)), places]
