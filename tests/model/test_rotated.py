@@ -3,6 +3,7 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from matplotlib import pyplot
@@ -189,3 +190,12 @@ def test_the_plot_shows_the_rotated_components():
     ax = fp.plot.components(view)
     np.testing.assert_array_equal([line.get_ydata() for line in ax.lines], view.components_)
     pyplot.close("all")
+
+
+def test_a_model_of_cycles_takes_a_raw_recording():
+    seconds = np.arange(3000) / 50
+    noise = np.random.default_rng(0).normal(0, 0.05, 3000)
+    recording = pd.Series(np.sin(3 * seconds) + np.sin(seconds / 9) + noise, seconds)
+    cycles = fp.cut(recording, at="peaks", align="stretch")
+    view = fp.OnlineFPCA(2, basis=10, alpha=1e-6).fit(cycles).rotated()
+    xr.testing.assert_allclose(view.transform(recording), view.transform(cycles))
