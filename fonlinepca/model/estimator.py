@@ -349,11 +349,14 @@ class OnlineEstimator(Holder, Displayed, TransformerMixin, BaseEstimator, Generi
         except ValueError:  # arrays, which are not the same object
             pass
         earlier = state.settings.items()
-        if changed := [name for name, old in earlier if plain(getattr(self, name)) != plain(old)]:
+        if changed := [name for name, old in earlier if self._has_changed(name, old)]:
             raise ValueError(
                 f"{', '.join(changed)} changed after the stream began, and cannot take effect in "
                 "it. Restore the setting, or call fit to start afresh."
             )
+
+    def _has_changed(self, name: str, old: object) -> bool:
+        return bool(plain(getattr(self, name)) != plain(old))
 
     def _compared(self, mine: EstimatorState[F], theirs: EstimatorState[F]) -> Differences:
         names = ("n_components", "n_pilot", "gaps")

@@ -9,6 +9,7 @@ leaves them out.
 from fonlinepca.plot.alarms import alarm
 from fonlinepca.plot.checks import alpha_loss, control_chart, reconstruction
 from fonlinepca.plot.drift import animate, evolution
+from fonlinepca.plot.fields import maps
 from fonlinepca.plot.forecasts import forecast
 from fonlinepca.plot.recordings import cuts
 from fonlinepca.plot.shapes import components, mean, modes, scores, scree, summary
@@ -22,6 +23,7 @@ __all__ = [
     "cuts",
     "evolution",
     "forecast",
+    "maps",
     "mean",
     "modes",
     "reconstruction",

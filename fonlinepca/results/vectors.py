@@ -1,6 +1,6 @@
 """Scores and distances of plain vectors."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -18,7 +18,7 @@ def scores(fit: VectorFit, table: CurvesLike) -> Array:
     )
 
 
-def mean_loss(fit: VectorFit, table: CurvesLike) -> float:
+def mean_loss(fit: VectorFit, tables: Iterable[CurvesLike]) -> float:
     """The mean squared distance from the components, scaled up to the whole row.
 
     Gaps in columns that the model has never observed are no part of a row.
@@ -26,7 +26,7 @@ def mean_loss(fit: VectorFit, table: CurvesLike) -> float:
     spectrum = fit.spectrum
     unseen = fit.started[Newcomers].unseen()
     distances = []
-    for raw, rows in _filled(fit, table):
+    for raw, rows in (slab for table in tables for slab in _filled(fit, table)):
         observed = ~np.isnan(raw)
         centred = rows - spectrum.mean
         residuals = centred - centred @ spectrum.vectors.T @ spectrum.vectors

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from fonlinepca._types import Array, Mask, Saved
 from fonlinepca.basis.space import refuse_other_columns
+from fonlinepca.curves.layout import Layout
 from fonlinepca.curves.numbers import LARGEST, as_numbers
 from fonlinepca.curves.types import CurvesLike
 
@@ -20,13 +21,16 @@ class Columns:
     dimension: int
     centred: bool
     names: tuple[str, ...] | None = None
+    layout: Layout | None = None  # if the columns are the cells of a map
 
     @classmethod
     def restored(cls, saved: Saved) -> "Columns":
-        return cls(saved["dimension"], saved["centred"], saved["names"])
+        layout = Layout.restored(saved["layout"]) if "layout" in saved else None
+        return cls(saved["dimension"], saved["centred"], saved["names"], layout)
 
     def saved(self) -> Saved:
-        return {"dimension": self.dimension, "centred": self.centred, "names": self.names}
+        saved: Saved = {"dimension": self.dimension, "centred": self.centred, "names": self.names}
+        return saved if self.layout is None else saved | {"layout": self.layout.saved()}
 
     def on_grid(self, coordinates: Array) -> Array:
         """Vectors are shown as they are."""
@@ -52,7 +56,10 @@ class Columns:
 def as_matrix(table: CurvesLike) -> NDArray[Any]:
     rows = as_numbers(table)
     if rows.ndim not in (1, 2):
-        raise ValueError(f"Expected one row or a matrix; got shape {rows.shape}. Reshape it.")
+        raise ValueError(
+            f"Expected one row or a matrix; got shape {rows.shape}. Reshape it, or fit a model "
+            "on maps, as a DataArray with the maps along its first dimension."
+        )
     rows = np.atleast_2d(rows)
     if rows.shape[1] == 0:
         raise ValueError(
