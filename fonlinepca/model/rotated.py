@@ -108,9 +108,11 @@ def _frozen(model: "OnlineEstimator[Any]") -> "OnlineEstimator[Any]":
 
 
 def _shapes_and_weights(fit: Fit[Any]) -> tuple[Array, Array]:
-    """The components' values (q, d), free of the channels' units, and each point's weight."""
+    """The components' values (q, d), with channels scaled, and each point's or cell's weight."""
     if isinstance(fit, CurveFit):
         return fit.space.on_grid(fit.spectrum.vectors), fit.space.weights
+    if (layout := fit.space.layout) is not None:
+        return fit.spectrum.vectors / layout.roots, layout.roots**2
     return fit.spectrum.vectors, np.ones(fit.space.dimension)
 
 

@@ -56,7 +56,13 @@ def components(
     if not isinstance(functions, xr.DataArray) or functions.name != "eigenfunction":
         raise TypeError("Give an OnlineFPCA, or a rotated view of one. Fields go to plot.maps.")
     shares = model.explained_variance_ratio_.values
-    shading = Shading(None) if isinstance(model, Rotated) else Shading.of(model.present(), level)
+    if isinstance(model, Rotated):
+        title = "Rotated components"
+        shading = Shading(None)
+        functions.attrs["long_name"] = "rotated component"
+    else:
+        title = "Eigenfunctions"
+        shading = Shading.of(model.present(), level)
     numbers = canvas.chosen(components, len(shares), len(shares))
     axes = canvas.for_channels(ax, functions)
     for at, (panel, shapes) in enumerate(zip(axes, canvas.channels(functions), strict=True)):
@@ -68,7 +74,7 @@ def components(
                 shading.component(panel, grid, at, number, canvas.style(number)["color"])
         panel.set_ylabel(canvas.shape_caption(shapes))
         panel.grid(axis="y", alpha=0.25)
-    axes[0].set_title("Rotated components" if isinstance(model, Rotated) else "Eigenfunctions")
+    axes[0].set_title(title)
     shading.explain(axes[0], numbers)
     canvas.legend(canvas.last_of_first_row(axes) if ax is None else axes[0], "component")
     return canvas.drawn(axes, functions)

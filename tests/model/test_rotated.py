@@ -199,3 +199,27 @@ def test_a_model_of_cycles_takes_a_raw_recording():
     cycles = fp.cut(recording, at="peaks", align="stretch")
     view = fp.OnlineFPCA(2, basis=10, alpha=1e-6).fit(cycles).rotated()
     xr.testing.assert_allclose(view.transform(recording), view.transform(cycles))
+
+
+@CONVENTIONS
+def test_a_field_gives_maps_and_a_cell_of_twice_the_area_counts_as_two(convention):
+    curves = bumps(np.linspace(0, 1, 12))
+    coords = {"day": curves.day, "lat": [0, 30, 60], "lon": [10, 20, 30, 40]}
+    field = xr.DataArray(curves.values.reshape(-1, 3, 4), coords)
+    field[:, 1, 2] = np.nan
+    areas = xr.DataArray([3, 2, 1], {"lat": field.lat})
+    view = fp.OnlinePCA(3, weights=areas).fit(field).rotated(convention=convention)
+    copies = [0, 0, 0, 1, 1, 2]
+    table = field.values[:, copies].reshape(len(field), -1)
+    known = ~np.isnan(table[0])
+    plain = fp.OnlinePCA(3).fit(table[:, known]).rotated(convention=convention)
+
+    maps = view.components_
+    assert maps.dims == ("component", "lat", "lon")
+    assert maps[:, 1, 2].isnull().all()
+    np.testing.assert_allclose(maps.values[:, copies].reshape(3, -1)[:, known], plain.components_)
+    scores = view.transform(field.chunk(day=50))
+    xr.testing.assert_equal(scores.day, field.day)
+    np.testing.assert_allclose(scores, plain.transform(table[:, known]), atol=1e-8)
+    xr.testing.assert_allclose(view.inverse_transform(scores), field, atol=1e-8)
+    xr.testing.assert_allclose(view.inverse_transform(view.transform(field[0])), field[0])
