@@ -13,7 +13,6 @@ extensions = [
 exclude_patterns = ["_build"]
 html_theme = "furo"
 html_show_copyright = False
-myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
