@@ -45,6 +45,9 @@ def info(path: Path) -> None:
         print_fit(fit, contents.settings["alpha"])
     else:
         vectors = VectorFit(stream)
+        if (layout := vectors.space.layout) is not None:
+            sizes = " by ".join(f"{size:,} {dim}" for dim, size in layout.template.sizes.items())
+            click.echo(f"Maps: {sizes}; {len(layout.cells):,} cells have values")
         _print_counts(vectors)
         _print_variances(vectors, [])
 
@@ -81,6 +84,9 @@ def _print_settings(settings: Saved, notes: Saved) -> None:
     for setting, value in settings.items():
         if setting == "holidays" and value is not None and len(value):
             click.echo(f"  holidays = {len(value):,} dates from {value[0]} to {value[-1]}")
+        elif setting == "weights" and value is not None:
+            shape = (value["values"] if isinstance(value, dict) else value).shape
+            click.echo(f"  weights = an array of shape {shape}")
         else:
             click.echo(f"  {setting} = {value!r}")
     if options := notes.get("reading"):

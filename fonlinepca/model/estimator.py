@@ -233,7 +233,7 @@ class OnlineEstimator(Holder, Displayed, TransformerMixin, BaseEstimator, Generi
         return tags
 
     def __repr__(self, N_CHAR_MAX: int = 700) -> str:
-        settings = super().__repr__(N_CHAR_MAX)
+        settings = self._heading(N_CHAR_MAX)
         if not self.__sklearn_is_fitted__():
             return settings
         return f"{settings} <{self._summary(self.present())}>"

@@ -37,6 +37,10 @@ class Displayed:
         """None if nothing is learned."""
         raise NotImplementedError
 
+    def _heading(self, most_characters: int = 700) -> str:
+        """The class and its settings."""
+        return str(BaseEstimator.__repr__(self, most_characters))
+
     @property
     def _repr_html_(self) -> Callable[[], str]:
         if get_config()["display"] != "diagram":
@@ -48,7 +52,7 @@ class Displayed:
 
     def _shown(self) -> dict[str, str]:
         model: Any = copy(self)  # all of it shows one moment
-        heading = BaseEstimator.__repr__(model)
+        heading = model._heading()
         try:
             text = repr(model)
             overview = model._overview() or Overview({"State": "nothing learned yet"})

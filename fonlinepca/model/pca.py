@@ -95,7 +95,7 @@ class OnlinePCA(OnlineEstimator[VectorFit]):
         fit = self.present()
         if (layout := fit.space.layout) is not None:
             labelled = fields.field_scores(fit, layout, X)
-            return np.atleast_2d(labelled) if self._gives_tables() else labelled
+            return fields.as_table(labelled) if self._gives_tables() else labelled
         found = scores(fit, X)
         return (
             found[0]
@@ -276,6 +276,12 @@ class OnlinePCA(OnlineEstimator[VectorFit]):
         }
         layout = fit.space.layout
         return results if layout is None else results | fields.storable(layout, fit, set(results))
+
+    def _heading(self, most_characters: int = 700) -> str:
+        if self.weights is None:
+            return super()._heading(most_characters)
+        brief = type(self)(**self.get_params(deep=False) | {"weights": ...})
+        return str(BaseEstimator.__repr__(brief, most_characters)).replace("=Ellipsis", "=...")
 
     def _summary(self, fit: VectorFit) -> str:
         size = f"rows of {fit.space.dimension:,}"

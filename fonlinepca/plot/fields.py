@@ -58,7 +58,7 @@ def _draw(ax: Axes, shape: xr.DataArray) -> None:
     down, across = (shape[dim] for dim in shape.dims)
     y, rows = _positions(down)
     x, columns = _positions(across)
-    reach = float(np.abs(shape).fillna(0.0).max()) or 1.0
+    reach = float(abs(shape).fillna(0.0).max()) or 1.0
     colours = colormaps["RdBu_r"].with_extremes(bad=EMPTY)
     values = shape.values[np.ix_(rows, columns)]
     mesh = ax.pcolormesh(x, y, values, cmap=colours, vmin=-reach, vmax=reach, rasterized=True)

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from fonlinepca._types import Array, Saved
@@ -37,6 +38,13 @@ def field_scores(fit: VectorFit, layout: Layout, maps: CurvesLike) -> xr.DataArr
     values = np.vstack(found).reshape(*field.shape[: len(dims)], count)
     labelled = xr.DataArray(values, own.coords, (*dims, "component"), "scores")
     return labelled.assign_coords(component=np.arange(1, count + 1))
+
+
+def as_table(labelled: xr.DataArray) -> pd.DataFrame:
+    """Scores for scikit-learn's ``set_output``, with the maps' labels as the index."""
+    columns = [f"component{number}" for number in labelled["component"].values]
+    index = labelled.get_index(labelled.dims[0]) if labelled.ndim == 2 else None
+    return pd.DataFrame(np.atleast_2d(labelled.values), index, columns)
 
 
 def rebuilt_maps(layout: Layout, mean: Array, vectors: Array, given: Any) -> xr.DataArray:

@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from click.testing import CliRunner
 from matplotlib import pyplot
 from numpy.testing import assert_allclose
 from sklearn.base import clone
 
 import fonlinepca as fp
+from fonlinepca.cli import main
 from fonlinepca.curves import layout
 
 
@@ -90,6 +92,20 @@ def test_results_keep_their_labels():
     loss = (AREA * (rebuilt - FIELD) ** 2).sum() / len(FIELD)
     assert model.score(FIELD) == pytest.approx(-float(loss), rel=1e-5)
     assert "60 maps of 59 cells" in model._repr_html_()
+
+
+def test_tables_of_scores_keep_the_dates():
+    model = fp.OnlinePCA(3, weights=AREA).set_output(transform="pandas")
+    assert model.fit_transform(FIELD).index.equals(FIELD.get_index("time"))
+    assert model.set_output(transform="polars").transform(FIELD[0]).shape == (1, 3)
+
+
+def test_summaries_are_brief(tmp_path):
+    model = fp.OnlinePCA(3, weights=AREA).fit(FIELD)
+    assert repr(model).startswith("OnlinePCA(n_components=3, weights=...) <60 maps")
+    model.save(tmp_path / "model.nc")
+    printed = CliRunner().invoke(main, ["info", str(tmp_path / "model.nc")]).output
+    assert "weights = an array of shape (7,)\nMaps: 7 lat by 9 lon; 59 cells" in printed
 
 
 def test_dask_is_read_a_part_at_a_time(monkeypatch):
