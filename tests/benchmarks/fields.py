@@ -61,11 +61,7 @@ def with_xeofs(field):
     return model.explained_variance_ratio().values
 
 
-RUNS = {
-    "fonlinepca": with_fonlinepca,
-    "xeofs, loaded first": lambda field: with_xeofs(field.load()),
-    "xeofs, on Dask": with_xeofs,
-}
+RUNS = {"fonlinepca": with_fonlinepca, "xeofs": with_xeofs}
 
 
 def run(name, store):
