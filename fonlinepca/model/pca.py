@@ -22,6 +22,7 @@ from fonlinepca.model.planning import plan_of
 from fonlinepca.model.weights import as_field, restored_weights, same_weights, saved_weights
 from fonlinepca.results import fields
 from fonlinepca.results.fit import VectorFit
+from fonlinepca.results.labelled import by_component
 from fonlinepca.results.named import as_scores
 from fonlinepca.results.vectors import mean_loss, scores
 from fonlinepca.storage.schema import Contents
@@ -145,7 +146,7 @@ class OnlinePCA(OnlineEstimator[VectorFit]):
         """Unbiased variances (q,); mean squares without ``center``."""
         fit = self.present()
         values = fit.spectrum.values.copy()
-        return fields.by_component(values, "explained_variance") if fit.space.layout else values
+        return by_component(values, "explained_variance") if fit.space.layout else values
 
     @property
     def explained_variance_ratio_(self) -> Any:
@@ -153,7 +154,7 @@ class OnlinePCA(OnlineEstimator[VectorFit]):
         fit = self.present()
         ratios = fit.spectrum.ratios
         name = "explained_variance_ratio"
-        return fields.by_component(ratios, name) if fit.space.layout else ratios
+        return by_component(ratios, name) if fit.space.layout else ratios
 
     @property
     def n_features_in_(self) -> int:

@@ -13,13 +13,9 @@ from fonlinepca._types import Array, Saved
 from fonlinepca.curves.layout import Layout
 from fonlinepca.curves.types import CurvesLike
 from fonlinepca.results.fit import VectorFit
+from fonlinepca.results.labelled import by_component, by_number, numbered
 from fonlinepca.results.named import as_scores
 from fonlinepca.results.vectors import scores
-
-
-def by_component(values: Array, name: str | None = None) -> xr.DataArray:
-    """One number for each component, counted from 1."""
-    return xr.DataArray(values, {"component": np.arange(1, len(values) + 1)}, name=name)
 
 
 def component_maps(layout: Layout, vectors: Array) -> xr.DataArray:
@@ -37,7 +33,7 @@ def field_scores(fit: VectorFit, layout: Layout, maps: CurvesLike) -> xr.DataArr
     own = field.drop_vars([name for name, c in field.coords.items() if set(c.dims) - set(dims)])
     values = np.vstack(found).reshape(*field.shape[: len(dims)], count)
     labelled = xr.DataArray(values, own.coords, (*dims, "component"), "scores")
-    return labelled.assign_coords(component=np.arange(1, count + 1))
+    return labelled.assign_coords(numbered(count))
 
 
 def as_table(labelled: xr.DataArray) -> pd.DataFrame:
@@ -51,13 +47,8 @@ def rebuilt_maps(layout: Layout, mean: Array, vectors: Array, given: Any) -> xr.
     """The maps that have these scores. A component that labelled scores lack gets 0."""
     count = len(vectors)
     if isinstance(given, xr.DataArray) and "component" in given.coords:
-        given = given if "component" in given.dims else given.expand_dims("component")
-        numbers = np.arange(1, count + 1)
-        if not np.isin(given["component"], numbers).all():
-            raise ValueError(
-                f"Scores must be of components 1 to {count}; got {given['component'].values}."
-            )
-        given = given.reindex(component=numbers, fill_value=0.0).transpose(..., "component")
+        given = by_number(given, count).reindex(numbered(count), fill_value=0.0)
+        given = given.transpose(..., "component")
     values = as_scores(given, count)
     if isinstance(given, xr.DataArray):
         like = given.isel({given.dims[-1]: 0}, drop=True)

@@ -36,14 +36,14 @@ def of_curves(curves: CurveSet, scores: Array) -> xr.DataArray:
 
 
 def variances(fit: CurveFit) -> xr.DataArray:
-    return _by_component(fit.spectrum.values, "explained_variance")
+    return by_component(fit.spectrum.values, "explained_variance")
 
 
 def ratios(fit: CurveFit) -> xr.DataArray:
-    return _by_component(fit.spectrum.ratios, "explained_variance_ratio")
+    return by_component(fit.spectrum.ratios, "explained_variance_ratio")
 
 
-def _by_component(values: Array, name: str) -> xr.DataArray:
+def by_component(values: Array, name: str | None = None) -> xr.DataArray:
     return xr.DataArray(values.copy(), numbered(len(values)), ["component"], name)
 
 
