@@ -29,7 +29,7 @@ def holidays_of(text: str, dayfirst: bool | None) -> Any:
     except ImportError as error:
         raise ValueError(
             f"--holidays {text} needs the holidays package. Run: pip install "
-            '"fonlinepca[holidays]". Or give a file with a date on each line.'
+            "holidays. Or give a file with a date on each line."
         ) from error
     try:
         return holidays.country_holidays(code[1].upper(), subdiv=code[2] and code[2].upper())
