@@ -28,8 +28,8 @@ def holidays_of(text: str, dayfirst: bool | None) -> Any:
         import holidays
     except ImportError as error:
         raise ValueError(
-            f"--holidays {text} needs the holidays package. Run: pip install "
-            "holidays. Or give a file with a date on each line."
+            f"--holidays {text} needs the holidays package. Run: pip install holidays. "
+            "Or give a file with a date on each line."
         ) from error
     try:
         return holidays.country_holidays(code[1].upper(), subdiv=code[2] and code[2].upper())

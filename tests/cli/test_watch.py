@@ -241,7 +241,7 @@ def test_holidays_come_from_a_file_or_a_calendar(call, monkeypatch):
         call(f"watch - {FLAGS} --holidays US-NY", csv(TABLE[:100]))
     assert np.datetime64("2024-02-12") in fp.load("m.nc").holidays  # Lincoln's birthday
     monkeypatch.setitem(sys.modules, "holidays", None)
-    with pytest.raises(ValueError, match=r"fonlinepca\[holidays\]"):
+    with pytest.raises(ValueError, match="pip install holidays"):
         holidays_of("US", None)
 
 
