@@ -11,6 +11,7 @@ from fonlinepca.files.dates import TIME_LIKE
 from fonlinepca.files.layout import RULE, key
 from fonlinepca.files.request import setting
 from fonlinepca.files.text import Row
+from fonlinepca.files.where import all_hold
 
 if TYPE_CHECKING:
     from fonlinepca.files.table import Table
@@ -66,7 +67,7 @@ class Body:
     def __iter__(self) -> Iterator[Row]:
         conditions = self.table.conditions
         for row in self._data():
-            if conditions and not self._is_wanted(row[1]):
+            if conditions and not all_hold(conditions, row[1]):
                 self.n_left_out += 1
             else:
                 self.n_kept += 1
@@ -88,11 +89,6 @@ class Body:
                 "time, and their readings are averaged. If they are of different meters or "
                 f"quantities, pass over one with {setting('skip_rows')}."
             )
-
-    def _is_wanted(self, cells: list[str]) -> bool:
-        conditions = self.table.conditions
-        held = [c.holds(cells[c.column] if c.column < len(cells) else "") for c in conditions]
-        return all(held)
 
     def _data(self) -> Iterator[Row]:
         table = self.table
@@ -188,7 +184,7 @@ class Body:
     def _pass_undated(self, line: int, cells: list[str], last: list[str] | None) -> None:
         """A value with the same words as the reading above is a reading that has lost its time."""
         valued = any(is_quantity(tidy(cells[at])) for at in self.numeric if at < len(cells))
-        if valued and last is not None and self._is_wanted(cells):
+        if valued and last is not None and all_hold(self.table.conditions, cells):
             if self._words(cells) == self._words(last):
                 raise self._undated(line)
             self.undated_values.append((line, cells))

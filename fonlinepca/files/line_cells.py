@@ -19,7 +19,7 @@ from fonlinepca.files.series import series_columns
 from fonlinepca.files.shapes import column_names, names_asked
 from fonlinepca.files.table import NOT_A_ROW, Table
 from fonlinepca.files.text import DELIMITERS, delimiter_of
-from fonlinepca.files.where import Condition
+from fonlinepca.files.where import Condition, all_hold
 
 Cells = tuple[int, tuple[str, ...]]
 """A line's number, and its cells of time, of meter and of value, in that order."""
@@ -48,10 +48,6 @@ class Heading:
         time, curve, value = ([names[at] for at in group] for group in groups)
         places = [at for group in groups for at in group]
         return cls(time, curve, value, places, table.conditions, len(names))
-
-    def wants(self, cells: list[str]) -> bool:
-        held = [c.holds(cells[c.column] if c.column < len(cells) else "") for c in self.conditions]
-        return all(held)
 
 
 class Tokeniser:
@@ -85,7 +81,7 @@ class Tokeniser:
                 is_json = text.lstrip(" \t\x1e").startswith(("{", "["))
                 for heading, cells in self._of_json(text) if is_json else self._of_csv(text):
                     self.heading = heading
-                    if heading.conditions and not heading.wants(cells):
+                    if heading.conditions and not all_hold(heading.conditions, cells):
                         self.n_left_out += 1
                     else:
                         rows.append((number, itemgetter(*heading.places)(cells)))

@@ -64,6 +64,12 @@ class Condition:
         return self.seen[cell]
 
 
+def all_hold(conditions: list[Condition], cells: list[str]) -> bool:
+    """Each is shown its cell, even after one has failed. A cell that the row lacks is blank."""
+    held = [c.holds(cells[c.column] if c.column < len(cells) else "") for c in conditions]
+    return all(held)
+
+
 def condition(request: Request, name: str, column: int) -> Condition:
     """The request keeps what it sees, over all files, for :func:`refuse_unmatched`."""
     assert request.where is not None
