@@ -8,6 +8,7 @@ from scipy import sparse
 
 from fonlinepca._types import Array, Indices
 from fonlinepca.basis.smoother import Smoother
+from fonlinepca.curves.axis import nearest_points
 from fonlinepca.kernels.gathering import Spans, lay_out
 
 
@@ -36,7 +37,7 @@ class DesignMatrix:
             band[outside] += beyond[outside, None] * slopes[ends, columns]
         weights = np.zeros(positions.shape)
         if (grid := smoother.grid) is not None:
-            nearest = np.searchsorted((grid[1:] + grid[:-1]) / 2, positions)
+            nearest = nearest_points(grid, positions)
             on_grid = np.abs(grid[nearest] - positions) <= 1e-7 * smoother.length
             weights = smoother.weights[nearest] * on_grid
         return cls(

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from fonlinepca._types import Array, Labels, Saved
+from fonlinepca._types import Array, Indices, Labels, Saved
 from fonlinepca.curves.calendars import ELAPSED, calendar_of, to_labels, to_stamps
 from fonlinepca.curves.headers import grid_from_text, unit_in_text
 from fonlinepca.curves.types import Attrs
@@ -29,6 +29,16 @@ HEADERS = "column"  # the coordinate that keeps text headers beside the numbered
 def time_unit(span: np.timedelta64) -> str:
     """The largest unit of which ``span`` holds at least ten."""
     return next((name for name, unit in TIME_UNITS.items() if span >= 10 * unit), "microseconds")
+
+
+def nearest_points(grid: Array, positions: Array) -> Indices:
+    """For each position, the place of the grid's point that is nearest to it."""
+    return np.searchsorted((grid[1:] + grid[:-1]) / 2, positions)
+
+
+def without_objects(labels: NDArray[Any]) -> NDArray[Any]:
+    """A copy in which Python objects are text, so that it can be saved."""
+    return labels.astype(str) if labels.dtype == object else labels.copy()
 
 
 def plain_labels(labels: ArrayLike | pd.Index) -> NDArray[Any]:

@@ -206,17 +206,23 @@ class Cycles:
         steps = np.diff(codes)
         if (steps < 0).any() or ((steps == 0) & (times[1:] < times[:-1])).any():
             order = np.lexsort((times, codes))
-            codes, times, values = codes[order], times[order], values[order]
+            codes = codes[order]
+            times = times[order]
+            values = values[order]
         observed = ~np.isnan(values).all(axis=1)
         if not observed.all():
             rows = np.arange(len(codes))
             lasts = np.maximum.reduceat(rows * observed, _offsets(codes)[:-1])
             kept = rows <= np.maximum(lasts, _offsets(codes)[:-1])[codes]
-            codes, times, values = codes[kept], times[kept], values[kept]
+            codes = codes[kept]
+            times = times[kept]
+            values = values[kept]
         n_given = len(codes)
         firsts = np.flatnonzero(np.r_[True, (codes[1:] != codes[:-1]) | (times[1:] != times[:-1])])
         if len(firsts) < n_given:
-            codes, times, values = codes[firsts], times[firsts], _means(values, firsts)
+            codes = codes[firsts]
+            times = times[firsts]
+            values = _means(values, firsts)
         offsets = _offsets(codes)
         start = times[offsets[:-1]]
         if counted:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fonlinepca._types import Array, Indices, Mask, Saved
+from fonlinepca.curves.axis import nearest_points
 
 RARE = 0.03  # of a typical point's readings
 STRAYS = 5  # readings that make no difference, where a typical point has five times as many
@@ -35,7 +36,7 @@ class Coverage:
             readings = np.hstack(list(weights[:, None, None] * observed))
         used = readings.any(axis=0)
         positions = positions.ravel()[used]
-        nearest = np.searchsorted((grid[1:] + grid[:-1]) / 2, positions)
+        nearest = nearest_points(grid, positions)
         found = cls.of_complete(0, grid, len(readings))
         np.add.at(found.counts.T, nearest, readings.T[used])
         np.minimum.at(found.lowest, nearest, positions)

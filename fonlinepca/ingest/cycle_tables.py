@@ -11,13 +11,13 @@ import xarray as xr
 
 from fonlinepca._types import Indices, Label, Mask, Saved
 from fonlinepca.curves.alignment import CYCLES, FEWEST, Alignment
-from fonlinepca.curves.axis import label_text, plain_labels
+from fonlinepca.curves.axis import label_text, plain_labels, without_objects
 from fonlinepca.curves.cycles import Columns, Cycles
 from fonlinepca.curves.long_tables import LongTable
 from fonlinepca.ingest.cycle_ledger import UNKNOWN, Entries, hashed
+from fonlinepca.ingest.waiting import MOST_WAITING
 
 TABLES = "cycle_tables"  # the key in a model's notes
-MOST_WAITING = 10_000_000  # values
 FEW = 20  # cycles, which do not show how long later ones will be
 
 
@@ -184,7 +184,7 @@ def _saved(waiting: LongTable) -> Saved | None:
     for name in waiting.columns.names:
         zone = getattr(rows[name].dtype, "tz", None)
         own = plain_labels(pd.Index(rows[name].dt.tz_convert(None) if zone else rows[name]))
-        cells.append(own.astype(str) if own.dtype == object else own.copy())
+        cells.append(without_objects(own))
         zones.append(zone and str(zone))
     return {"columns": asdict(waiting.columns), "cells": cells, "zones": zones}
 

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from fonlinepca._types import Saved
-from fonlinepca.curves.axis import label_text, plain_labels
+from fonlinepca.curves.axis import label_text, plain_labels, without_objects
 from fonlinepca.curves.calendars import calendar_of, to_labels
 from fonlinepca.curves.channels import CHANNEL, Channels, channel_dimension, stacked
 from fonlinepca.curves.numbers import LARGEST, as_numbers
@@ -207,11 +207,7 @@ def _fleet(column: pd.Series) -> Fleet:
     codes, labels = pd.factorize(column, sort=True)
     if absent := np.count_nonzero(codes < 0):
         raise ValueError(f"{absent:,} readings have no {column.name!r}. Name or drop them.")
-    return Fleet(str(column.name), _plain_names(plain_labels(labels)), codes)
-
-
-def _plain_names(labels: np.ndarray) -> np.ndarray:
-    return labels.astype(str) if labels.dtype == object else labels
+    return Fleet(str(column.name), without_objects(plain_labels(labels)), codes)
 
 
 def _flattened(readings: Readings) -> Readings:
@@ -223,7 +219,8 @@ def _flattened(readings: Readings) -> Readings:
     flat = as_fleet(replace(readings, array=array.copy(data=as_numbers(array.values))))
     assert flat.fleet is not None
     if len(dims) == 1:
-        flat = replace(flat, fleet=replace(flat.fleet, labels=_plain_names(array[dims[0]].values)))
+        labels = without_objects(array[dims[0]].values)
+        flat = replace(flat, fleet=replace(flat.fleet, labels=labels))
     return flat.only(~np.isnan(np.atleast_2d(flat.array.values)).all(axis=0))
 
 

@@ -17,8 +17,8 @@ from fonlinepca.curves.cutting.cutter import MOST_SAMPLES, Spans
 from fonlinepca.curves.cutting.progress import Progress
 from fonlinepca.curves.cutting.recording import Recording
 from fonlinepca.curves.cutting.rule import TIMES, Rule
-from fonlinepca.curves.cutting.whole import FIRST_CYCLES, aligned, as_labelled, joined, warn_of_gaps
-from fonlinepca.curves.cycles import CYCLE, in_numbers
+from fonlinepca.curves.cutting.whole import FIRST_CYCLES, aligned, as_labelled, warn_of_gaps
+from fonlinepca.curves.cycles import CYCLE, Cycles, in_numbers
 from fonlinepca.ingest.clocks import Learned
 
 OPENING = "opening"
@@ -111,12 +111,12 @@ def take_in_pieces(
     if CYCLES in notes:
         alignment = Alignment.restored(notes[CYCLES]["alignment"])
     else:
-        alignment = aligned(joined(parts), align)
+        alignment = aligned(Cycles.joined(parts), align)
     latest = parts[-1].start[-1] if parts else latest
     cutting = progress.saved() | {"latest": latest if after is None else None}
     new = _no_cycles(progress.waiting, alignment.grid)
     if parts:
-        new = as_labelled(joined(parts), alignment, cutting)
+        new = as_labelled(Cycles.joined(parts), alignment, cutting)
     others = {name: kept for name, kept in notes.items() if name != OPENING}
     return Finished(new, others | {CYCLES: {"alignment": alignment.saved(), "cutting": cutting}})
 

@@ -1,8 +1,8 @@
 """A recording, or a piece of one, as plain arrays in the order of time."""
 
 import warnings
-from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from fonlinepca._types import Array, Indices, Mask
-from fonlinepca.curves.axis import label_text, plain_labels
+from fonlinepca.curves.axis import label_text, plain_labels, without_objects
 from fonlinepca.curves.channels import CHANNEL, ONE, Channels, channel_dimension
 from fonlinepca.curves.cutting.rule import SIGNAL, TIMES, Rule
 from fonlinepca.curves.cycles import Times
@@ -19,6 +19,18 @@ from fonlinepca.curves.tables import as_pandas
 
 WORDS = {"true": 1.0, "on": 1.0, "yes": 1.0, "false": 0.0, "off": 0.0, "no": 0.0, "": np.nan}
 LONG_RISE = 100  # rows over which a column that only rises is surely a time
+
+
+@dataclass(frozen=True)
+class Source:
+    """What a recording came as, before it was made a table."""
+
+    units: Mapping[Hashable, str] = field(default_factory=dict)  # of the columns and the index
+    is_table: bool = False  # a DataFrame, whose time may be a column
+    lone: bool = False  # one series, which serves under any name
+    named: bool = True  # whether the columns' names are the user's
+    counted: bool = False  # without times
+    as_channels: bool = False  # even if there is only one
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,12 +68,11 @@ class Recording:
     @classmethod
     def of(cls, given: Any, rule: Rule, at: Any = None) -> "Recording":
         """``at`` is the signal or the times themselves, if the rule is that they are given."""
-        table, units = _as_table(as_pandas(given), rule)
-        counted = table.attrs.get("counted", False)
-        table, time = _indexed(table, rule)
+        table, source = _as_table(as_pandas(given), rule)
+        table, time = _indexed(table, rule, source)
         times, zone = _times(table.index)
-        names = _value_names(table, rule)
-        several = len(names) > 1 or table.attrs.get("as_channels", False)
+        names = _value_names(table, rule, source)
+        several = len(names) > 1 or source.as_channels
         values = _numbers(table, names, times)
         events = None
         if rule.cut in (SIGNAL, TIMES):
@@ -72,23 +83,23 @@ class Recording:
         elif rule.by_runs:
             signal = as_steps(table[_found(rule.cut, table, "to cut by")])
         else:
-            on = names[0] if rule.cut_on is None or table.attrs.get("lone") else rule.cut_on
+            on = names[0] if rule.cut_on is None or source.lone else rule.cut_on
             signal = _numbers(table, [_found(on, table, "to cut on")], times)[:, 0]
-            rule = rule if table.attrs.get("lone") else replace(rule, cut_on=on)
-        own_units = tuple(units.get(name, "") for name in names)
-        labelled = not table.attrs.get("unnamed")
+            rule = rule if source.lone else replace(rule, cut_on=on)
+        units = tuple(source.units.get(name, "") for name in names)
+        labels = without_objects(plain_labels(names))
         recording = cls(
             times,
             values,
             signal,
-            replace(rule, time=time, value=rule.value if table.attrs.get("lone") else tuple(names)),
-            Channels(CHANNEL, _labels(names), own_units, labelled) if several else ONE,
-            name=None if several or not labelled else names[0],
-            units="" if several else own_units[0],
-            time_name=str(table.index.name or ("sample" if counted else "time")),
-            time_units=units.get(table.index.name, ""),
+            replace(rule, time=time, value=rule.value if source.lone else tuple(names)),
+            Channels(CHANNEL, labels, units, source.named) if several else ONE,
+            name=None if several or not source.named else names[0],
+            units="" if several else units[0],
+            time_name=str(table.index.name or ("sample" if source.counted else "time")),
+            time_units=source.units.get(table.index.name, ""),
             zone=zone,
-            counted=counted and table.index.name is None,
+            counted=source.counted and table.index.name is None,
             events=events,
         )
         return _in_order(recording)
@@ -107,18 +118,14 @@ def as_steps(column: pd.Series) -> Array:
     return np.append(steps.to_numpy(float), np.nan)[codes]
 
 
-def _as_table(given: Any, rule: Rule) -> tuple[pd.DataFrame, dict[Hashable, str]]:
-    """A column a channel, and their units. Its ``attrs`` tell what the columns' names are worth."""
+def _as_table(given: Any, rule: Rule) -> tuple[pd.DataFrame, Source]:
+    """A column a channel."""
     if isinstance(given, xr.DataArray | xr.Dataset):
         return _of_xarray(given, rule)
     if isinstance(given, pd.DataFrame):
-        table = given.copy(deep=False)
-        table.attrs = {}
-        return table, {}
+        return given, Source(is_table=True)
     if isinstance(given, pd.Series):
-        table = given.to_frame()
-        table.attrs = {"lone": True, "unnamed": given.name is None}
-        return table, {}
+        return given.to_frame(), Source(lone=True, named=given.name is not None)
     values = as_numbers(given)
     if values.ndim not in (1, 2):
         raise ValueError(
@@ -128,13 +135,10 @@ def _as_table(given: Any, rule: Rule) -> tuple[pd.DataFrame, dict[Hashable, str]
     channels_first = values.ndim == 2 and len(values) < values.shape[1] and not rule.value
     channels_first |= values.ndim == 2 and len(values) == len(rule.value or ()) != values.shape[1]
     table = pd.DataFrame(values.T if channels_first else values)
-    table.attrs = {"lone": values.ndim == 1, "unnamed": True, "counted": True}
-    return table, {}
+    return table, Source(lone=values.ndim == 1, named=False, counted=True)
 
 
-def _of_xarray(
-    given: xr.DataArray | xr.Dataset, rule: Rule
-) -> tuple[pd.DataFrame, dict[Hashable, str]]:
+def _of_xarray(given: xr.DataArray | xr.Dataset, rule: Rule) -> tuple[pd.DataFrame, Source]:
     if rule.time in given.coords and given[rule.time].ndim == 1:
         along = given[rule.time].dims[0]
     elif given.sizes:
@@ -148,9 +152,9 @@ def _of_xarray(
             f"A recording lies along time and its channels, but this has {dict(given.sizes)}. "
             "Select one machine."
         )
-    attrs = {"counted": along not in given.coords}
     if isinstance(given, xr.Dataset):
         arrays = {name: array for name, array in given.data_vars.items() if array.ndim}
+        source = Source()
     elif others:
         own = Channels.of(given, str(others[0]))
         arrays = {
@@ -158,20 +162,22 @@ def _of_xarray(
             for at, label in enumerate(own.labels.tolist())
         }
         marked = channel_dimension(given) is not None and not rule.value
-        attrs |= {"as_channels": marked, "unnamed": not own.named}
+        source = Source(named=own.named, as_channels=marked)
     else:
         arrays = {given.name or 0: given}
-        attrs |= {"lone": rule.column not in given.coords, "unnamed": given.name is None}
+        source = Source(lone=rule.column not in given.coords, named=given.name is not None)
     arrays |= {name: given[name] for name in (rule.time, rule.column) if name in given.coords}
     index = given.indexes.get(along)
     arrays.pop(along, None)
     table = pd.DataFrame({name: array.values for name, array in arrays.items()}, index)
-    table.attrs = attrs
     units = {name: str(array.attrs.get("units", "")) for name, array in arrays.items()}
-    return table, units | {along: str(given[along].attrs.get("units", ""))}
+    units[along] = str(given[along].attrs.get("units", ""))
+    return table, replace(source, units=units, counted=along not in given.coords)
 
 
-def _indexed(table: pd.DataFrame, rule: Rule) -> tuple[pd.DataFrame, Hashable | None]:
+def _indexed(
+    table: pd.DataFrame, rule: Rule, source: Source
+) -> tuple[pd.DataFrame, Hashable | None]:
     """By its times, and the name of those."""
     if rule.time is not None and rule.time in table.columns:
         return table.set_index(rule.time), rule.time
@@ -179,7 +185,7 @@ def _indexed(table: pd.DataFrame, rule: Rule) -> tuple[pd.DataFrame, Hashable | 
         dated = [name for name, column in table.items() if column.dtype.kind in "mM"]
         if len(dated) == 1:
             return table.set_index(dated[0]), dated[0]
-        if rule.time is not None and not table.attrs:
+        if rule.time is not None and source.is_table:
             _found(rule.time, table, "of times")
         if rule.value is None and table.shape[1] > 1 and len(table) >= LONG_RISE:
             for name, column in table.items():
@@ -207,8 +213,8 @@ def _times(index: pd.Index) -> tuple[Times, str | None]:
     return index.to_numpy().astype(kind), None
 
 
-def _value_names(table: pd.DataFrame, rule: Rule) -> list[Hashable]:
-    if rule.value is not None and not table.attrs.get("lone"):
+def _value_names(table: pd.DataFrame, rule: Rule, source: Source) -> list[Hashable]:
+    if rule.value is not None and not source.lone:
         return [_found(name, table, "of values") for name in rule.value]
     names = [name for name in table.columns if not (rule.by_runs and name == rule.cut)]
     if not names or not table.columns.is_unique:
@@ -223,11 +229,6 @@ def _found(name: Hashable, table: pd.DataFrame, role: str) -> Hashable:
             f"There is no column {name!r} {role}. The recording has {list(table)!r:.200}.{also}"
         )
     return name
-
-
-def _labels(names: list[Hashable]) -> Any:
-    labels = plain_labels(names)
-    return labels.astype(str) if labels.dtype == object else labels
 
 
 def _numbers(table: pd.DataFrame, names: list[Hashable], times: Times) -> Array:

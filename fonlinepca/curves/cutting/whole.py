@@ -89,7 +89,7 @@ def cycles_of(pieces: list[Recording], align: str, recipe: Saved | None = None) 
     warn_of_gaps(found)
     if not sum(map(len, found)):
         raise _no_cycle(pieces[-1], recipe)
-    cycles = joined([spans.cycles() for spans in found if len(spans)])
+    cycles = Cycles.joined([spans.cycles() for spans in found if len(spans)])
     alignment = Alignment.restored(recipe["alignment"]) if recipe else aligned(cycles, align)
     curves = as_labelled(cycles, alignment, progress.saved())
     curves.attrs |= {"n_partial": n_partial, "n_gaps": sum(len(spans.gaps) for spans in found)}
@@ -110,13 +110,6 @@ def as_labelled(cycles: Cycles, alignment: Alignment, cutting: Saved) -> xr.Data
     curves = alignment.applied(cycles, cutting)
     curves[cycles.dim].attrs |= {"long_name": "start of cycle", **curves["start"].attrs}
     return curves
-
-
-def joined(parts: list[Cycles]) -> Cycles:
-    names = ("positions", "values", "start", "duration", "labels")
-    arrays: Saved = {name: np.concatenate([getattr(p, name) for p in parts]) for name in names}
-    counts = np.concatenate([np.diff(part.offsets) for part in parts])
-    return replace(parts[0], **arrays, offsets=np.append(0, np.cumsum(counts)))
 
 
 def warn_of_gaps(found: list[Spans]) -> None:
