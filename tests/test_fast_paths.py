@@ -11,10 +11,10 @@ import xarray as xr
 
 import fonlinepca as fp
 from fonlinepca.curves.unlabel import unlabel
-from fonlinepca.monitoring.measures import KEPT
 from fonlinepca.monitoring.reference import ReferenceModel
 from fonlinepca.stream import decomposition, encoding
 from fonlinepca.stream.loop import Stream
+from fonlinepca.stream.window import KEPT
 
 DAYS = fp.simulate.drifting_sensor(700, 30)
 HOLED = DAYS.where(np.random.default_rng(0).random(DAYS.shape) > 0.01)

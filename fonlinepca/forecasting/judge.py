@@ -17,7 +17,7 @@ from fonlinepca.forecasting import records
 from fonlinepca.forecasting.seasonal import zero_for_nan
 from fonlinepca.monitoring import calibrated_limits
 from fonlinepca.monitoring.limits import Limits
-from fonlinepca.monitoring.measures import WINDOW, Measures
+from fonlinepca.monitoring.measures import Measures
 from fonlinepca.monitoring.rank_limits import ranked
 from fonlinepca.monitoring.reference import can_judge
 from fonlinepca.monitoring.verdicts import Verdicts
@@ -25,6 +25,7 @@ from fonlinepca.results.fit import CurveFit
 from fonlinepca.results.monitoring import measured
 from fonlinepca.stream.curves import learn
 from fonlinepca.stream.loop import Stream
+from fonlinepca.stream.window import WINDOW
 
 DAMPED = 0.85  # the level beyond whose limits an error is scaled down before it is learned
 SPELL_WEIGHT = 0.2  # of a period

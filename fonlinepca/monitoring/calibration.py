@@ -9,7 +9,7 @@ import numpy as np
 from fonlinepca._types import Array, Saved
 from fonlinepca.basis.space import Space
 from fonlinepca.monitoring.checking import Checker
-from fonlinepca.monitoring.measures import KEPT, WINDOW, Checked
+from fonlinepca.monitoring.measures import Checked
 from fonlinepca.monitoring.reference import ReferenceModel, can_judge
 from fonlinepca.stream.batch import Batch
 from fonlinepca.stream.decomposition import DECOMPOSITION, pilot_pasts, spectrum_at
@@ -18,6 +18,7 @@ from fonlinepca.stream.part import Part
 from fonlinepca.stream.parts.alpha import Alpha
 from fonlinepca.stream.parts.folds import Folds
 from fonlinepca.stream.parts.tracking import Tracking
+from fonlinepca.stream.window import KEPT, latest_of_both
 
 N_FOLDS = 5
 
@@ -69,20 +70,15 @@ class Calibration(Part[Space]):
     def merge(self, stream: Stream[Space], theirs: Stream[Space]) -> "Calibration":
         share = theirs.n_seen / (stream.n_seen + theirs.n_seen)
         other = theirs[Calibration]
-        ratios = _merged(self.ratios, other.ratios, share)
-        return Calibration(self.checker, ratios, _merged(self.validated, other.validated, share))
+        ratios = latest_of_both(self.ratios, other.ratios, share)
+        validated = latest_of_both(self.validated, other.validated, share)
+        return Calibration(self.checker, ratios, validated)
 
     def saved(self) -> Saved:
         return {"ratios": self.ratios, "cross_validated": self.validated}
 
     def restored(self, saved: Saved, space: Space) -> "Calibration":
         return Calibration(self.checker, saved["ratios"], saved["cross_validated"])
-
-
-def _merged(mine: Array, theirs: Array, share: float) -> Array:
-    """Both give their latest. The stream that has seen more curves gives more of them."""
-    n_theirs = max(round(WINDOW * share), WINDOW - len(mine))
-    return np.concatenate([mine, theirs[::-1][:n_theirs][::-1]])[-KEPT:]
 
 
 def _in_steps(stream: Stream[Space], filled: Batch) -> Array:

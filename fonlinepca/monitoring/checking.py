@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from fonlinepca._types import Saved
 from fonlinepca.basis.space import Space
 from fonlinepca.engines.weights import power_of_two
-from fonlinepca.monitoring.measures import KEPT, Checked, Measures
+from fonlinepca.monitoring.measures import Checked, Measures
 from fonlinepca.monitoring.reference import ReferenceModel, can_judge
 from fonlinepca.stream.batch import Batch
 from fonlinepca.stream.decomposition import DECOMPOSITION, standing
 from fonlinepca.stream.loop import Stream
 from fonlinepca.stream.part import Part
+from fonlinepca.stream.window import KEPT
 
 LONGEST_INTERVAL = 2048  # curves that one reference model serves
 

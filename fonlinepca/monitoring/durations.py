@@ -16,8 +16,8 @@ from fonlinepca._types import Array
 from fonlinepca.curves.curveset import DURATION, CurveSet
 from fonlinepca.monitoring.calibrated_limits import UPPER, WIDENING
 from fonlinepca.monitoring.limits import Limits, lag_interval
-from fonlinepca.monitoring.measures import WINDOW
 from fonlinepca.stream.durations import Durations
+from fonlinepca.stream.window import WINDOW
 
 Columns = dict[str, NDArray[Any]]
 

@@ -9,9 +9,10 @@ from fonlinepca._checks import real_number
 from fonlinepca._types import Array, Indices
 from fonlinepca.monitoring import calibrated_limits
 from fonlinepca.monitoring.checking import refresh_interval
-from fonlinepca.monitoring.measures import LONGEST_LAG, WINDOW, Checked, Measures
+from fonlinepca.monitoring.measures import Checked, Measures
 from fonlinepca.monitoring.rank_limits import ranked
 from fonlinepca.monitoring.verdicts import Verdicts
+from fonlinepca.stream.window import LONGEST_LAG, WINDOW
 
 KINDS = ("calibrated", "rank", "gaussian")
 

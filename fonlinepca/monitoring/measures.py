@@ -7,11 +7,9 @@ import numpy as np
 from scipy import special
 
 from fonlinepca._types import Array, Indices, Mask
+from fonlinepca.stream.window import KEPT
 
 REFERENCE = np.sqrt(0.99)  # the level of the Gaussian limits against which ratios are taken
-WINDOW = 1000  # the curves on which limits are calibrated
-LONGEST_LAG = 256  # curves, by which the end of that window may lie back
-KEPT = WINDOW + LONGEST_LAG
 
 # The columns of what is kept for both statistics
 T2 = 0

@@ -5,8 +5,9 @@ import numpy as np
 from fonlinepca._types import Array
 from fonlinepca.kernels import monitoring
 from fonlinepca.kernels.switch import twin_of
-from fonlinepca.monitoring.measures import SPE, T2, WINDOW, Measures
+from fonlinepca.monitoring.measures import SPE, T2, Measures
 from fonlinepca.monitoring.verdicts import Verdicts
+from fonlinepca.stream.window import WINDOW
 
 TIE = 1e-10  # ratios that are this near, relatively, count as equal
 

@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fonlinepca.monitoring.limits import Limits
-from fonlinepca.monitoring.measures import SPE, T2, WINDOW
+from fonlinepca.monitoring.measures import SPE, T2
 from fonlinepca.monitoring.verdicts import Verdicts
+from fonlinepca.stream.window import WINDOW
 
 
 def columns(verdicts: Verdicts) -> dict[str, NDArray[Any]]:

@@ -7,11 +7,11 @@ import numpy as np
 
 from fonlinepca._types import Array, Indices, Label, Mask, Saved
 from fonlinepca.basis.space import Space
-from fonlinepca.curves.axis import label_text
+from fonlinepca.curves.axis import label_text, nearest_points
 from fonlinepca.curves.ragged import positions_of
 from fonlinepca.monitoring.calibration import Calibration
 from fonlinepca.monitoring.checking import Checker, Checking
-from fonlinepca.monitoring.measures import WINDOW, Checked, Measures
+from fonlinepca.monitoring.measures import Checked, Measures
 from fonlinepca.monitoring.outliers import (
     CURVES_REJECTED,
     FARTHER,
@@ -27,6 +27,7 @@ from fonlinepca.stream.batch import Batch, Origin
 from fonlinepca.stream.encoding import Encoder
 from fonlinepca.stream.loop import Stream
 from fonlinepca.stream.parts.filling import filled
+from fonlinepca.stream.window import WINDOW
 
 WITHOUT_HISTORY = 20.0  # the bound on a ratio while there are too few to estimate one
 MOST_CHANGES = 100
@@ -211,7 +212,7 @@ def _places(space: Space, positions: Array | None, rows: Indices, columns: Indic
     grid = space.axis.points
     channels, points = np.divmod(columns, positions.shape[-1])
     own = positions[rows, points] if positions.ndim == 2 else positions[points]
-    return channels * len(grid) + np.searchsorted((grid[1:] + grid[:-1]) / 2, own)
+    return channels * len(grid) + nearest_points(grid, own)
 
 
 def _encoded(reference: ReferenceModel, values: Array, positions: Array | None) -> Batch:

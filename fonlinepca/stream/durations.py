@@ -5,8 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fonlinepca._types import Array, Saved
-
-KEPT = 1256  # the thousand that set the limits, and as many as that window may lie back
+from fonlinepca.stream.window import KEPT, latest_of_both
 
 
 @dataclass(frozen=True)
@@ -28,8 +27,6 @@ class Durations:
         return Durations(np.concatenate([self.latest, known])[-KEPT:], self.count + len(known))
 
     def merged(self, other: "Durations") -> "Durations":
-        """Both give their latest. The one that has seen more cycles gives more of them."""
         count = self.count + other.count
-        n_theirs = max(round(KEPT * other.count / max(count, 1)), KEPT - len(self.latest))
-        theirs = other.latest[::-1][:n_theirs][::-1]
-        return Durations(np.concatenate([self.latest, theirs])[-KEPT:], count)
+        share = other.count / max(count, 1)
+        return Durations(latest_of_both(self.latest, other.latest, share), count)
