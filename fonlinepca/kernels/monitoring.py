@@ -1,4 +1,4 @@
-"""How far out curves and points lie, and their ranks in a moving window."""
+"""How far out curves lie, and their ranks in a moving window."""
 
 import numpy as np
 
@@ -78,30 +78,6 @@ def _remove(known: Array, count: int, value: float) -> None:
 
 
 @compiled
-def distances(rows: Array, factors: Array, mean: Array, directions: Array, offsets: Array) -> Array:
-    n_scores = offsets.size
-    found = np.empty((len(rows), 2))
-    x = np.empty(mean.size)
-    for n in range(len(rows)):
-        t2 = 0.0
-        error = 0.0
-        for i in range(x.size):
-            x[i] = rows[n, i] * factors[i] - mean[i]
-            error += x[i] * x[i]
-        for j in range(len(directions)):
-            along = 0.0
-            for i in range(x.size):
-                along += directions[j, i] * x[i]
-            if j < n_scores:
-                t2 += (along + offsets[j]) ** 2
-            else:
-                error -= along * along
-        found[n, 0] = t2
-        found[n, 1] = 0.0 if error < 0 else error
-    return found
-
-
-@compiled
 def farthest(rows: Array, mean: Array, precisions: Array) -> tuple[float, int]:
     largest = 0.0
     at = 0
@@ -113,27 +89,6 @@ def farthest(rows: Array, mean: Array, precisions: Array) -> tuple[float, int]:
             largest = size
             at = n
     return largest, at
-
-
-@compiled
-def spikes(values: Array) -> Array:
-    found = np.full(values.shape, np.nan)
-    places = np.empty(values.shape[1], np.int64)  # of the observed values
-    for n in range(len(values)):
-        x = values[n]
-        count = 0
-        for i in range(x.size):
-            places[count] = i
-            count += not np.isnan(x[i])
-        for k in range(count if count >= 5 else 0):
-            at = min(max(k, 2), count - 3)
-            before = x[places[at - 2]], x[places[at - 1]]
-            after = x[places[at + 1]], x[places[at + 2]]
-            one = max(min(before), min(after))
-            other = min(max(before), max(after))
-            median = max(min(one, other), min(max(one, other), x[places[at]]))
-            found[n, places[k]] = x[places[k]] - median
-    return found
 
 
 @compiled

@@ -3,8 +3,6 @@
 import numpy as np
 
 from fonlinepca._types import Array, Mask
-from fonlinepca.kernels import monitoring
-from fonlinepca.kernels.switch import twin_of
 
 POINT = 8.0  # standard deviations from the running median
 CURVE = 4.0  # robust standard deviations, in the logarithm of a statistic
@@ -56,7 +54,6 @@ def bound(values: Array) -> float:
     return float(np.exp(min(median + margin, max(median + np.log(LEAST_FACTOR), LARGEST_LOG))))
 
 
-@twin_of(monitoring.spikes, work=lambda values: 15 * values.size, compiles_in=0.7)
 def spikes(values: Array) -> Array:
     """Each observed value less the median of itself and two observed neighbours on either side.
 

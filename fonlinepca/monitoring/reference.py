@@ -16,8 +16,6 @@ from fonlinepca.curves.ragged import positions_of
 from fonlinepca.engines.eigenpairs import decompose, thin_svd
 from fonlinepca.gaps.prior import Prior
 from fonlinepca.gaps.regression import Regression, any_missing, regress
-from fonlinepca.kernels import monitoring
-from fonlinepca.kernels.switch import twin_of
 from fonlinepca.moments.weighted import Moments, Pooled
 from fonlinepca.monitoring.measures import REFERENCE, SPE, T2, Measures, spe_limit
 from fonlinepca.monitoring.residual_law import ResidualLaw
@@ -275,7 +273,6 @@ class ReferenceModel:
         return np.ascontiguousarray(self.space.evaluated(self._all_functions))[None]
 
 
-@twin_of(monitoring.distances, work=lambda rows, *_: 6 * rows.size, compiles_in=0.5)
 def distances(rows: Array, factors: Array, mean: Array, directions: Array, offsets: Array) -> Array:
     """T2, and the squared error within the basis, of ``x = rows * factors - mean``.
 

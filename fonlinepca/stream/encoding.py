@@ -117,27 +117,10 @@ def for_each_batch(
     n_before: int | None = None,
     part: slice = slice(None),
 ) -> None:
-    """Call ``use`` with all that :func:`encoded` gives.
-
-    The commonest call brings one complete curve on the model's grid. It is spared the threads.
-    """
-    if (batch := _alone(space, curves)) is not None:
-        use(batch, None)
-        return
+    """Call ``use`` with all that :func:`encoded` gives. A small model has one BLAS thread."""
     with one_thread_if_small(space.dimension):
         for batch, observed in encoded(space, curves, n_before, part):
             use(batch, observed)
-
-
-def _alone(space: Space, curves: CurveSet) -> Batch | None:
-    if len(curves.values) != 1 or space.smoother.grid is None or curves.expansions is not None:
-        return None
-    if space.locate(curves) is not None:
-        return None
-    rows, noise, finite = space.projector(curves.values)
-    if not finite:
-        return None
-    return Batch(rows, noise, curves.labels(), origin=Origin.of(curves.values, None))
 
 
 def encoded(

@@ -11,7 +11,6 @@ import numpy as np
 
 from fonlinepca import _threads
 from fonlinepca.kernels.switch import SWITCHES
-from fonlinepca.stream import encoding
 from fonlinepca.stream.backlog import Backlog
 from fonlinepca.stream.loop import Stream
 from tests.benchmarks.report import seconds, table
@@ -39,10 +38,6 @@ def replaced(owner, name, plain):
 SHORT_CUTS = {
     "the backlog": (replaced(Backlog, "behind", lambda _: None), "one complete curve, fixed"),
     "the final count": (replaced(Stream, "expect", lambda *_: None), "bulk learning, defaults"),
-    "one curve without threads": (
-        replaced(encoding, "_alone", lambda *_: None),
-        "`transform` then",
-    ),
     "threads": (replaced(_threads, "MAX_THREADS", 1), "bulk learning, fixed"),
     "projection kernel": (twins_only("_project"), "bulk learning, fixed"),
     "moments kernel": (twins_only("_added"), "`watch`, one"),
@@ -52,7 +47,6 @@ SHORT_CUTS = {
     "ranks kernel": (twins_only("ranks"), "rank"),
     "backlog's kernel": (twins_only("weighted_distance"), "one complete curve, fixed"),
     "two small kernels for gaps": (twins_only("_touched", "_in_basis"), "learning, fixed, one p"),
-    "two small kernels for checks": (twins_only("distances", "spikes"), "robust"),
     "four small kernels for results": (
         twins_only("_pooled", "_alphas_of_mean", "matched_gamma", "farthest"),
         "`transform` then",

@@ -3,9 +3,7 @@
 import numpy as np
 import pytest
 
-from fonlinepca.monitoring.outliers import spikes
 from fonlinepca.monitoring.rank_limits import ranks
-from fonlinepca.monitoring.reference import distances
 from fonlinepca.monitoring.residual_law import matched_gamma
 from fonlinepca.stream.backlog import weighted_distance
 from fonlinepca.stream.parts.leverage import farthest
@@ -31,21 +29,11 @@ def test_centre(centred):
         np.testing.assert_allclose(fast, plain, 1e-12, 1e-14)
 
 
-@pytest.mark.parametrize("n_points", [4, 5, 30])
-def test_spikes(n_points):
-    rng = np.random.default_rng(n_points)
-    values = rng.normal(size=(12, n_points))
-    values[rng.random(values.shape) < np.linspace(0, 0.9, 12)[:, None]] = np.nan
-    np.testing.assert_array_equal(spikes.kernel(values), spikes.twin(values))
-
-
 def test_distances_from_the_mean():
     rng = np.random.default_rng(0)
     rows, mean, weights = rng.normal(size=(20, 9)), rng.normal(size=9), rng.random(9)
-    directions = np.linalg.qr(rng.normal(size=(9, 5)))[0].T.copy()
     with_gap = np.where(np.arange(9) == 4, np.nan, rows[0])
     for switch, arguments in (
-        (distances, (np.vstack([rows, with_gap]), weights, mean, directions, mean[:2].copy())),
         (farthest, (rows, mean, weights)),
         (weighted_distance, (with_gap, mean, weights)),
     ):

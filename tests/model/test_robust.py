@@ -5,6 +5,7 @@ import pytest
 
 import fonlinepca as fp
 from fonlinepca.metrics import eigenspace_error
+from fonlinepca.monitoring.outliers import spikes
 from tests.designs import FAULTS, with_faults
 from tests.oracles import ENGINES, assert_same_model, brownian, fed, with_gaps
 
@@ -112,3 +113,17 @@ def test_without_robust_a_dominating_curve_is_named_once(way, count):
     with pytest.warns(UserWarning, match=named) as said:
         fed(fp.OnlineFPCA(3), curves.chunk(day=100) if way == "dask" else curves, cuts)
     assert sum("One curve" in str(warning.message) for warning in said) == 1
+
+
+@pytest.mark.parametrize("n_points", [4, 5, 30])
+def test_spikes_are_departures_from_the_median_of_five_observed_values(n_points):
+    rng = np.random.default_rng(n_points)
+    values = rng.normal(size=(12, n_points))
+    values[rng.random(values.shape) < np.linspace(0, 0.9, 12)[:, None]] = np.nan
+    expected = np.full(values.shape, np.nan)
+    for row, departures in zip(values, expected, strict=True):
+        places = np.flatnonzero(~np.isnan(row))
+        for k, place in enumerate(places if len(places) >= 5 else []):
+            first = np.clip(k - 2, 0, len(places) - 5)
+            departures[place] = row[place] - np.median(row[places[first : first + 5]])
+    np.testing.assert_array_equal(spikes(values), expected)
