@@ -5,6 +5,7 @@ from pathlib import Path
 import matplotlib
 import pytest
 from hypothesis import settings
+from matplotlib import pyplot
 from threadpoolctl import threadpool_limits
 
 # Tests run on the twins, but for these, whose work repays compiling. None changes over midway.
@@ -43,6 +44,12 @@ def _kernels_or_twins(request, monkeypatch):
     if "FONLINEPCA_COMPILE" not in os.environ:
         mode = "always" if request.node.nodeid.startswith(ON_KERNELS) else "never"
         monkeypatch.setattr("fonlinepca.kernels.switch.mode", mode)
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    pyplot.close("all")
 
 
 @pytest.fixture(scope="session")

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from click.testing import CliRunner
+from matplotlib import pyplot
 from scipy import stats
 
 import fonlinepca as fp
@@ -166,8 +167,6 @@ def test_identical_curves_have_a_mean_without_doubt():
 
 
 def test_pictures_shade_them():
-    from matplotlib import pyplot
-
     model = fixed().fit(CURVES)
     bands = model.bands(0.8)
     heights = fp.plot.mean(model, level=0.8).collections[0].get_paths()[0].vertices[:, 1]
@@ -178,7 +177,6 @@ def test_pictures_shade_them():
     )
     for figure in (fp.plot.summary(model, level=None), fp.plot.summary(fixed().fit(CURVES[:9]))):
         assert not any(ax.collections for ax in figure.axes)
-    pyplot.close("all")
 
 
 def test_the_command_prints_and_writes_them(tmp_path):
@@ -204,3 +202,4 @@ def test_the_command_prints_and_writes_them(tmp_path):
 def test_a_picture_refuses_a_level_of_zero(picture):
     with pytest.raises(ValueError, match="level"):
         getattr(fp.plot, picture)(fixed().fit(CURVES[:99]), level=0)
+    assert not pyplot.get_fignums()

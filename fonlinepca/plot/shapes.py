@@ -118,11 +118,14 @@ def scree(
     """Each component's share of variance, and the running total."""
     model = copy(model)  # all of it shows one moment
     shares = np.asarray(model.explained_variance_ratio_)
+    intervals = None
+    if isinstance(model, OnlineFPCA) and Shading.of(model.present(), level).bands and level:
+        intervals = share_intervals(model.present(), level)
     ax = canvas.one_axes(ax)
     numbers = np.arange(1, len(shares) + 1)
     ax.bar(numbers, shares, color=BLUE, label="share")
-    if isinstance(model, OnlineFPCA) and Shading.of(model.present(), level).bands and level:
-        low, high = share_intervals(model.present(), level)
+    if intervals is not None and level:
+        low, high = intervals
         ax.vlines(numbers, low, high, "black", lw=5, alpha=0.4, label=f"{100 * level:g}% interval")
     ax.plot(numbers, np.cumsum(shares), "o-", color=GREY, markersize=4, label="cumulative")
     ax.set(title="Scree", xlabel="component", ylabel="share of variance")
