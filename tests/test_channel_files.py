@@ -110,7 +110,6 @@ def test_monitor_names_the_channel(tmp_path):
 
 
 def test_pictures_have_a_panel_a_channel_in_its_units():
-    from matplotlib import pyplot
 
     dataset = CURVES.to_dataset("sensor")
     dataset["load"].attrs["units"] = "kW"
@@ -128,7 +127,6 @@ def test_pictures_have_a_panel_a_channel_in_its_units():
         assert {"heat", "load [kW]", "speed"} <= {ax.get_ylabel() for ax in figure.axes}
     np.testing.assert_allclose(figures[0].axes[1].lines[0].get_ydata(), model.mean_[1])
     assert "<img" in plot.animate(model).to_jshtml()
-    pyplot.close("all")
 
 
 def test_the_summary_gives_each_channel_and_component_a_panel_unless_axes_are_given():
@@ -150,7 +148,6 @@ def test_the_summary_gives_each_channel_and_component_a_panel_unless_axes_are_gi
     determined = model.bands()["determined"].values
     assert len(given[1].lines) == 8
     assert len(given[1].collections) == determined.sum() < 8
-    pyplot.close("all")
 
 
 def test_missing_codes_are_counted_for_each_channel(tmp_path):

@@ -5,7 +5,6 @@ import runpy
 from pathlib import Path
 
 import pytest
-from matplotlib import pyplot
 
 ROOT = Path(__file__).parents[1]
 EXAMPLES = {
@@ -20,5 +19,4 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (script := tmp_path / "example.py").write_text(EXAMPLES[page], encoding="utf-8")
     ran = runpy.run_path(str(script), run_name="__main__")
-    pyplot.close("all")
     assert "fp" in ran

@@ -29,12 +29,6 @@ def pictures(model, curves):
     }
 
 
-@pytest.fixture(autouse=True)
-def _close_figures():
-    yield
-    pyplot.close("all")
-
-
 @pytest.mark.parametrize("name", pictures(None, None))
 def test_each_draws_on_given_axes_labels_them_and_changes_no_setting(name):
     ax, before = Figure().subplots(), dict(matplotlib.rcParams)

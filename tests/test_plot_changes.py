@@ -28,12 +28,6 @@ def marks(ax):
     return {line.get_label(): line for line in ax.lines if "changed" in line.get_label()}
 
 
-@pytest.fixture(autouse=True)
-def _close_figures():
-    yield
-    pyplot.close("all")
-
-
 @pytest.mark.parametrize("dated", [True, False])
 def test_evolution_marks_a_change_on_each_axis_of_time(dated):
     model = fp.OnlineFPCA(2).fit(curves(40) if dated else curves(40).values)

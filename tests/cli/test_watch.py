@@ -13,7 +13,6 @@ import pandas as pd
 import pytest
 from click.testing import CliRunner
 from filelock import FileLock, Timeout
-from matplotlib import pyplot
 
 import fonlinepca as fp
 from fonlinepca.cli import main
@@ -254,7 +253,6 @@ def test_a_large_fleet_is_drawn_by_its_largest_meters(oracle):
     np.testing.assert_allclose(
         axes[-1].lines[0].get_ydata(), coming["expected"][:, 0].values.ravel()
     )
-    pyplot.close("all")
 
 
 def test_an_alarm_is_drawn_against_what_was_expected():
@@ -268,4 +266,3 @@ def test_an_alarm_is_drawn_against_what_was_expected():
         assert "low from 10:00" in panel.get_title()
     with pytest.raises(ValueError, match="as check"):
         fp.plot.alarm(model, curves[55])
-    pyplot.close("all")

@@ -9,7 +9,6 @@ import pandas as pd
 import pytest
 import xarray as xr
 from click.testing import CliRunner
-from matplotlib import pyplot
 from numpy.testing import assert_allclose
 from sklearn.base import clone
 
@@ -213,4 +212,3 @@ def test_maps_are_drawn_about_zero():
     mesh = fp.plot.maps(model, components=2, level=500).axes[0].collections[0]
     assert_allclose(mesh.get_array().filled(np.nan), model.components_[1, 0])
     assert mesh.norm.vmin == -mesh.norm.vmax
-    pyplot.close("all")

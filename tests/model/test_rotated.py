@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from matplotlib import pyplot
 from scipy.spatial.transform import Rotation
 from sklearn.decomposition import FactorAnalysis
 from sklearn.exceptions import NotFittedError
@@ -189,7 +188,6 @@ def test_the_plot_shows_the_rotated_components():
     view = fitted(bumps()).rotated()
     ax = fp.plot.components(view)
     np.testing.assert_array_equal([line.get_ydata() for line in ax.lines], view.components_)
-    pyplot.close("all")
 
 
 def test_a_model_of_cycles_takes_a_raw_recording():
