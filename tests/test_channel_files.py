@@ -110,7 +110,6 @@ def test_monitor_names_the_channel(tmp_path):
 
 
 def test_pictures_have_a_panel_a_channel_in_its_units():
-
     dataset = CURVES.to_dataset("sensor")
     dataset["load"].attrs["units"] = "kW"
     model = fp.OnlineFPCA(2, record_every=30).fit(dataset)

@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from fonlinepca._types import Indices, Saved
-from fonlinepca.curves.axis import plain_labels
+from fonlinepca.curves.axis import plain_labels, without_objects
 from fonlinepca.curves.numbers import without_fill_values
 
 CHANNEL = "channel"  # the dimension, where this package makes one
@@ -36,7 +36,7 @@ class Channels:
                 "are meters of one kind, leave channel out, so that each gives curves of its own."
             )
         labels = plain_labels(array.get_index(dim))
-        labels = labels.astype(str) if labels.dtype == object else labels
+        labels = without_objects(labels)
         if len(set(labels.tolist())) < count:
             raise ValueError(f"Two channels have one name, among {labels.tolist()}. Rename one.")
         own = "units" in coords and coords["units"].dims == (dim,)

@@ -11,7 +11,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from fonlinepca._types import Indices, Labels
-from fonlinepca.curves.axis import plain_labels
+from fonlinepca.curves.axis import plain_labels, without_objects
 from fonlinepca.curves.calendars import calendar_of, to_stamps
 from fonlinepca.curves.curveset import DURATION, CurveSet
 from fonlinepca.ingest.fleets import ROW
@@ -101,4 +101,4 @@ def _joined(parts: list[Labels]) -> Labels | None:
         return plain_labels(pd.MultiIndex.from_arrays(parts))
     if not parts:
         return None
-    return parts[0].astype(str) if parts[0].dtype == object else parts[0]
+    return without_objects(parts[0])

@@ -79,7 +79,7 @@ def _usual_size(rows: Array) -> float:
 
 def _spike_scale(deviations: Array) -> Array:
     """The usual size of a spike at each point. Zeros, as rounded data give, do not shrink it."""
-    sizes = np.nan_to_num(np.abs(spikes(np.ascontiguousarray(deviations))))
+    sizes = np.nan_to_num(np.abs(spikes(deviations)))
     if not sizes.any():
         return np.full(sizes.shape[1], np.inf)
     return np.maximum(np.quantile(sizes, 0.9, axis=0), np.quantile(sizes[sizes > 0], 0.8))

@@ -87,13 +87,15 @@ class Recording:
             signal = _numbers(table, [_found(on, table, "to cut on")], times)[:, 0]
             rule = rule if source.lone else replace(rule, cut_on=on)
         units = tuple(source.units.get(name, "") for name in names)
-        labels = without_objects(plain_labels(names))
+        channels = ONE
+        if several:
+            channels = Channels(CHANNEL, without_objects(plain_labels(names)), units, source.named)
         recording = cls(
             times,
             values,
             signal,
             replace(rule, time=time, value=rule.value if source.lone else tuple(names)),
-            Channels(CHANNEL, labels, units, source.named) if several else ONE,
+            channels,
             name=None if several or not source.named else names[0],
             units="" if several else units[0],
             time_name=str(table.index.name or ("sample" if source.counted else "time")),
